@@ -1,0 +1,1 @@
+"""Mean, variance and optimal control of diffusion with a random coefficient."""

@@ -1,0 +1,1 @@
+"""Compiled kernels that carry one draw in each SIMD lane."""
