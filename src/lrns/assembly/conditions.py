@@ -1,0 +1,112 @@
+"""Boundary conditions: fixed values at nodes, and a du/dn = inflow - h u on facets."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.assembly.limits import require_room
+from lrns.assembly.space import Space, over_time, varies_in_time
+from lrns.errors import InputError
+from lrns.mesh.geometry import Part, format_point
+from lrns.mesh.quadrature import Quadrature
+from lrns.problem.expressions import evaluate
+from lrns.problem.models import Boundary, Scalar
+
+DRIFT_TOLERANCE = 1e-13  # singular values of h(x, t) below this share of the largest are dropped
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """On the facets of ``surface``, h(t_s) = ``transfer`` + sum over j of profile[s, j] * changes[j]."""
+
+    fixed: Array  # Dirichlet nodes, ascending
+    values: Array  # (levels, fixed)
+    fixed_facets: Array
+    facets: Array  # those with a flux or Robin condition
+    surface: Quadrature  # on them
+    inflow: Array  # (levels or 1, facets, points): the flux, or h * ambient
+    transfer: Array  # (facets, points): the largest h over time
+    profile: Array  # (levels, j)
+    changes: Array  # (j, facets, points)
+    notes: tuple[str, ...]
+
+
+def impose(space: Space, entries: list[Boundary], levels: Array) -> Conditions:
+    """Where entries share a facet or a Dirichlet node, the later one holds."""
+    parts, notes = _claim(space, entries)
+    dirichlet = [i for i, entry in enumerate(entries) if entry.dirichlet is not None]
+    natural = [i for i in range(len(entries)) if i not in dirichlet]
+
+    nodes = {i: space.numbering.of_boundary(parts[i]) for i in dirichlet}
+    fixed = np.unique(_joined(list(nodes.values())))
+    values = np.zeros((len(levels), len(fixed)))
+    for i, own in nodes.items():
+        data = _sample(entries[i].dirichlet, space.points[own].T, levels, f"boundary[{i}].dirichlet")
+        values[:, np.searchsorted(fixed, own)] = data
+
+    facets = _joined([parts[i].facets for i in natural])
+    surface = space.surface(facets)
+    data_by_entry = [_exchange(entries[i], space.surface(parts[i].facets).x, levels, f"boundary[{i}]") for i in natural]
+    inflow, h = (_side_by_side([pair[k] for pair in data_by_entry], surface) for k in range(2))
+    transfer = h.max(axis=0)
+    profile, changes = np.zeros((len(levels), 0)), np.zeros((0, *transfer.shape))
+    if (h != transfer).any():
+        left, singular, right = np.linalg.svd((h - transfer).reshape(len(levels), -1), full_matrices=False)
+        kept = singular > DRIFT_TOLERANCE * singular[0]
+        profile, changes = left[:, kept], (singular[kept, None] * right[kept]).reshape(-1, *transfer.shape)
+    fixed_facets = _joined([parts[i].facets for i in dirichlet])
+    return Conditions(fixed, values, fixed_facets, facets, surface, inflow, transfer, profile, changes, notes)
+
+
+def _claim(space: Space, entries: list[Boundary]) -> tuple[list[Part], tuple[str, ...]]:
+    """Each entry's part of the boundary, less the facets that later entries take."""
+    parts = [space.geometry.boundary(entry.where, f"boundary[{i}].where") for i, entry in enumerate(entries)]
+    notes = []
+    for i, (entry, part) in enumerate(zip(entries, parts, strict=True)):
+        if entry.dirichlet is None:
+            for tag in entry.where if isinstance(entry.where, list) else [entry.where]:
+                if not len(space.geometry.boundary(tag, "").facets):
+                    raise InputError(
+                        f"boundary[{i}].where",
+                        f"'{tag}' holds only points or edges, and a flux or Robin condition needs sides of cells. "
+                        "Use another tag, or `dirichlet`.",
+                    )
+        taken = np.isin(part.facets, _joined([later.facets for later in parts[i + 1 :]]))
+        if taken.any():
+            lost = space.geometry.cells[part.facets[taken] // len(space.geometry.shape.facet_corners)]
+            parts[i] = Part(facets=part.facets[~taken], edges=part.edges, nodes=np.setdiff1d(part.nodes, lost))
+            if taken.all():
+                notes.append(f"boundary[{i}] has no effect: later entries cover all of it, and conditions do not add.")
+    return parts, tuple(notes)
+
+
+def _exchange(entry: Boundary, x: Array, levels: Array, key: str) -> tuple[Array, Array]:
+    """The inflow and h of a flux or Robin entry."""
+    if entry.robin is None:
+        return _sample(entry.flux, x, levels, f"{key}.flux"), np.zeros((1, *x.shape[1:]))
+    h = _sample(entry.robin.h, x, levels, f"{key}.robin.h")
+    if (h < 0).any():
+        level, facet, point = np.unravel_index(h.argmin(), h.shape)
+        place = format_point(x[:, facet, point]) + (f", t = {levels[level]:.6g}" if len(h) > 1 else "")
+        raise InputError(f"{key}.robin.h", f"it is {h.min():.6g} at {place}. Make it zero or positive everywhere.")
+    return h * _sample(entry.robin.ambient, x, levels, f"{key}.robin.ambient"), h
+
+
+def _sample(value: Scalar, x: Array, levels: Array, key: str) -> Array:
+    """The value at the points: a row per level, or one row if it is constant in time."""
+    times = levels if varies_in_time(value) else levels[:1]
+    require_room(len(times) * x[0].size, key, "its values at all steps", "Use fewer steps or a coarser mesh.")
+    return over_time(partial(evaluate, value, x, key=key), times, varies=True)
+
+
+def _side_by_side(blocks: list[Array], surface: Quadrature) -> Array:
+    if not blocks:
+        return np.zeros((1, *surface.weights.shape))
+    rows = max(map(len, blocks))
+    return np.concatenate([np.broadcast_to(block, (rows, *block.shape[1:])) for block in blocks], axis=1)
+
+
+def _joined(indices: list[Array]) -> Array:
+    return np.concatenate([np.zeros(0, dtype=int), *indices])

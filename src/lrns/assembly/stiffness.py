@@ -1,0 +1,46 @@
+"""The linear map from a coefficient to its stiffness matrix, prepared once and applied to many coefficients."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import Array
+from lrns.mesh.quadrature import Quadrature
+from lrns.mesh.shapes import Shape
+from lrns.pattern import Pattern
+
+WORKSPACE = 2**24  # numbers in the temporary arrays of one batch
+MAX_BATCH = 32
+
+
+def products_per_cell(shape: Shape) -> int:
+    return len(shape.nodes) * (len(shape.nodes) + 1) // 2 * len(shape.rule[1])
+
+
+class StiffnessMap:
+    """A_ij = sum over cells and quadrature points of w a grad phi_i . grad phi_j, on the lower triangle (4.6).
+
+    It keeps no state between calls and spends its time in BLAS and SciPy, so threads can share it.
+    """
+
+    def __init__(self, quadrature: Quadrature) -> None:
+        cells, size = quadrature.cells, len(quadrature.points)
+        first, second = np.tril_indices(cells.shape[1])
+        keys = np.maximum(cells[:, first], cells[:, second]) * size + np.minimum(cells[:, first], cells[:, second])
+        entries, places = np.unique(keys.ravel(), return_inverse=True)
+        self.pattern = Pattern(size, (entries // size).astype(np.int32), (entries % size).astype(np.int32))
+        self.batch = int(np.clip(WORKSPACE // keys.size, 1, MAX_BATCH))  # coefficients to pass at once
+        self._scatter = sp.csc_array((np.ones(keys.size), places, np.arange(keys.size + 1)))
+
+        reference = quadrature.shape.basis(quadrature.shape.rule[0])[1]
+        self._products = np.empty((len(cells), len(first), len(reference)))
+        step = max(1, 2**18 // products_per_cell(quadrature.shape))
+        for start in range(0, len(cells), step):
+            chunk = slice(start, start + step)
+            gradients = np.linalg.inv(quadrature.jacobians(chunk)) @ reference
+            pairs = (gradients.swapaxes(2, 3) @ gradients)[:, :, first, second]
+            self._products[chunk] = (pairs * quadrature.weights[chunk, :, None]).swapaxes(1, 2)
+
+    def __call__(self, coefficients: Array) -> Array:
+        """(k, entries) from k coefficients at the quadrature points, (cells, points per cell, k)."""
+        local = self._products @ coefficients
+        return (self._scatter @ local.reshape(-1, local.shape[2])).T

@@ -1,0 +1,100 @@
+"""The nodes of a Lagrange space on a mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from lrns.arrays import Array
+from lrns.errors import InputError
+from lrns.mesh.geometry import Geometry, Part, find_rows, format_point, set_keys
+from lrns.mesh.shapes import Shape
+
+FLATNESS = 1e-12  # of a cell's Jacobian determinant, against the product of its edge lengths
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """First the mesh's own nodes that are in use, in their order, then new ones on edges, faces and cells."""
+
+    shape: Shape
+    points: Array  # (N, d)
+    cells: Array  # (cells, nodes per cell)
+    origin: Array  # the mesh's number of each of its own nodes, ascending
+
+    def of_facets(self, facets: Array) -> Array:
+        """(facets, nodes per facet)."""
+        cells, sides = np.divmod(facets, len(self.shape.facet_nodes))
+        return self.cells[cells[:, None], self.shape.facet_nodes[sides]]
+
+    def of_boundary(self, part: Part) -> Array:
+        """All nodes on a boundary's facets, edges and points, ascending."""
+        own = np.flatnonzero(np.isin(self.origin, np.append(part.nodes, part.edges)))
+        found = [own, self.of_facets(part.facets).ravel()]
+        if len(part.edges):
+            for node, weights in enumerate(self.shape.blend):
+                if np.count_nonzero(weights) == 2:
+                    ends = self.origin[self.cells[:, weights > 0]]
+                    found.append(self.cells[find_rows(ends, part.edges) >= 0, node])
+        return np.unique(np.concatenate(found))
+
+    def pieces(self) -> Array:
+        """For each node, the number of the connected piece of the mesh that it lies in."""
+        first = np.repeat(self.cells[:, 0], self.cells.shape[1])
+        links = sp.coo_array((np.ones(len(first)), (first, self.cells.ravel())), shape=(len(self.points),) * 2)
+        return connected_components(links, directed=False)[1]
+
+
+def number_nodes(geometry: Geometry, order: int) -> Nodes:
+    """Isoparametric nodes: order 2 follows curved cells, order 1 joins their corners by straight edges."""
+    shape = geometry.shape.of_order(order)
+    given = min(geometry.cells.shape[1], len(shape.nodes))
+    origin, inverse = np.unique(geometry.cells[:, :given], return_inverse=True)
+    cells = np.zeros((len(geometry.cells), len(shape.nodes)), dtype=int)
+    cells[:, :given] = inverse.reshape(-1, given)
+    points = geometry.points[origin]
+    spans = np.count_nonzero(shape.blend, axis=1)
+    placement = _placement(shape, given)
+    for span in np.unique(spans[given:]):
+        local = np.flatnonzero(spans == span)
+        corners = cells[:, [np.flatnonzero(shape.blend[node]) for node in local]].reshape(-1, span)
+        _, first, inverse = np.unique(set_keys(corners), return_index=True, return_inverse=True)
+        cells[:, local] = len(points) + inverse.reshape(-1, len(local))
+        owners, which = np.divmod(first, len(local))
+        points = np.vstack([points, np.einsum("ng,ngd->nd", placement[local[which]], points[cells[owners, :given]])])
+    nodes = Nodes(shape, points, cells, origin)
+    _check_cells(nodes)
+    return nodes
+
+
+def _placement(shape: Shape, given: int) -> Array:
+    """(nodes, given): the place of each missing node from those given, by the linear or the serendipity basis."""
+    if given == shape.corners:
+        return shape.blend
+    touches = shape.blend > 0
+    within = (touches[:, None] >= touches[:given]).all(axis=2)
+    return within * np.where(np.arange(given) < shape.corners, -0.25, 2 / touches.sum(axis=1, keepdims=True))
+
+
+def _check_cells(nodes: Nodes) -> None:
+    """Refuse cells that are flat or folded. Either orientation is fine."""
+    shape = nodes.shape
+    inside = shape.rule[0]
+    places = inside[:1] if shape.is_simplex and shape.order == 1 else np.vstack([inside, shape.nodes])
+    corners = nodes.points[nodes.cells] - nodes.points[nodes.cells[:, :1]]
+    quality = []
+    for gradients in shape.basis(places)[1]:
+        jacobians = gradients @ corners
+        quality.append(np.linalg.det(jacobians) / np.maximum(np.linalg.norm(jacobians, axis=2).prod(axis=1), 1e-300))
+    signed = np.array(quality) * np.sign(quality[0])
+    # A straight angle at a node is harmless, and so is one that a curved edge takes slightly too far.
+    bad = (signed[: len(inside)] < FLATNESS).any(axis=0) | (signed < -0.1).any(axis=0)
+    if bad.any():
+        first = int(np.argmax(bad))
+        place = format_point(nodes.points[nodes.cells[first]].mean(axis=0))
+        raise InputError(
+            "mesh",
+            f"{bad.sum()} of {len(bad)} cells are degenerate (flat or folded over); the first is cell {first + 1}, "
+            f"near {place}. Repair them or mesh the part again.",
+        )

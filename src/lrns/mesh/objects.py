@@ -1,0 +1,64 @@
+"""Meshes that do not come from a file: boxes and scikit-fem's objects."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import skfem
+
+from lrns.errors import InputError
+from lrns.mesh.geometry import Geometry, Part
+from lrns.mesh.shapes import SHAPES
+
+MAX_BOX_VERTICES = 5_000_000
+_SIDES = {
+    1: [("left", "right")],
+    2: [("left", "right"), ("bottom", "top")],
+    3: [("left", "right"), ("front", "back"), ("bottom", "top")],
+}
+_BOXES: dict[str, list[Any]] = {
+    "simplex": [skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1],
+    "tensor": [skfem.MeshLine1, skfem.MeshQuad1, skfem.MeshHex1],
+}
+
+
+def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "simplex") -> Geometry:
+    """scikit-fem's ``init_tensor`` mesh, with its sides named."""
+    vertices = math.prod(count + 1 for count in cells)
+    if vertices > MAX_BOX_VERTICES:
+        raise InputError(
+            "mesh.cells", f"the box has {vertices:,} vertices; the limit is {MAX_BOX_VERTICES:,}. Use fewer cells."
+        )
+    axes = [np.linspace(low, high, count + 1) for (low, high), count in zip(box, cells, strict=True)]
+    geometry = from_skfem(_BOXES[shape][len(box) - 1].init_tensor(*axes))
+    sides = [
+        Part(name, facets=geometry.facets_within(np.flatnonzero(geometry.points[:, axis] == end)))
+        for axis, names in enumerate(_SIDES[len(box)])
+        for name, end in zip(names, box[axis], strict=True)
+    ]
+    return replace(geometry, boundaries=tuple(sides))
+
+
+def from_skfem(mesh: Any) -> Geometry:
+    """A scikit-fem mesh with its ``subdomains`` and ``boundaries``."""
+    shape = next((s for s in SHAPES.values() if s.element and type(s.element) is getattr(mesh, "elem", None)), None)
+    if shape is None or len(mesh.doflocs) != shape.dimension:
+        raise InputError(
+            "mesh",
+            f"a {type(mesh).__name__} is not supported. Pass a scikit-fem mesh of lines, triangles, quadrilaterals, "
+            "tetrahedra or hexahedra, of order 1 or 2, with one coordinate per dimension.",
+        )
+    nodes = mesh.t if shape.order == 1 else mesh.dofs.element_dofs
+    geometry = Geometry(np.array(mesh.doflocs.T, dtype=float), shape.name, nodes[shape.skfem_order].T.astype(int))
+    regions = [
+        Part(str(name), cells=np.arange(mesh.nelements)[np.asarray(cells)])
+        for name, cells in (mesh.subdomains or {}).items()
+        if len(cells)
+    ]
+    boundaries = [
+        Part(str(name), facets=geometry.find_facets(mesh.facets[:, np.asarray(facets)].T))
+        for name, facets in (mesh.boundaries or {}).items()
+        if len(facets)
+    ]
+    return replace(geometry, regions=tuple(regions), boundaries=tuple(boundaries))
