@@ -1,132 +1,175 @@
 """The problem, validated once. Problem files, the workflow's config and Python callers share these models."""
 
-from pathlib import Path
-from typing import Any, Literal
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-Scalar = Any  # a number, an expression, or in Python a callable f(x) or f(x, t) with x of shape (d, ...)
-Regional = Any  # a Scalar, or {region tag: Scalar}
-Tag = str | int
+from lrns.errors import InputError
+from lrns.problem.base import Regional, Scalar, Section, Tag, at_key, point
+from lrns.problem.expressions import depends_on_time
+from lrns.problem.methods import MAX_OUTPUTS, Compression, Output, Sampling, Solver
+from lrns.problem.physics import (
+    Boundary,
+    Coefficient,
+    Covariance,
+    Element,
+    Matrices,
+    Mesh,
+    Robin,
+    Time,
+    require_constant_in_time,
+    require_positive,
+    scalars,
+)
 
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
-
-
-class Mesh(Section):
-    box: list[tuple[float, float]] | None = None
-    cells: list[int] | None = None
-    shape: Literal["simplex", "tensor"] = "simplex"
-    file: Path | None = None
-    object: Any = None  # a scikit-fem mesh; Problem(mesh=skfem_mesh) fills it
-
-
-class Element(Section):
-    order: Literal[1, 2] = 1
-
-
-class Time(Section):
-    end: float
-    steps: int
-    scheme: Literal["crank-nicolson", "backward-euler"] = "crank-nicolson"
-    damped_start: bool = False
-
-
-class Covariance(Section):
-    kernel: Literal["exponential", "separable-exponential", "gaussian", "matern"] = "exponential"
-    length: float | list[float]
-    nu: float | None = None
-
-
-class Coefficient(Section):
-    mean: Regional = 1.0
-    sigma: float = 0.0
-    cv: float | None = None  # coefficient of variation of a lognormal coefficient, in place of sigma
-    covariance: Covariance | None = None
-    terms: int | None = None
-    variance_share: float | None = None
-    modes: list[Regional] | None = None
-    distribution: Literal["truncated-normal", "normal", "uniform", "lognormal"] = "truncated-normal"
-    file: Path | None = None  # realisations, a row each
+__all__ = [
+    "Boundary",
+    "Coefficient",
+    "Compression",
+    "Covariance",
+    "Element",
+    "Matrices",
+    "Mesh",
+    "Output",
+    "Problem",
+    "Regional",
+    "Robin",
+    "Sampling",
+    "Scalar",
+    "Section",
+    "Solver",
+    "Tag",
+    "Time",
+]
 
 
-class Robin(Section):
-    h: Scalar
-    ambient: Scalar = 0.0
-
-
-class Boundary(Section):
-    where: Tag | list[Tag]
-    dirichlet: Scalar | None = None
-    flux: Scalar | None = None
-    robin: Robin | None = None
-
-
-class Sampling(Section):
-    method: Literal["monte-carlo", "antithetic", "latin-hypercube", "sobol"] = "monte-carlo"
-    samples: int | None = None  # default 1000, or all rows of a file; with a tolerance, the first batch
-    seed: int = 0
-    replicates: int = 16
-    tolerance: float | None = None
-    max_samples: int = 1_000_000
-    condition: Literal["none", "positive", "admissible"] = "none"  # redraw until a > 0, or |a - mean| < mean
-    file: Path | None = None
-
-
-class Compression(Section):
-    method: Literal["randomized", "exact"] = "randomized"
-    oversampling: int = 0
-    power_steps: int = 0
-    seed: int = 0
-
-
-class Solver(Section):
-    method: Literal["auto", "direct", "lrns", "reduced"] = "auto"
-    tolerance: float | None = None  # default 1e-4, unless `order` (lrns) or `rank` (reduced) fixes the work
-    variance_tolerance: float | None = None
-    order: int | None = None  # R; 5 if only tau or energy is given
-    tau: float | None = None
-    energy: float | None = None
-    compression: Compression = Compression()
-    rank: int | None = None
-
-
-class Output(Section):
-    times: list[float] | None = None  # for the fields; default every step
-    averages: list[Tag] = []
-    fluxes: list[Tag] = []
-    quantiles: list[float] = [0.05, 0.5, 0.95]
-    thresholds: list[float] = []
-    series: Literal["xdmf", "vtu", "none"] = "none"
-
-
-class Matrices(Section):
-    """A problem assembled by another code, in place of mesh, element, coefficient, source, initial and boundary."""
-
-    stiffness: Any  # (N, N) symmetric
-    modes: list[Any] = []  # A_m = sum of Y_i * modes[i]
-    mass: Any = None  # needed in time; the identity if left out of a steady problem
-    load: Any = None  # (N,), or a callable of t
-    initial: Any = None  # (N,)
-    fixed: Any = None  # Dirichlet nodes
-    values: Any = 0.0  # at the fixed nodes: a number, an array or a callable of t
-    points: Any = None  # (N, d)
-    distribution: Literal["truncated-normal", "normal", "uniform"] = "truncated-normal"
+def _probes(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, Mapping | list | tuple):
+        raise InputError("", "give a list of points, such as [[0.5, 0.5]], or {name: point, ...}")
+    if len(value) > MAX_OUTPUTS:
+        raise InputError("", f"has too many entries; give at most {MAX_OUTPUTS:,}")
+    if isinstance(value, Mapping):
+        named = {str(name): at_key(str(name), point, entry) for name, entry in value.items()}
+        if len(named) < len(value):
+            raise InputError("", "two probes have the same name; rename one")
+        return named
+    return [at_key(f"[{index}]", point, entry) for index, entry in enumerate(value)]
 
 
 class Problem(Section):
+    """capacity du/dt - div(a grad u) = source, with a random coefficient a."""
+
     mesh: Mesh | None = None
     matrices: Matrices | None = None
     element: Element = Element()
     time: Time | None = None
     coefficient: Coefficient = Coefficient()
     capacity: Regional = 1.0
+    """The heat capacity: a number, an expression, or {region: value, ...}."""
     source: Regional = 0.0
+    """A number, an expression in x, y, z and t, or {region: value, ...}."""
     initial: Regional = 0.0
-    boundary: list[Boundary] = []
+    """The solution at t = 0."""
+    boundary: list[Boundary] = Field(default=[], max_length=MAX_OUTPUTS)
+    """The boundary conditions. What is not listed is insulated."""
     sampling: Sampling = Sampling()
     solver: Solver = Solver()
-    probes: list[list[float]] | dict[str, list[float]] = []
+    probes: Annotated[list[list[float]] | dict[str, list[float]], BeforeValidator(_probes)] = Field(default=[])
+    """Points at which to report the solution: a list, or {name: point, ...}."""
     output: Output = Output()
     control: Any = None
+
+    @field_validator("mesh", mode="before")
+    @classmethod
+    def _wrap_mesh(cls, value: Any) -> Any:
+        return Mesh(object=value) if hasattr(value, "doflocs") and hasattr(value, "t") else value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.matrices is not None:
+            self._check_matrices(self.matrices)
+        elif self.mesh is None:
+            raise InputError("mesh", "is missing; add {box: [[0, 1], [0, 1]], cells: [16, 16]} or {file: part.msh}")
+        require_positive("capacity", self.capacity)
+        require_constant_in_time("capacity", self.capacity)
+        if self.time is None:
+            self._check_steady()
+        else:
+            for index, time in enumerate(self.output.times or ()):
+                if time > self.time.end * (1 + 1e-9):
+                    raise InputError(f"output.times[{index}]", f"{time:g} is after `time.end`; remove it")
+        if self.coefficient.file is not None:
+            self._refuse_in("sampling", ("method", "condition", "file"), "on the realisations of `coefficient.file`")
+        if not (self.probes or self.output.averages or self.output.fluxes):
+            self._refuse_in("output", ("quantiles", "thresholds"), "without probes, averages or fluxes")
+        return self
+
+    def _check_matrices(self, matrices: Matrices) -> None:
+        replaced = ("mesh", "element", "coefficient", "capacity", "source", "initial", "boundary", "probes")
+        self.refuse(replaced, "beside `matrices`, which hold the whole equation; remove it")
+        self._refuse_in("output", ("averages", "fluxes"), "without a mesh")
+        self._refuse_in("sampling", ("condition",), "with `matrices`, whose coefficient is unknown")
+        if self.time is not None and matrices.mass is None:
+            raise InputError("matrices.mass", "is missing; a problem in time needs the mass matrix")
+
+    def _check_steady(self) -> None:
+        self.refuse(("capacity",), "in a steady problem; add `time`, or remove this")
+        self._refuse_in("output", ("times",), "in a steady problem")
+        data = scalars("source", self.source)
+        for index, part in enumerate(self.boundary):
+            values = {"dirichlet": part.dirichlet, "flux": part.flux}
+            values |= {"robin.h": part.robin.h, "robin.ambient": part.robin.ambient} if part.robin else {}
+            data += [(f"boundary[{index}].{name}", value) for name, value in values.items()]
+        for key, value in data:
+            if isinstance(value, str) and depends_on_time(value):
+                raise InputError(key, "uses t, but the problem is steady; add `time`, or remove t")
+
+    def _refuse_in(self, section: str, names: tuple[str, ...], reason: str) -> None:
+        at_key(section, lambda part: part.refuse(names, f"{reason}; remove it"), getattr(self, section))
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Problem":
+        """A validated copy with other values at dotted keys, such as ``solver.tau`` or ``boundary[0].flux``.
+
+        None removes a key. A relative path among the new values is relative to the working folder.
+        """
+        data = _stated(self)
+        for key, value in changes.items():
+            _assign(data, key, _stated(value))
+        return Problem.model_validate(data)
+
+
+def _stated(value: Any) -> Any:
+    """The keys that were given, in containers of their own."""
+    if isinstance(value, Section):
+        return {name: _stated(entry) for name, entry in value if name in value.model_fields_set and entry is not None}
+    if isinstance(value, Mapping):
+        return {key: _stated(entry) for key, entry in value.items()}
+    return [_stated(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
+def _assign(node: Any, key: str, value: Any) -> None:
+    parts = re.findall(r"[^.\[\]]+", key)
+    if not parts:
+        raise InputError(key, "is not a key; write one such as solver.tau")
+    for depth, part in enumerate(parts, start=1):
+        index = int(part) if part.isdecimal() else None
+        if isinstance(node, list) and index is not None and index < len(node):
+            place: int | str = index
+        elif isinstance(node, dict):
+            place = index if index is not None and index in node else part
+            if place not in node and value is None:
+                return
+            node.setdefault(place, {})
+        else:
+            raise InputError(
+                key, f"the problem has no entry {part!r} here; replace all of {'.'.join(parts[: depth - 1])}"
+            )
+        if depth < len(parts):
+            node = node[place]
+        elif value is None:
+            del node[place]
+        else:
+            node[place] = value

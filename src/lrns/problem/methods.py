@@ -1,0 +1,137 @@
+"""The sections that say how to compute and what to report."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from lrns.errors import InputError
+from lrns.problem.base import File, Fraction, NonNegative, Number, Probability, Section, Seed, Share, Tag, whole
+
+MAX_SAMPLES = 1_000_000_000
+MAX_OUTPUTS = 10_000
+MAX_RANK = 100_000
+
+
+class Sampling(Section):
+    """Where the draws come from, and how many there are."""
+
+    method: Literal["monte-carlo", "antithetic", "latin-hypercube", "sobol"] = "monte-carlo"
+    """The sampler."""
+    samples: Annotated[int, *whole(1, MAX_SAMPLES)] | None = None
+    """The number of draws: by default 1000, or all rows of a file. With a tolerance, the first batch."""
+    seed: Seed = 0
+    """The same seed gives the same draws."""
+    replicates: Annotated[int, *whole(2, 1024)] = 16
+    """Independent repeats of a Sobol or Latin hypercube design, whose spread gives the standard error."""
+    tolerance: Fraction | None = None
+    """Add draws until the relative standard error of the mean is at most this."""
+    max_samples: Annotated[int, *whole(1, MAX_SAMPLES)] = 1_000_000
+    """The most draws to spend on the tolerance."""
+    condition: Literal["none", "positive", "admissible"] = "none"
+    """Redraw until a > 0 everywhere (positive), or until |a - mean| < mean (admissible)."""
+    file: File | None = None
+    """A table of draws: a row for each, and a column for each term."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.file is not None:
+            self.refuse(("method", "condition"), "on draws from `file`; remove it")
+        if self.method not in ("sobol", "latin-hypercube"):
+            self.refuse(("replicates",), "unless `method` is sobol or latin-hypercube; remove it")
+        if self.tolerance is None:
+            self.refuse(("max_samples",), "without `tolerance`; add that, or give `samples`")
+        elif (self.samples or 0) > self.max_samples:
+            raise InputError("max_samples", f"{self.max_samples:,} is less than `samples`; raise it")
+        return self
+
+
+class Compression(Section):
+    """How the paper's Algorithm 1 finds its basis."""
+
+    method: Literal["randomized", "exact"] = "randomized"
+    """The randomised SVD, or the exact eigen-decomposition."""
+    oversampling: Annotated[int, *whole(0, MAX_RANK)] = 0
+    """Extra columns of the random sketch."""
+    power_steps: Annotated[int, *whole(0, 100)] = 0
+    """Power iterations on the sketch."""
+    seed: Seed = 0
+    """The seed of the sketch."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.method == "exact":
+            self.refuse(("oversampling", "power_steps", "seed"), "on the exact decomposition; remove it")
+        return self
+
+
+class Solver(Section):
+    """How each draw is solved."""
+
+    method: Literal["auto", "direct", "lrns", "reduced"] = "auto"
+    """`auto` takes the fastest method that meets the tolerance."""
+    tolerance: Fraction | None = None
+    """The relative error of the mean in L2(0,T; L2) against `direct`: 1e-4, unless other keys fix the work."""
+    variance_tolerance: Fraction | None = None
+    """The same for the variance."""
+    order: Annotated[int, *whole(0, 1000)] | None = None
+    """For lrns: the order R of the paper's series; 5 if only tau or energy is given."""
+    tau: Share | None = None
+    """For lrns: the rank of the paper's basis as a share of the number of nodes."""
+    energy: Share | None = None
+    """For lrns, in place of tau: the share of the spectrum that the basis keeps."""
+    compression: Compression = Compression()
+    """For the paper's series: how its basis is found."""
+    rank: Annotated[int, *whole(1, MAX_RANK)] | None = None
+    """For reduced, in place of tolerance: the size of the basis."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _full_rank(cls, data: Any) -> Any:
+        """With a tolerance, lrns runs at full rank, so ``tau: 1`` beside it only says the same again."""
+        if isinstance(data, Mapping) and data.get("method") == "lrns" and data.get("tolerance") is not None:
+            return {key: value for key, value in data.items() if key != "tau" or value not in (1, "1", "1.0")}
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.method != "lrns":
+            self.refuse(("order", "tau", "energy", "compression"), "unless `method` is lrns; set that, or remove this")
+        if self.method != "reduced":
+            self.refuse(("rank",), "unless `method` is reduced; set that, or remove this")
+        if self.tau is not None:
+            self.refuse(("energy",), "beside `tau`; keep one of the two")
+        if fixed := self.changed("order", "tau", "energy", "rank"):
+            self.refuse(
+                ("tolerance", "variance_tolerance"), f"beside `{fixed[0]}`, which fixes the work; keep one of the two"
+            )
+        else:
+            self.refuse(("compression",), "without `order`, `tau` or `energy`; add one, or remove this")
+        return self
+
+
+class Output(Section):
+    """What is reported beside the mean and variance fields."""
+
+    times: Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    """The times at which fields are kept; by default every step."""
+    averages: list[Tag] = Field(default=[], max_length=MAX_OUTPUTS)
+    """Regions, or `all`, over which to average the solution."""
+    fluxes: list[Tag] = Field(default=[], max_length=MAX_OUTPUTS)
+    """Boundaries through which to report the flux."""
+    quantiles: list[Probability] = Field(default=[0.05, 0.5, 0.95], max_length=1000)
+    """Probabilities for the quantiles of probes, averages and fluxes."""
+    thresholds: list[Number] = Field(default=[], max_length=1000)
+    """Values for which to report the probability that a probe, average or flux exceeds them."""
+    series: Literal["xdmf", "vtu", "none"] = "xdmf"
+    """The format of the fields for ParaView."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("times", "averages", "fluxes", "quantiles", "thresholds"):
+            seen = set()
+            for index, entry in enumerate(getattr(self, key) or ()):
+                if entry in seen:
+                    raise InputError(f"{key}[{index}]", f"{entry!r} is listed twice; remove one")
+                seen.add(entry)
+        return self

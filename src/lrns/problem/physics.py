@@ -1,0 +1,242 @@
+"""The sections that state the equation: domain, time, coefficient and boundary conditions."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from lrns.errors import InputError
+from lrns.problem.base import (
+    File,
+    Lengths,
+    NonNegative,
+    Number,
+    Positive,
+    Regional,
+    Scalar,
+    Section,
+    Share,
+    Tags,
+    whole,
+)
+from lrns.problem.expressions import depends_on_time
+
+MAX_CELLS = 20_000_000
+MAX_STEPS = 10_000_000
+MAX_TERMS = 10_000
+
+
+def scalars(key: str, value: Any) -> list[tuple[str, Any]]:
+    """The one or several scalars of a value that may differ by region, each with its key."""
+    return [(f"{key}.{tag}", entry) for tag, entry in value.items()] if isinstance(value, dict) else [(key, value)]
+
+
+def require_constant_in_time(key: str, value: Any) -> None:
+    for place, scalar in scalars(key, value):
+        if depends_on_time(scalar):
+            raise InputError(place, "cannot change in time; remove t")
+
+
+def require_positive(key: str, value: Any) -> None:
+    """Check the plain numbers; expressions are checked on the mesh."""
+    for place, scalar in scalars(key, value):
+        if isinstance(scalar, float) and scalar <= 0:
+            raise InputError(place, f"{scalar:g} is out of range; give a value above 0")
+
+
+class Mesh(Section):
+    """A box, a mesh file, or in Python a scikit-fem mesh."""
+
+    box: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=3)] | None = None
+    """The interval along each axis, such as [[0, 1], [0, 2]]."""
+    cells: list[Annotated[int, *whole(1, MAX_CELLS)]] | None = None
+    """The number of divisions along each axis of the box."""
+    shape: Literal["simplex", "tensor"] = "simplex"
+    """The cells of a box: triangles and tetrahedra, or quadrilaterals and hexahedra."""
+    file: File | None = None
+    """A mesh file, relative to the problem file."""
+    object: SkipJsonSchema[Any] = None
+    """A scikit-fem mesh; ``Problem(mesh=skfem_mesh)`` fills it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.changed("box", "file", "object")) != 1:
+            raise InputError("", "give either `box` with `cells`, or `file`")
+        if self.box is None:
+            self.refuse(("cells", "shape"), "without `box`; remove it")
+            return self
+        for axis, (low, high) in enumerate(self.box):
+            if not 0 < high - low < math.inf:
+                raise InputError(f"box[{axis}]", f"[{low:g}, {high:g}] is no interval; write [lower end, upper end]")
+        if self.cells is None or len(self.cells) != len(self.box):
+            raise InputError("cells", f"give one count for each axis of the box, such as {[16] * len(self.box)}")
+        if (count := math.prod(self.cells)) > MAX_CELLS:
+            raise InputError("cells", f"{count:,} cells exceed the limit of {MAX_CELLS:,}; use a coarser mesh")
+        return self
+
+
+class Element(Section):
+    """The Lagrange element."""
+
+    order: Literal[1, 2] = 1
+    """The polynomial degree."""
+
+
+class Time(Section):
+    """Equal steps from t = 0. Without this section the problem is steady."""
+
+    end: Positive
+    """The final time T."""
+    steps: Annotated[int, *whole(1, MAX_STEPS)]
+    """The number of steps L."""
+    scheme: Literal["crank-nicolson", "backward-euler"] = "crank-nicolson"
+    """The rule of each step."""
+    damped_start: bool = False
+    """Start Crank-Nicolson with four backward Euler half steps (Rannacher), for rough initial data."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scheme == "backward-euler":
+            self.refuse(("damped_start",), "with backward Euler, which damps every step; remove it")
+        return self
+
+
+class Covariance(Section):
+    """The correlation of the random field between two points."""
+
+    kernel: Literal["exponential", "separable-exponential", "gaussian", "matern"] = "exponential"
+    """How the correlation falls with distance."""
+    length: Lengths
+    """The correlation length: one number, or one for each axis."""
+    nu: Annotated[Positive, Field(le=100)] | None = None
+    """The smoothness of the Matern kernel."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.kernel != "matern":
+            self.refuse(("nu",), "unless `kernel` is matern; remove it")
+        elif self.nu is None:
+            raise InputError("nu", "is missing; give the smoothness of the Matern kernel, such as 1.5")
+        return self
+
+
+class Coefficient(Section):
+    """The diffusion coefficient a = mean + sigma * sum(Y_i * mode_i), a lognormal field, or realisations in a file."""
+
+    mean: Regional = 1.0
+    """A number, an expression, or {region: value, ...}."""
+    sigma: NonNegative = 0.0
+    """The scale of the random part, in the units of the mean; 0 gives one deterministic solve."""
+    cv: NonNegative | None = None
+    """The coefficient of variation of a lognormal coefficient, in place of sigma."""
+    covariance: Covariance | None = None
+    """The kernel whose Karhunen-Loeve expansion gives the modes."""
+    terms: Annotated[int, *whole(1, MAX_TERMS)] | None = None
+    """The number of Karhunen-Loeve terms."""
+    variance_share: Share | None = None
+    """In place of terms: keep as many as hold this share of the variance."""
+    modes: Annotated[list[Regional], Field(min_length=1, max_length=MAX_TERMS)] | None = None
+    """The modes themselves, in place of covariance and terms."""
+    distribution: Literal["truncated-normal", "normal", "uniform", "lognormal"] = "truncated-normal"
+    """Each Y_i is normal on [-3, 3], normal, or uniform on [-1, 1]; or the coefficient is lognormal."""
+    file: File | None = None
+    """A table of realisations of the coefficient, a row each, in place of all other keys."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.file is not None:
+            others = [name for name in type(self).model_fields if name != "file"]
+            self.refuse(others, "beside `file`, whose rows are the whole coefficient; remove it")
+            return self
+        require_positive("mean", self.mean)
+        require_constant_in_time("mean", self.mean)
+        for index, mode in enumerate(self.modes or ()):
+            require_constant_in_time(f"modes[{index}]", mode)
+        self._check_expansion()
+        self._check_scale()
+        return self
+
+    def _check_expansion(self) -> None:
+        if self.covariance is None:
+            self.refuse(("terms", "variance_share"), "without `covariance`; add that, or remove this")
+            return
+        self.refuse(("modes",), "beside `covariance`; keep one of the two")
+        if len(self.changed("terms", "variance_share")) != 1:
+            raise InputError("terms", "give either `terms`, such as 20, or `variance_share`, such as 0.9")
+
+    def _check_scale(self) -> None:
+        if self.distribution == "lognormal":
+            self.refuse(("sigma",), "on a lognormal coefficient; give `cv`, its standard deviation over its mean")
+            scale, given = "cv", self.cv is not None
+        else:
+            self.refuse(("cv",), "unless `distribution` is lognormal; set that, or give `sigma`")
+            scale, given = "sigma", "sigma" in self.model_fields_set
+        expanded = self.covariance is not None or self.modes is not None
+        if not given and (expanded or scale == "cv"):
+            raise InputError(scale, "is missing; give the size of the random part, or 0 for a deterministic solve")
+        if getattr(self, scale) and not expanded:
+            raise InputError(scale, "has nothing to scale; add `covariance` with `terms`, or `modes`")
+
+
+class Robin(Section):
+    """a du/dn = -h (u - ambient)."""
+
+    h: Scalar
+    """The transfer coefficient, at least 0."""
+    ambient: Scalar = 0.0
+    """The value outside."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.h, float) and self.h < 0:
+            raise InputError("h", f"{self.h:g} is out of range; give a value of at least 0")
+        return self
+
+
+class Boundary(Section):
+    """One condition on a part of the boundary. What is not listed is insulated."""
+
+    where: Tags
+    """`all`, a side of a box, or a mesh tag's name or number; or a list of these."""
+    dirichlet: Scalar | None = None
+    """The value of u."""
+    flux: Scalar | None = None
+    """The inflow a du/dn, with n the outward normal."""
+    robin: Robin | None = None
+    """Convection."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.changed("dirichlet", "flux", "robin")) != 1:
+            raise InputError("", "give exactly one of `dirichlet`, `flux` and `robin`, with a value")
+        return self
+
+
+class Matrices(Section):
+    """A problem assembled by another code, in place of mesh, element, coefficient, source, initial and boundary."""
+
+    stiffness: Any
+    """(N, N), symmetric: the mean stiffness."""
+    modes: Annotated[list[Any], Field(max_length=MAX_TERMS)] = Field(default=[])
+    """Matrices like it; a draw adds the sum of Y_i * modes[i]."""
+    mass: Any = None
+    """Needed in time; the identity if left out of a steady problem."""
+    load: Any = None
+    """(N,), or a callable of t."""
+    initial: Any = None
+    """(N,)."""
+    fixed: Any = None
+    """The Dirichlet nodes."""
+    values: Any = 0.0
+    """At the fixed nodes: a number, an array or a callable of t."""
+    points: Any = None
+    """(N, d) coordinates of the nodes."""
+    distribution: Literal["truncated-normal", "normal", "uniform"] = "truncated-normal"
+    """Of each Y_i."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.fixed is None:
+            self.refuse(("values",), "without `fixed`; list the nodes that take them")
+        return self

@@ -1,0 +1,63 @@
+"""Users' text: decoding their files, and quoting their words back in messages."""
+
+import codecs
+import difflib
+import reprlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from lrns.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+UNDECODED = "\ufffd"
+
+
+def read_text(path: Path, *, key: str, limit: int) -> str:
+    """A file of at most ``limit`` bytes in UTF-8, UTF-16 or UTF-32, with plain line ends and spaces.
+
+    A legacy code page cannot be told from another, so its letters become ``UNDECODED``.
+    """
+    name = f"{path} " if key else "the file "  # a problem file has no key, and the caller names it
+    try:
+        if path.stat().st_size > limit:
+            raise InputError(key, f"{name}is larger than the limit of {limit // 2**20:,} MiB; is it the right file?")
+        with path.open("rb") as stream:
+            data = stream.read(path.stat().st_size or limit)  # a pipe has no size
+    except OSError as error:
+        raise InputError(key, f"{name}cannot be read ({error.strerror}); check the path") from None
+    text = data.decode(_encoding(data), errors="replace").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(key, f"{name}is not a text file; save it as plain text in UTF-8")
+    for old, new in (("\ufeff", ""), ("\u200b", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " ")):
+        text = text.replace(old, new)
+    return text
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:1000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def quoted(value: Any) -> str:
+    """A value as a message shows it: short, and with control characters escaped."""
+    short = reprlib.Repr()
+    short.maxstring, short.maxother, short.maxlevel = 80, 60, 2
+    return short.repr(value)
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The question "did you mean ...? " for a misspelt word, or nothing if no known word is close."""
+    matches = difflib.get_close_matches(word[:100].lower(), list(known), n=1)
+    return f"did you mean '{matches[0]}'? " if matches else ""
