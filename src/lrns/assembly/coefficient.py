@@ -2,21 +2,67 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lrns.arrays import Array
+from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
+from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
+from lrns.ensemble import Perturbation
+from lrns.errors import InputError
+from lrns.fields import Kernel, KLBasis, karhunen_loeve
+from lrns.problem.models import Coefficient
 
 Mode = Callable[[int], Array]  # i -> mode i at the quadrature points, (cells, points per cell)
+
+
+def expansion(space: Space, coefficient: Coefficient) -> KLBasis:
+    if coefficient.covariance is None:
+        raise InputError("coefficient.covariance", "there is nothing to expand. Give a covariance.")
+    x, weights = space.interior.x, space.interior.weights.ravel()
+    kernel = Kernel.of(coefficient.covariance, len(x))
+    _require_room(space, coefficient.terms or 0)
+    points = x.reshape(len(x), -1).T
+    return karhunen_loeve(kernel, space.points, points, weights, coefficient.terms, coefficient.variance_share)
 
 
 def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
     return LinearPerturbation(np.zeros((0, len(stiffness.pattern))), np.zeros((0, 1, 1)))
 
 
-def linear(stiffness: StiffnessMap, x: Array, mean: Array, sigma: float, mode: Mode, terms: int) -> LinearPerturbation:
+def expanded(
+    space: Space, stiffness: StiffnessMap, mean: Array, coefficient: Coefficient, basis: KLBasis | None
+) -> tuple[Perturbation, dict[str, Any]]:
+    """The perturbation by explicit or Karhunen-Loeve modes, and a summary of them."""
+    explicit = coefficient.modes or []
+    summary: dict[str, Any] = {"terms": len(explicit)}
+    if not explicit:
+        basis = basis or expansion(space, coefficient)
+        if basis.modes.shape != (coefficient.terms or len(basis.eigenvalues), len(space.points)):
+            raise InputError("coefficient", "the basis belongs to another mesh or number of terms. Expand it again.")
+        share = min(1.0, float(basis.eigenvalues.sum() / space.interior.weights.sum()))
+        summary = {"terms": len(basis.modes), "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
+
+    def mode(i: int) -> Array:
+        if basis is None or explicit:
+            return space.field(explicit[i], f"coefficient.modes[{i}]")
+        return space.interior.interpolate(basis.modes[i])
+
+    _require_room(space, summary["terms"])
+    if coefficient.cv:
+        return _lognormal(stiffness, mean, coefficient.cv, mode, summary["terms"]), summary
+    return _linear(stiffness, space.interior.x, mean, coefficient.sigma, mode, summary["terms"]), summary
+
+
+def _require_room(space: Space, terms: int) -> None:
+    what, remedy = f"{terms} modes at the quadrature points", "Use fewer terms or a coarser mesh."
+    require_room(terms * space.interior.weights.size, "coefficient", what, remedy)
+
+
+def _linear(stiffness: StiffnessMap, x: Array, mean: Array, sigma: float, mode: Mode, terms: int) -> LinearPerturbation:
     """a = mean + sigma * sum of Y_i mode_i (4.3), with one matrix per mode."""
     members = cluster(x.reshape(len(x), -1).T)
     matrices, ratios = np.empty((terms, len(stiffness.pattern))), np.empty((terms, *members.shape))
@@ -29,7 +75,7 @@ def linear(stiffness: StiffnessMap, x: Array, mean: Array, sigma: float, mode: M
     return LinearPerturbation(matrices, ratios)
 
 
-def lognormal(stiffness: StiffnessMap, mean: Array, cv: float, mode: Mode, terms: int) -> AssembledPerturbation:
+def _lognormal(stiffness: StiffnessMap, mean: Array, cv: float, mode: Mode, terms: int) -> AssembledPerturbation:
     """a = mean * exp(s g - s^2 var g / 2), with g = sum of Y_i mode_i and s(x)^2 = ln(1 + cv^2) / var g(x).
 
     Dividing by the variance of the truncated sum gives every point the stated mean and coefficient of variation.

@@ -12,7 +12,7 @@ from lrns.errors import InputError
 from lrns.mesh.geometry import Part, format_point
 from lrns.mesh.quadrature import Quadrature
 from lrns.problem.expressions import evaluate
-from lrns.problem.models import Boundary, Scalar
+from lrns.problem.models import Boundary, Scalar, Tag
 
 DRIFT_TOLERANCE = 1e-13  # singular values of h(x, t) below this share of the largest are dropped
 
@@ -41,6 +41,8 @@ def impose(space: Space, entries: list[Boundary], levels: Array) -> Conditions:
 
     nodes = {i: space.numbering.of_boundary(parts[i]) for i in dirichlet}
     fixed = np.unique(_joined(list(nodes.values())))
+    if len(fixed) == len(space.points):
+        raise InputError("boundary", "every node is fixed, which leaves nothing to solve. Use a finer mesh.")
     values = np.zeros((len(levels), len(fixed)))
     for i, own in nodes.items():
         data = _sample(entries[i].dirichlet, space.points[own].T, levels, f"boundary[{i}].dirichlet")
@@ -60,26 +62,44 @@ def impose(space: Space, entries: list[Boundary], levels: Array) -> Conditions:
     return Conditions(fixed, values, fixed_facets, facets, surface, inflow, transfer, profile, changes, notes)
 
 
+def require_regular(space: Space, conditions: Conditions) -> None:
+    """A steady problem needs a fixed node or a Robin facet in each connected piece of the mesh."""
+    piece = space.numbering.pieces()
+    anchors = np.append(conditions.fixed, conditions.surface.cells[(conditions.transfer > 0).any(axis=1)])
+    if len(loose := np.flatnonzero(~np.isin(piece, piece[anchors]))):
+        where = f" on the separate piece of the mesh that holds {format_point(space.points[loose[0]])}"
+        raise InputError(
+            "boundary",
+            f"the steady problem is singular: any constant can be added to the solution{where if piece.any() else ''}. "
+            "Give it a `dirichlet` condition or a `robin` one with h > 0, or add `time`.",
+        )
+
+
 def _claim(space: Space, entries: list[Boundary]) -> tuple[list[Part], tuple[str, ...]]:
     """Each entry's part of the boundary, less the facets that later entries take."""
     parts = [space.geometry.boundary(entry.where, f"boundary[{i}].where") for i, entry in enumerate(entries)]
     notes = []
     for i, (entry, part) in enumerate(zip(entries, parts, strict=True)):
-        if entry.dirichlet is None:
-            for tag in entry.where if isinstance(entry.where, list) else [entry.where]:
-                if not len(space.geometry.boundary(tag, "").facets):
-                    raise InputError(
-                        f"boundary[{i}].where",
-                        f"'{tag}' holds only points or edges, and a flux or Robin condition needs sides of cells. "
-                        "Use another tag, or `dirichlet`.",
-                    )
+        for tag in entry.where if isinstance(entry.where, list | tuple) else [entry.where]:
+            _require_support(space, tag, entry.dirichlet is None, f"boundary[{i}].where")
         taken = np.isin(part.facets, _joined([later.facets for later in parts[i + 1 :]]))
         if taken.any():
-            lost = space.geometry.cells[part.facets[taken] // len(space.geometry.shape.facet_corners)]
+            released = space.numbering.of_facets(part.facets[taken])  # a node set lets go of their nodes too
+            lost = space.numbering.origin[released[released < len(space.numbering.origin)]]
             parts[i] = Part(facets=part.facets[~taken], edges=part.edges, nodes=np.setdiff1d(part.nodes, lost))
             if taken.all():
                 notes.append(f"boundary[{i}] has no effect: later entries cover all of it, and conditions do not add.")
     return parts, tuple(notes)
+
+
+def _require_support(space: Space, tag: Tag, needs_facets: bool, key: str) -> None:
+    part = space.geometry.boundary(tag, key)
+    if needs_facets and not len(part.facets):
+        raise InputError(
+            key, f"'{tag}' holds only points or edges, and a flux or Robin condition needs facets. Use `dirichlet`."
+        )
+    if not len(space.numbering.of_boundary(part)):
+        raise InputError(key, f"'{tag}' holds no node of the solution. Embed its points in the mesh as cell corners.")
 
 
 def _exchange(entry: Boundary, x: Array, levels: Array, key: str) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ def cluster(points: Array) -> Array:
 
 @dataclass(frozen=True)
 class LinearPerturbation:
-    """A_m = sum of Y_i A_i, for a_m = mean + sigma * sum of Y_i mode_i (4.3). Its two arrays are all there is to store."""
+    """A_m = sum of Y_i A_i, for a_m = mean + sigma * sum of Y_i mode_i (4.3). Two arrays store it."""
 
     modes: Array  # (terms, entries) the A_i
     ratios: Array | None = None  # (terms, clusters, size) sigma * mode_i / mean at the quadrature points, if known
@@ -66,7 +66,7 @@ class LinearPerturbation:
 
 
 def _extremes(ratios: Array, draws: Array, below: Array, above: Array) -> tuple[Array, Array]:
-    """The exact range of each draw, from the clusters whose bounds reach past a value that the draw is known to take."""
+    """The exact range of each draw, from the clusters whose bounds reach past a value that it is known to take."""
     if ratios.size <= SMALL:
         values = draws @ ratios.reshape(len(ratios), -1)
         return values.min(axis=1), values.max(axis=1)

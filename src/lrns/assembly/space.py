@@ -97,8 +97,6 @@ class Space:
 
     def field(self, value: Regional, key: str, *, positive: bool = False) -> Array:
         """A value that is constant in time, at the quadrature points. A positive one must cover every cell."""
-        if varies_in_time(value):
-            raise InputError(key, "this cannot change in time. Remove t from it.")
         values, covered = self._by_region(value, self.interior.x, 0.0, key)
         if positive and not covered.all():
             missing = [part.label for part in self.geometry.regions if not covered[part.cells].all()]

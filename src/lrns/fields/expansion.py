@@ -36,12 +36,12 @@ def karhunen_loeve(
 ) -> KLBasis:
     """The first ``terms`` modes, or the fewest that hold ``share`` of the variance, at the ``nodes``.
 
-    The domain is given by a quadrature rule. If it is a box, the rule is not used, so the field is the same on any mesh.
+    The domain is given by a quadrature rule. On a box the rule is not used, so the field is the same on any mesh.
     """
     if terms is not None and terms > MAX_TERMS:
         raise InputError("coefficient.terms", f"the limit is {MAX_TERMS}. Use fewer, or realisations from a file.")
     low, high, volume = nodes.min(axis=0), nodes.max(axis=0), float(weights.sum())
-    is_box = abs(np.prod(high - low) / volume - 1) < 1e-9
+    is_box = _is_box(nodes, volume)
     if is_box and kernel.is_separable and len(low) > 1:
         return _separable(kernel, nodes, terms, (share or 1) * volume)
     rule = partial(grid_points, low, high) if is_box else partial(binned_points, points, weights)
@@ -51,9 +51,16 @@ def karhunen_loeve(
     return problem(terms).solve(terms, nodes)
 
 
-def is_resolved(kernel: Kernel, volume: float) -> bool:
+def is_resolved(kernel: Kernel, nodes: Array, volume: float) -> bool:
     """Whether the largest point set has a point per correlation length. If not, the eigenvalues come out too large."""
-    return bool(volume <= MAX_POINTS * np.prod(kernel.lengths))
+    spans = np.ptp(nodes, axis=0) / kernel.lengths
+    if kernel.is_separable and _is_box(nodes, volume):
+        return bool(spans.max() <= MAX_POINTS)
+    return bool(volume / np.prod(kernel.lengths * spans) * np.prod(spans.clip(min=1)) <= MAX_POINTS)
+
+
+def _is_box(nodes: Array, volume: float) -> bool:
+    return bool(abs(np.prod(np.ptp(nodes, axis=0)) / volume - 1) < 1e-9)
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,7 @@ class _Eigenproblem:
         volume: float,
         terms: int,
     ) -> "_Eigenproblem":
-        wanted = max(POINTS_PER_TERM * terms, volume * np.prod(POINTS_PER_LENGTH / kernel.lengths))
+        wanted = max(POINTS_PER_TERM * terms, volume * float(np.prod(POINTS_PER_LENGTH / kernel.lengths)))
         points, weights = rule(kernel.lengths, int(np.clip(wanted, MIN_POINTS, MAX_POINTS)))
         return cls(kernel, points, np.sqrt(weights), (points - low) / (high - low))
 

@@ -17,7 +17,6 @@ from lrns.arrays import Array
 from lrns.errors import InputError
 from lrns.problem.models import Covariance
 
-MAX_NU = 100
 _METRICS = {"separable-exponential": "cityblock", "gaussian": "sqeuclidean"}
 _TABLE_STEPS = 2**17
 
@@ -36,10 +35,7 @@ class Kernel:
                 "coefficient.covariance.length",
                 f"there are {len(lengths)} lengths for a {dimension}D mesh. Give one, or one per axis.",
             )
-        nu = covariance.nu or cls.nu
-        if nu > MAX_NU:
-            raise InputError("coefficient.covariance.nu", f"the limit is {MAX_NU}. Use the gaussian kernel beyond it.")
-        return cls(covariance.kernel, np.broadcast_to(lengths, dimension), nu)
+        return cls(covariance.kernel, np.broadcast_to(lengths, dimension), covariance.nu or cls.nu)
 
     @property
     def is_separable(self) -> bool:

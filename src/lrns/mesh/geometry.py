@@ -46,6 +46,7 @@ class Geometry:
     cells: Array  # (cells, nodes per cell), in meshio's order
     regions: tuple[Part, ...] = ()
     boundaries: tuple[Part, ...] = ()  # of a number or name used twice, the first counts
+    key: str = "mesh"  # the place in the problem that an error in the cells names
 
     @property
     def shape(self) -> Shape:
@@ -54,6 +55,15 @@ class Geometry:
     @property
     def dimension(self) -> int:
         return self.points.shape[1]
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether any midpoint lies away from the middle of its corners."""
+        if self.shape.order == 1:
+            return False
+        nodes = self.points[self.cells]
+        straight = self.shape.blend[: nodes.shape[1]] @ nodes[:, : self.shape.corners]
+        return bool((np.abs(nodes - straight).max(axis=(1, 2)) > 1e-5 * np.ptp(nodes, axis=1).max(axis=1)).any())
 
     def corners_of(self, facets: Array) -> Array:
         cells, sides = np.divmod(facets, len(self.shape.facet_corners))
@@ -79,7 +89,7 @@ class Geometry:
         _, first, counts = np.unique(keys, return_index=True, return_counts=True)
         if (counts > 2).any():
             place = format_point(self.points[self.corners_of(first[counts > 2][:1])[0]].mean(axis=0))
-            raise InputError("mesh", f"cells overlap: more than two share the side at {place}. Mesh the part again.")
+            raise InputError(self.key, f"cells overlap: more than two share the side at {place}. Mesh the part again.")
         return np.sort(first[counts == 1])
 
     def region(self, tags: Tags, key: str) -> Array:

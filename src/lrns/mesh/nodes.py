@@ -64,7 +64,7 @@ def number_nodes(geometry: Geometry, order: int) -> Nodes:
         owners, which = np.divmod(first, len(local))
         points = np.vstack([points, np.einsum("ng,ngd->nd", placement[local[which]], points[cells[owners, :given]])])
     nodes = Nodes(shape, points, cells, origin)
-    _check_cells(nodes)
+    _check_cells(nodes, geometry.key)
     return nodes
 
 
@@ -77,7 +77,7 @@ def _placement(shape: Shape, given: int) -> Array:
     return within * np.where(np.arange(given) < shape.corners, -0.25, 2 / touches.sum(axis=1, keepdims=True))
 
 
-def _check_cells(nodes: Nodes) -> None:
+def _check_cells(nodes: Nodes, key: str) -> None:
     """Refuse cells that are flat or folded. Either orientation is fine."""
     shape = nodes.shape
     inside = shape.rule[0]
@@ -94,7 +94,7 @@ def _check_cells(nodes: Nodes) -> None:
         first = int(np.argmax(bad))
         place = format_point(nodes.points[nodes.cells[first]].mean(axis=0))
         raise InputError(
-            "mesh",
+            key,
             f"{bad.sum()} of {len(bad)} cells are degenerate (flat or folded over); the first is cell {first + 1}, "
             f"near {place}. Repair them or mesh the part again.",
         )

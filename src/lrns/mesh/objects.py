@@ -9,7 +9,7 @@ import skfem
 
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part
-from lrns.mesh.shapes import SHAPES
+from lrns.mesh.shapes import SHAPES, Shape
 
 MAX_BOX_VERTICES = 5_000_000
 _SIDES = {
@@ -21,6 +21,10 @@ _BOXES: dict[str, list[Any]] = {
     "simplex": [skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1],
     "tensor": [skfem.MeshLine1, skfem.MeshQuad1, skfem.MeshHex1],
 }
+
+
+def box_shape(dimension: int, shape: str) -> Shape:
+    return _shape_of(_BOXES[shape][dimension - 1])
 
 
 def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "simplex") -> Geometry:
@@ -42,13 +46,9 @@ def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "sim
 
 def from_skfem(mesh: Any) -> Geometry:
     """A scikit-fem mesh with its ``subdomains`` and ``boundaries``."""
-    shape = next((s for s in SHAPES.values() if s.element and type(s.element) is getattr(mesh, "elem", None)), None)
-    if shape is None or len(mesh.doflocs) != shape.dimension:
-        raise InputError(
-            "mesh",
-            f"a {type(mesh).__name__} is not supported. Pass a scikit-fem mesh of lines, triangles, quadrilaterals, "
-            "tetrahedra or hexahedra, of order 1 or 2, with one coordinate per dimension.",
-        )
+    shape = _shape_of(type(mesh))
+    if len(mesh.doflocs) != shape.dimension or not np.isfinite(mesh.doflocs).all():
+        raise InputError("mesh", f"its cells are {shape.dimension}D. Give each node that many finite coordinates.")
     nodes = mesh.t if shape.order == 1 else mesh.dofs.element_dofs
     geometry = Geometry(np.array(mesh.doflocs.T, dtype=float), shape.name, nodes[shape.skfem_order].T.astype(int))
     regions = [
@@ -62,3 +62,14 @@ def from_skfem(mesh: Any) -> Geometry:
         if len(facets)
     ]
     return replace(geometry, regions=tuple(regions), boundaries=tuple(boundaries))
+
+
+def _shape_of(kind: type) -> Shape:
+    for shape in SHAPES.values():
+        if type(shape.element) is getattr(kind, "elem", None):
+            return shape
+    raise InputError(
+        "mesh",
+        f"a {kind.__name__} is not supported. Pass a scikit-fem mesh of lines, triangles, quadrilaterals, tetrahedra "
+        "or hexahedra, of order 1 or 2.",
+    )

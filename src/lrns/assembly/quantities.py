@@ -1,0 +1,118 @@
+"""Probes, averages and boundary fluxes as linear functionals of the solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import Array, Sparse
+from lrns.assembly.conditions import Conditions
+from lrns.assembly.limits import require_room
+from lrns.assembly.space import Space
+from lrns.ensemble import Ensemble, Quantities
+from lrns.errors import InputError
+from lrns.mesh.geometry import Part
+from lrns.mesh.probing import probe_matrix
+from lrns.problem.models import Problem
+
+
+@dataclass(frozen=True)
+class _Functional:
+    """One row of each of ``Quantities``' arrays."""
+
+    owner: int
+    state: Sparse
+    scale: Array | float = 1.0
+    rate: Sparse | None = None
+    reaction: Sparse | None = None
+
+
+def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble: Ensemble) -> Quantities | None:
+    """What the problem asks for, if anything. The ensemble's perturbation is not used."""
+    if isinstance(problem.probes, dict):
+        names, probes = list(problem.probes), {f"probes.{name}": point for name, point in problem.probes.items()}
+    else:
+        probes = {f"probes[{index}]": point for index, point in enumerate(problem.probes)}
+        names = [f"probe {index + 1}" for index in range(len(probes))]
+    averages, fluxes = problem.output.averages, problem.output.fluxes
+    names += [f"average {tag}" for tag in averages] + [f"flux {tag}" for tag in fluxes]
+    if not names:
+        return None
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError("output", f"two outputs are named '{twice}'. Remove or rename one.")
+    levels = len(ensemble.grid.levels)
+    require_room(levels * len(names), "output", "the probes, averages and fluxes at all steps", "Ask for fewer.")
+
+    at_probes = probe_matrix(space.numbering, probes)
+    functionals = [_Functional(index, at_probes[[index]]) for index in range(len(probes))]
+    for index, tag in enumerate(averages):
+        integrals = space.interior.load(space.indicator(tag, f"output.averages[{index}]"))
+        functionals.append(_Functional(len(functionals), _row(integrals / integrals.sum())))
+    constant = np.zeros((levels, len(names)))
+    for index, tag in enumerate(fluxes):
+        key, owner = f"output.fluxes[{index}]", len(probes) + len(averages) + index
+        part = space.geometry.boundary(tag, key)
+        shares = _reaction_shares(space, conditions, part, key)
+        constant[:, owner], terms = _flux(owner, part, shares, conditions, ensemble)
+        functionals += terms
+
+    def stacked(rows: list[Sparse | None]) -> Sparse:
+        nothing = sp.csr_array((1, ensemble.size))
+        return sp.csr_array(sp.vstack([nothing if row is None else row for row in rows]))
+
+    return Quantities(
+        names=tuple(names),
+        kinds=("probe",) * len(probes) + ("average",) * len(averages) + ("flux",) * len(fluxes),
+        constant=constant,
+        owner=np.array([term.owner for term in functionals]),
+        scale=np.column_stack([np.broadcast_to(term.scale, levels) for term in functionals]),
+        state=stacked([term.state for term in functionals]),
+        rate=stacked([term.rate for term in functionals]),
+        reaction=stacked([term.reaction for term in functionals]),
+    )
+
+
+def _flux(
+    owner: int, part: Part, shares: Array, conditions: Conditions, ensemble: Ensemble
+) -> tuple[Array, list[_Functional]]:
+    """The integral of a du/dn over a part: its constant term at each level, and its functionals.
+
+    On flux and Robin facets it is the integral of inflow - h u. On Dirichlet nodes it is their share of the residual
+    G du/dt + (A + A_m + D) u - b, so that all the fluxes together balance the source exactly.
+    """
+    surface, own = conditions.surface, np.isin(conditions.facets, part.facets)[:, None]
+    held = np.flatnonzero(shares)
+    constant = np.tensordot(conditions.inflow, own * surface.weights, 2) - ensemble.loads[:, held] @ shares[held]
+    state = ensemble.stiffness @ shares - surface.load(own * conditions.transfer)
+    terms = [_Functional(owner, _row(state), rate=_row(ensemble.mass @ shares), reaction=_row(shares))]
+    for profile, change in zip(conditions.profile.T, conditions.changes, strict=True):
+        terms.append(_Functional(owner, _row(surface.mass(change) @ shares - surface.load(own * change)), profile))
+    return constant, terms
+
+
+def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str) -> Array:
+    """(N,): the part's share in the reaction at each Dirichlet node, by the size of the fixed facets around it."""
+
+    def size_around(facets: Array) -> Array:
+        surface = space.surface(facets)
+        sizes = np.repeat(surface.weights.sum(axis=1), surface.cells.shape[1])
+        return np.bincount(surface.cells.ravel(), sizes, len(space.points))
+
+    held = np.intersect1d(space.numbering.of_boundary(part), conditions.fixed)
+    known = np.concatenate([space.geometry.outer, conditions.facets, conditions.fixed_facets])
+    if not np.isin(part.facets, known).all() or not (len(part.facets) or len(held)):
+        raise InputError(
+            key,
+            "no flux is defined here, as this tag lies inside the domain or has no facets, and has no condition. "
+            "Name a part of the outer boundary, or one that is listed under `boundary`.",
+        )
+    whole, own = size_around(conditions.fixed_facets), size_around(np.intersect1d(part.facets, conditions.fixed_facets))
+    # A node that is fixed on its own belongs to the tags that list it, and not to the facets that merely touch it.
+    shares = np.zeros(len(space.points))
+    shares[np.intersect1d(held, space.numbering.of_boundary(Part(edges=part.edges, nodes=part.nodes)))] = 1
+    return np.divide(own, whole, out=shares, where=whole > 0)
+
+
+def _row(values: Array) -> Sparse:
+    return sp.csr_array(values[None])

@@ -1,0 +1,70 @@
+"""A coefficient given as a table of realisations, a row each."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.assembly.space import Space
+from lrns.errors import InputError
+from lrns.problem.tables import read_table
+
+KEY = "coefficient.file"
+
+
+@dataclass(frozen=True)
+class Realisations:
+    """Row m has the value ``basis @ table[m, columns[c]]`` at the quadrature points of cell c."""
+
+    table: Array  # (rows, width)
+    columns: Array  # (cells, values per cell)
+    basis: Array  # (points per cell, values per cell)
+
+    def mean(self) -> Array:
+        """(cells, points per cell)."""
+        return self.table.mean(axis=0)[self.columns] @ self.basis.T
+
+    def ratio(self, mean: Array, draws: Array) -> Array:
+        """(quadrature points, draws) a_m / mean, for draws that are row numbers."""
+        rows = np.ascontiguousarray(self.table[draws[:, 0].astype(int)].T)
+        return (self.basis @ rows[self.columns] / mean[:, :, None]).reshape(mean.size, len(draws))
+
+
+def read_realisations(path: Path, space: Space) -> Realisations:
+    table = read_table(path, key=KEY)
+    realisations = Realisations(table, *_layout(space, table.shape[1], path))
+    least = table[:, np.unique(realisations.columns)].min(axis=1)
+    if realisations.basis.min() < 0:  # a quadratic can dip below its nodal values
+        least = np.minimum(least, [(row[realisations.columns] @ realisations.basis.T).min() for row in table])
+    bad = least <= 0
+    if bad.any():
+        raise InputError(
+            KEY,
+            f"{path}: {bad.sum()} of {len(table)} realisations are not positive everywhere; the first is number "
+            f"{bad.argmax() + 1}. Remove them; or, if the rows are logarithms, store their exponentials.",
+        )
+    return realisations
+
+
+def _layout(space: Space, width: int, path: Path) -> tuple[Array, Array]:
+    """Tell from the width whether a row has a value per mesh vertex, per node of the solution or per cell."""
+    geometry, shape = space.geometry, space.numbering.shape
+    given = shape if geometry.cells.shape[1] >= len(shape.nodes) else shape.of_order(1)
+    places = shape.rule[0]
+    layouts = {
+        "mesh vertex": (len(geometry.points), geometry.cells[:, : len(given.nodes)], given.basis(places)[0]),
+        "solution node": (len(space.points), space.cells, space.interior.basis),
+        "cell": (len(space.cells), np.arange(len(space.cells))[:, None], np.ones((len(places), 1))),
+    }
+    if np.array_equal(geometry.points, space.points):
+        del layouts["solution node"]
+    fitting = [name for name, layout in layouts.items() if layout[0] == width]
+    if len(fitting) == 1:
+        return layouts[fitting[0]][1:]
+    if fitting:
+        cause = f"its {width} columns could be one per {' or one per '.join(fitting)}. Use a mesh where they differ"
+    else:
+        widths = " or ".join(f"{layout[0]} (one per {name})" for name, layout in layouts.items())
+        cause = f"its rows have {width} values. Give each realisation a row of {widths}"
+    raise InputError(KEY, f"{path}: {cause}.")

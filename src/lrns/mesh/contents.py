@@ -1,0 +1,158 @@
+"""What a mesh file holds, and its checked conversion into a geometry. Errors carry no key; the reader adds it."""
+
+from dataclasses import dataclass, field, replace
+
+import meshio
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.errors import InputError
+from lrns.mesh.geometry import Geometry, Part, format_point, set_keys
+from lrns.mesh.shapes import SHAPES
+
+FLAT = 1e-10  # a coordinate below this share of the mesh's size is zero
+
+
+@dataclass(frozen=True)
+class Group:
+    """A tag on elements of any dimension, or a node set."""
+
+    name: str | None = None
+    number: int | None = None
+    elements: dict[int, Array] = field(default_factory=dict)  # block -> its rows
+    nodes: Array | None = None
+
+
+@dataclass(frozen=True)
+class Contents:
+    points: Array
+    blocks: list[meshio.CellBlock]
+    groups: list[Group]
+
+
+def decoded(data: bytes) -> str:
+    """Mesh formats name no encoding: names are in UTF-8, or else in a Western code page."""
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def to_geometry(contents: Contents) -> Geometry:
+    """The elements of the highest dimension are the cells; all others must be sides, edges or nodes of them."""
+    blocks = {index: block for index, block in enumerate(contents.blocks) if len(block)}
+    cell_type = _cell_type(list(blocks.values()))
+    dimension = SHAPES[cell_type].dimension
+    points = np.asarray(contents.points, dtype=float)
+    if any(block.data.min() < 0 or block.data.max() >= len(points) for block in blocks.values()):
+        raise InputError("", "its elements use nodes that it does not define. Export the mesh again.")
+    if not np.isfinite(points).all():
+        raise InputError("", "some coordinates are not finite numbers. Export the mesh again.")
+
+    # Gmsh 2.2 writes an element once for each group that it is in.
+    own = [index for index, block in blocks.items() if block.type == cell_type]
+    listed = np.vstack([blocks[index].data for index in own]).astype(int)
+    _, first, inverse = np.unique(set_keys(listed), return_index=True, return_inverse=True)
+    kept = np.sort(first)
+    ends = np.cumsum([len(blocks[index]) for index in own])
+    places = dict(zip(own, np.split(np.searchsorted(kept, first)[inverse], ends[:-1]), strict=True))
+    geometry = Geometry(_flatten(points, listed, dimension), cell_type, listed[kept])
+    places |= _attach(geometry, {index: block for index, block in blocks.items() if index not in own})
+
+    regions, boundaries = [], []
+    for group in contents.groups:
+        members: dict[str, list[Array]] = {}
+        for index, rows in group.elements.items():
+            if len(rows):
+                kind = _kind(SHAPES[blocks[index].type].dimension, dimension)
+                members.setdefault(kind, []).append(places[index][rows])
+        arrays = {kind: np.unique(np.concatenate(pieces), axis=0) for kind, pieces in members.items()}
+        if "cells" in arrays:
+            regions.append(Part(group.name, group.number, cells=arrays.pop("cells")))
+        if arrays:
+            boundaries.append(Part(group.name, group.number, **arrays))
+    boundaries.sort(key=lambda part: (not len(part.facets), not len(part.edges)))
+    for group in contents.groups:
+        if group.nodes is not None and len(group.nodes):
+            nodes = np.unique(group.nodes).astype(int)
+            boundaries.append(Part(group.name, group.number, facets=_spanned(geometry, nodes), nodes=nodes))
+    return replace(geometry, regions=tuple(regions), boundaries=tuple(boundaries))
+
+
+def _kind(own: int, dimension: int) -> str:
+    return "cells" if own == dimension else "facets" if own == dimension - 1 else "edges" if own else "nodes"
+
+
+def _cell_type(blocks: list[meshio.CellBlock]) -> str:
+    dimension = max((block.dim for block in blocks), default=0)
+    if dimension == 0:
+        raise InputError("", "it has no cells. Mesh the geometry before saving; in Gmsh, put the cells in a group.")
+    counts: dict[str, int] = {}
+    for block in blocks:
+        if block.dim == dimension:
+            counts[block.type] = counts.get(block.type, 0) + len(block)
+    if len(counts) > 1:
+        listed = " and ".join(f"{count} {name}" for name, count in counts.items())
+        raise InputError("", f"it has mixed cell types ({listed}). Mesh it again with one type of cell.")
+    for block in sorted(blocks, key=lambda block: -block.dim):
+        if block.type not in SHAPES:
+            raise InputError(
+                "",
+                f"its {block.type} cells are not supported. Use lines, triangles, quadrilaterals, tetrahedra or "
+                "hexahedra, of order 1 or 2.",
+            )
+    return next(iter(counts))
+
+
+def _flatten(points: Array, cells: Array, dimension: int) -> Array:
+    """Drop the coordinates beyond the cells' dimension, which must be zero."""
+    used = points[np.unique(cells)]
+    if points.shape[1] < dimension:
+        raise InputError("", f"its {dimension}D cells have only {points.shape[1]} coordinates. Export the mesh again.")
+    tolerance = FLAT * np.ptp(used, axis=0).max()
+    if np.abs(used[:, dimension:]).max(initial=0) <= tolerance:
+        return np.ascontiguousarray(points[:, :dimension])
+    spread = np.linalg.svd(used - used.mean(axis=0), compute_uv=False)
+    kind, home = ("surface", "the plane z = 0") if dimension == 2 else ("line", "the x axis")
+    if spread[dimension:].max(initial=0) > 1e-6 * spread[0]:
+        hint = " If it bounds a solid, mesh the volume; in Gmsh, put the volume in a physical group too."
+        raise InputError("", f"it is a curved {kind}, which is not supported. Use a mesh in {home}.{hint}")
+    raise InputError("", f"it is a {kind} that does not lie in {home}. Move it there.")
+
+
+def _attach(geometry: Geometry, blocks: dict[int, meshio.CellBlock]) -> dict[int, Array]:
+    """For each block of a lower dimension, its elements as facet numbers, pairs of nodes or nodes."""
+    places = {}
+    used = np.isin(np.arange(len(geometry.points)), geometry.cells)
+    sides = [index for index, block in blocks.items() if SHAPES[block.type].family == geometry.shape.facet.family]
+    if sides:
+        corners = [blocks[index].data[:, : geometry.shape.facet.corners].astype(int) for index in sides]
+        ends = np.cumsum([len(rows) for rows in corners])
+        places = dict(zip(sides, np.split(geometry.find_facets(np.vstack(corners)), ends[:-1]), strict=True))
+    for index, block in blocks.items():
+        if block.dim == 0 and index not in sides:  # a point may be apart from the cells, as the centre of a hole is
+            places[index] = block.data[:, 0].astype(int)
+            continue
+        if block.dim == 1 and geometry.dimension == 3:
+            places[index] = block.data[:, :2].astype(int)
+            loose = ~used[places[index]].all(axis=1)
+        else:
+            loose = places[index] < 0 if index in sides else np.ones(len(block), dtype=bool)
+        if loose.any():
+            place = format_point(geometry.points[block.data[loose][0]].mean(axis=0))
+            raise InputError(
+                "",
+                f"{loose.sum()} of its {block.type} elements are not part of any {geometry.cell_type} cell; the "
+                f"first is near {place}. Remove them, or embed them in the mesh. In Gmsh, put every meshed "
+                "region in a physical group.",
+            )
+    return places
+
+
+def _spanned(geometry: Geometry, nodes: Array) -> Array:
+    """The facets that a node set stands for: the outer ones within it, and inner ones that reach its other nodes."""
+    within = geometry.facets_within(nodes)
+    is_outer = np.isin(within, geometry.outer)
+    others = np.setdiff1d(nodes, geometry.corners_of(within[is_outer]))
+    inner = geometry.corners_of(within[~is_outer])
+    return np.union1d(within[is_outer], geometry.find_facets(inner[np.isin(inner, others).any(axis=1)]))

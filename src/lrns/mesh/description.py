@@ -1,0 +1,50 @@
+"""A mesh's size, regions and boundaries, as text."""
+
+import numpy as np
+
+from lrns.mesh.geometry import Geometry, Part
+from lrns.mesh.nodes import Nodes, number_nodes
+from lrns.mesh.quadrature import Quadrature
+
+_MEASURES = {1: "length", 2: "area", 3: "volume"}
+
+
+def describe(geometry: Geometry) -> str:
+    """What ``lrns inspect`` prints. Sizes are those of the cells as given, curved or straight."""
+    nodes = number_nodes(geometry, geometry.shape.order)
+    sizes = Quadrature(nodes.shape, nodes.points, nodes.cells).weights.sum(axis=1)
+    unused = len(geometry.points) - len(nodes.origin)
+    extent = zip("xyz", nodes.points.min(axis=0), nodes.points.max(axis=0), strict=False)
+    lines = [
+        f"{geometry.dimension}D mesh of {len(sizes)} {geometry.cell_type} cells and {len(geometry.points)} nodes"
+        + (f" ({unused} in no cell)" if unused else ""),
+        "Extent: " + ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extent),
+    ]
+    if (pieces := nodes.pieces().max() + 1) > 1:
+        lines.append(f"It falls into {pieces} pieces that share no node, so nothing flows between them.")
+    regions = [
+        (part.label, f"{len(part.cells)} cells, {_MEASURES[geometry.dimension]} {sizes[part.cells].sum():.6g}")
+        for part in (Part("all", cells=np.arange(len(sizes))), *geometry.regions)
+    ]
+    boundaries = [
+        (part.label, _boundary(geometry, nodes, part))
+        for part in (Part("all", facets=geometry.outer), *geometry.boundaries)
+    ]
+    width = max(len(label) for label, _ in regions + boundaries)
+    for title, rows in (("Regions:", regions), ("Boundaries:", boundaries)):
+        lines += [title, *(f"  {label:<{width}}  {text}" for label, text in rows)]
+    return "\n".join(lines)
+
+
+def _boundary(geometry: Geometry, nodes: Nodes, part: Part) -> str:
+    words = [
+        f"{len(members)} {kind}" for kind, members in (("nodes", part.nodes), ("edges", part.edges)) if len(members)
+    ]
+    if len(part.facets):
+        words.append(f"{len(part.facets)} facets")
+        if geometry.dimension > 1:
+            size = Quadrature(nodes.shape.facet, nodes.points, nodes.of_facets(part.facets)).weights.sum()
+            words.append(f"{_MEASURES[geometry.dimension - 1]} {size:.6g}")
+        if inner := len(np.setdiff1d(part.facets, geometry.outer)):
+            words.append(f"{inner} of them interior")
+    return ", ".join(words)

@@ -1,0 +1,57 @@
+"""The values of the basis functions at given points."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import Array, Sparse
+from lrns.errors import InputError
+from lrns.mesh.geometry import format_point
+from lrns.mesh.nodes import Nodes
+from lrns.mesh.shapes import Shape
+
+SLACK = 1e-3  # of a cell's size: so far outside the mesh a point still counts as on its boundary
+NEWTON_STEPS = 25
+
+
+def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> Sparse:
+    """(probes, N) such that its product with a nodal field is the field at the points, which are given by key."""
+    matrix = sp.lil_array((len(probes), len(nodes.points)))
+    if not probes:
+        return sp.csr_array(matrix)
+    dimension = nodes.shape.dimension
+    corners = nodes.points[nodes.cells]
+    low, high = corners.min(axis=1), corners.max(axis=1)
+    reach = (0.25 if nodes.shape.order == 2 else 4 * SLACK) * (high - low).max(axis=1, keepdims=True)
+    low, high = (low - reach).T.copy(), (high + reach).T.copy()  # a curved cell bulges beyond its nodes
+    for row, (key, coordinates) in enumerate(probes.items()):
+        if len(coordinates) < dimension or any(coordinates[dimension:]):
+            raise InputError(
+                key, f"it has {len(coordinates)} coordinates and the mesh is {dimension}D. Give {dimension}."
+            )
+        point = np.array(coordinates[:dimension], dtype=float)
+        near = np.flatnonzero(((low <= point[:, None]) & (point[:, None] <= high)).all(axis=0))
+        places, distances = _pull_back(nodes.shape, corners[near] - point)
+        if distances.min(initial=np.inf) > SLACK:
+            nearest = nodes.points[np.abs(nodes.points - point).max(axis=1).argmin()]
+            raise InputError(
+                key,
+                f"{format_point(point)} lies outside the mesh. Move it inside; the nearest node is at "
+                f"{format_point(nearest)}.",
+            )
+        best = distances.argmin()
+        matrix[[row], nodes.cells[near[best]]] = nodes.shape.basis(places[[best]])[0]
+    return sp.csr_array(matrix)
+
+
+def _pull_back(shape: Shape, corners: Array) -> tuple[Array, Array]:
+    """For cells (k, nodes, d), the reference coordinates of the origin (by Newton), and how far outside it is."""
+    places = np.tile(shape.nodes.mean(axis=0), (len(corners), 1))
+    step = np.zeros_like(places)
+    for _ in range(NEWTON_STEPS):
+        values, gradients = shape.basis(places)
+        step = (values[:, None] @ corners @ np.linalg.pinv(gradients @ corners))[:, 0]
+        places = np.clip(places - step, -0.25, 1.25)
+        settled = (np.abs(step).max(axis=1) < 1e-12) & (shape.distance(places) < 1e-12)
+        if settled.any():
+            break
+    return places, np.where(np.abs(step).max(axis=1) < 1e-8, shape.distance(places), np.inf)
