@@ -1,6 +1,6 @@
 """The discrete problem as plain matrices: all that the solvers know of it.
 
-    G du/dt + (A + A_m + D(t)) u = b(t),   u = g(t) at the fixed nodes,   m = 1..M        (4.5)
+G du/dt + (A + A_m + D(t)) u = b(t),   u = g(t) at the fixed nodes,   m = 1..M        (4.5)
 """
 
 from dataclasses import dataclass

@@ -1,0 +1,101 @@
+"""Estimates of a solver's error in the mean and the variance, from exact solves of draws that it was not fitted to.
+
+The error of a mean over M draws is the mean of the draws' errors e_m. Its square is |b|^2 + v / M on average, with b
+the bias and v the total variance of e_m. Both come from the held-out errors' Gram matrix without bias. The estimate
+adds a multiple of the jackknife deviation of |b|^2 and a safety factor, so it is meant to lie above the true error.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lrns.accuracy.pilots import Pilots, Trajectory
+from lrns.arrays import Array
+from lrns.norms import ratio
+
+DEVIATIONS = 2.5
+SAFETY = 1.2
+MANY_DRAWS = 512  # runs with more draws are treated as if they had this many, so that they all share one plan
+NOISE = 1e-8  # a standard deviation below this share of the solution counts as none
+NUMBERS_AT_ONCE = 2**19
+
+
+class Errors(NamedTuple):
+    """Relative, in L2(0,T; L2)."""
+
+    mean: float
+    variance: float
+
+    def within(self, limits: "Errors") -> bool:
+        return self.mean <= limits.mean and self.variance <= limits.variance
+
+
+class HeldOut:
+    """Exact deviations of held-out draws, for a run of ``count`` draws. If ``complete``, these are all of them."""
+
+    def __init__(self, pilots: Pilots, deviations: list[Trajectory], count: int, complete: bool) -> None:
+        self.pilots = pilots
+        self.deviations = deviations
+        self.count = min(count, MANY_DRAWS)
+        self.complete = complete
+
+    def gram(self, fields: list[Trajectory]) -> Array:
+        """(norms, fields, fields): their inner products."""
+        profiles, shapes = np.hstack([each.profile for each in fields]), np.vstack([each.shapes for each in fields])
+        owners = np.repeat(np.eye(len(fields)), [len(each.shapes) for each in fields], axis=0)
+        in_space = shapes @ (self.pilots.gram @ shapes.T)
+        return np.array([owners.T @ ((profiles.T * w) @ profiles * in_space) @ owners for w in self.pilots.weights])
+
+    def mean_error(self, grams: Array) -> float:
+        """From the Gram matrices of the draws' errors."""
+        return max(ratio(self._bound(gram), size) for gram, size in zip(grams, self.pilots.sizes, strict=True))
+
+    def variance_error(self, error: Callable[[slice, Array], Array]) -> float:
+        """``error(steps, exact)`` gives the draws' errors (draws, steps, n) from their exact deviations there.
+
+        The norm uses the diagonal of the L2 matrix, which changes a ratio of norms but little.
+        """
+        pilots, draws = self.pilots, len(self.deviations)
+        steps, size = pilots.nominal.shape
+        root, length = np.sqrt(pilots.scale), max(NUMBERS_AT_ONCE // (draws * size), 4)
+
+        def measure(first: int) -> tuple[Array, Array]:
+            piece = slice(first, first + length)
+            exact = rows_of(self.deviations, piece)
+            change = error(piece, exact)
+            for part in (exact, change):
+                part -= part.mean(axis=0)
+                part *= root
+            variance = np.einsum("msn,msn->sn", exact, exact) / draws
+            exact *= 2
+            exact -= change
+            change *= exact  # each draw's share of the variance's error
+            by_step = change.transpose(1, 0, 2)
+            weights = pilots.weights[:, piece]
+            return np.tensordot(weights, by_step @ by_step.transpose(0, 2, 1), 1), weights @ (variance**2).sum(axis=1)
+
+        grams, squares = map(sum, zip(*pilots.workers.map(measure, range(0, steps, length)), strict=True))
+        floors = NOISE**2 * np.sqrt(
+            pilots.weights @ (np.square(pilots.offset[1:]) ** 2 @ pilots.system.ensemble.gram.diagonal())
+        )
+        sizes = np.sqrt(squares) + floors
+        return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))
+
+    def _bound(self, gram: Array) -> float:
+        n, total, squares = len(gram), gram.sum(), np.trace(gram)
+        if self.complete:
+            return float(SAFETY * np.sqrt(max(total, 0.0)) / n)
+        bias = (total - squares) / (n * (n - 1))
+        without_one = (total - squares - 2 * (gram.sum(axis=1) - np.diag(gram))) / ((n - 1) * (n - 2))
+        deviation = np.sqrt((n - 1) * without_one.var())
+        scatter = 2 * max(squares / n - bias, 0.0) / self.count  # antithetic pairs can double it
+        return float(SAFETY * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
+
+
+def rows_of(fields: list[Trajectory], steps: slice) -> Array:
+    """(fields, steps, n)."""
+    rows = np.empty((len(fields), len(fields[0].profile[steps]), fields[0].shapes.shape[1]))
+    for each, out in zip(fields, rows, strict=True):
+        np.matmul(each.profile[steps], each.shapes, out=out)
+    return rows

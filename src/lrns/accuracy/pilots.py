@@ -1,0 +1,83 @@
+"""Exact solves of a few draws, kept as deviations from the solution with the mean coefficient."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.march import Block, blocks
+from lrns.sampling import Draws
+from lrns.separation import time_profile
+from lrns.solvers.base import Solver
+from lrns.workers import Workers
+
+
+class Trajectory(NamedTuple):
+    """A field on the free nodes at levels 1 to S, stored as ``profile @ shapes``."""
+
+    profile: Array  # (S, r)
+    shapes: Array  # (r, n)
+
+    @classmethod
+    def of(cls, rows: Array, scale: Array, accuracy: float) -> "Trajectory":
+        """With orthonormal profiles, to a relative ``accuracy`` after scaling the nodes."""
+        profile = time_profile(rows * scale, None, accuracy)
+        return cls(profile, profile.T @ rows)
+
+
+class Pilots:
+    """Hands out draws that were not used before, with their exact trajectories.
+
+    ``levels`` are those that the user asked to see. Errors are measured over all steps and, if they are fewer, over
+    these as well: ``weights`` has a row over levels 1 to S for each of the two norms.
+    """
+
+    def __init__(self, exact: Solver, draws: Draws, levels: Array, workers: Workers) -> None:
+        self.exact = exact
+        self.system = system = exact.system
+        self.workers = workers
+        self.source = draws.apart("pilot")
+        self.used = 0
+        ensemble, steps = system.ensemble, np.arange(1, system.ensemble.grid.steps + 1)
+        weights = np.unique([np.isin(steps, ensemble.grid.reported), np.isin(steps, levels)], axis=0)
+        self.weights = weights[weights.any(axis=1)].astype(float)
+        self.gram = (system.basis.T @ ensemble.gram @ system.basis).tocsr()
+        self.scale = np.sqrt(self.gram.diagonal())  # Euclidean norms after this scaling are close to L2 norms
+
+        self.nominal = np.ascontiguousarray(Block(exact, None).trajectory()[:, :, 0])
+        self.offset = system.lift(np.vstack([system.initial, self.nominal]), slice(None))
+        squares = np.einsum("ns,ns->s", self.offset[1:].T, ensemble.gram @ self.offset[1:].T)
+        self.sizes = np.sqrt(self.weights @ squares)  # of the solution, in each norm
+
+    @property
+    def available(self) -> float:
+        """How many more draws there are: no end of them, unless they come from a table."""
+        return self.source.limit - self.used
+
+    def next_draws(self, count: int) -> Array:
+        self.workers.report("pilot solves", self.used, None)
+        draws = self.source.take(self.used, self.used + count)
+        self.used += len(draws)
+        return draws
+
+    def deviations(self, draws: Array, accuracy: float) -> list[Trajectory]:
+        """Each draw's exact trajectory less the nominal one, to the relative ``accuracy``."""
+
+        def solve(first: int) -> list[Trajectory]:
+            exact = _by_draw(self.exact, draws[first : first + self.exact.width])
+            return [Trajectory.of(rows - self.nominal, self.scale, accuracy) for rows in exact]
+
+        return [each for part in self.workers.map(solve, range(0, len(draws), self.exact.width)) for each in part]
+
+    def compare(self, solver: Solver, draws: Array) -> tuple[list[Trajectory], list[Trajectory]]:
+        """The exact deviations, and the errors of another solver of the full system, each to three digits."""
+        exact, other = self.workers.map(lambda each: _by_draw(each, draws), (self.exact, solver))
+        return (
+            [Trajectory.of(rows - self.nominal, self.scale, 1e-3) for rows in exact],
+            [Trajectory.of(rows - rough, self.scale, 1e-3) for rows, rough in zip(exact, other, strict=True)],
+        )
+
+
+def _by_draw(solver: Solver, draws: Array) -> list[Array]:
+    """(S, n) for each draw."""
+    return [rows for block in blocks(solver, draws) for rows in np.moveaxis(block.trajectory(), 2, 0)[: block.count]]

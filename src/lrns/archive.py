@@ -1,0 +1,39 @@
+"""Named arrays with a JSON header in one file, written atomically and checked when read."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.results.atomic import atomic_write
+
+HEADER = "header"
+
+
+def write_archive(path: Path, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    named: dict[str, Any] = {
+        HEADER: np.frombuffer(json.dumps(header | {"names": sorted(arrays)}).encode(), np.uint8),
+        **arrays,
+    }
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **named)
+
+
+def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Array]] | None:
+    """The header and the arrays, or None if the file is missing or damaged."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip() is not None:
+                return None
+        with np.load(path, allow_pickle=False) as file:
+            arrays = {name: file[name] for name in file.files}
+        header = json.loads(arrays.pop(HEADER).tobytes())
+    except MemoryError:
+        raise
+    except Exception:  # damage can surface as nearly any error of zipfile, NumPy or json
+        return None
+    return (header, arrays) if isinstance(header, dict) and header.get("names") == sorted(arrays) else None

@@ -1,0 +1,111 @@
+"""The forward problem from start to finish, with checkpoints and sampling to a tolerance."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from time import monotonic
+
+from lrns.accuracy.choice import Choice
+from lrns.accuracy.estimate import MANY_DRAWS
+from lrns.accuracy.plan import Plan
+from lrns.checkpoint import Checkpoint
+from lrns.job import Job
+from lrns.problem.models import Problem
+from lrns.results.result import Result
+from lrns.sampling import require_elliptic
+from lrns.simulation import accumulate
+from lrns.solvers.neumann import Neumann
+from lrns.statistics.estimates import nodal_fields
+from lrns.statistics.tally import Counter, Tally
+from lrns.workers import Progress, working
+
+CHECKPOINT_SECONDS = 4.0
+GROWTH = {"monte-carlo": 1.5, "antithetic": 1.5, "latin-hypercube": 2, "sobol": 2}  # designs are best at powers of two
+
+
+def solve(
+    problem: Problem, *, threads: int | None = None, progress: Progress | None = None, checkpoint: Path | None = None
+) -> Result:
+    """The mean and variance of the solution. A ``control`` section is left aside.
+
+    ``threads`` defaults to one per CPU and does not change the answer. ``progress(stage, done, total)`` is called as
+    the work goes on. Work is saved in the folder ``checkpoint``, from which a later call goes on, also with more samples.
+    """
+    sampling = problem.sampling
+    with working(threads, progress) as workers:
+        job = Job(problem, workers)
+        growing = "sampling.samples" if sampling.tolerance is None else "sampling.max_samples"
+        saved = Checkpoint(checkpoint, problem, (growing, "output.quantiles"))
+        plan, solver = _plan(job, saved)
+        counter, stops = job.counter(solver), list(_stops(job))
+        record = _Record(saved, plan, counter, stops[-1])
+        tally, reused = record.tally, record.tally.count
+        for stop in (stop for stop in stops if stop >= reused):
+            if stop > job.draws.count:
+                require_elliptic(job.ensemble, job.draws, tally.count, stop)
+                if isinstance(solver, Neumann):
+                    solver.require_convergence(job.draws, tally.count, stop, workers)
+            accumulate(counter, tally, tally.count, stop, workers, record.save_if_due)
+            record.save()
+            fields = nodal_fields(solver.system, tally.state, job.levels, workers)
+            # A scatter measured on a handful of draws, or on one replicate, is no ground for stopping.
+            measured = tally.count >= 2 * max(job.draws.replicates, 8) or job.ensemble.perturbation.terms == 0
+            converged = sampling.tolerance is None or (measured and fields.sampling_error <= sampling.tolerance)
+            if converged:
+                break
+
+    notes = [*saved.notes, *([f"{reused} draws were taken over from the checkpoint."] if reused else [])]
+    if not converged:
+        notes.append(
+            f"The sampling error is {fields.sampling_error:.3g} after {tally.count} draws, and sampling.tolerance is "
+            "not met. Raise sampling.max_samples (or add rows to the file), or use sampling.method: sobol."
+        )
+    return job.result(plan, counter, tally, fields, converged=converged, reused_samples=reused, notes=notes)
+
+
+def _stops(job: Job) -> Iterator[int]:
+    """The sample counts at which the run may end."""
+    sampling, stop = job.problem.sampling, job.draws.count
+    last = stop if sampling.tolerance is None else int(min(sampling.max_samples, job.draws.limit))
+    while stop < last:
+        yield stop
+        stop = 2 * int(GROWTH[sampling.method] * stop / 2 + 0.5)
+    yield last
+
+
+def _plan(job: Job, saved: Checkpoint) -> Choice:
+    """The saved plan if a new run would come to the same, else a new one."""
+    count, record = job.draws.count, saved.load("plan")
+    if record is not None:
+        header, arrays = record
+        plan = Plan(**header["plan"], **arrays)
+        fitted_alike = plan.method == "reduced" and MANY_DRAWS <= header["count"] < count < job.draws.limit
+        if header["count"] == count or fitted_alike:
+            require_elliptic(job.ensemble, job.draws, header["count"], count)
+            return plan, plan.solver(job.ensemble, job.workers)
+    plan, solver = job.choose()
+    saved.save("plan", {"plan": plan.facts(), "count": count}, plan.arrays())
+    return plan, solver
+
+
+class _Record:
+    """The running tally, which starts from the saved one if that came from the same plan and has no draw too many."""
+
+    def __init__(self, saved: Checkpoint, plan: Plan, counter: Counter, most: int) -> None:
+        self.saved = saved
+        self.header = {"plan": "" if saved.folder is None else plan.digest()}
+        self.tally = counter.empty()
+        record = saved.load("tally")
+        if record is not None and record[0]["plan"] == self.header["plan"]:
+            earlier = Tally.from_arrays(record[1])
+            if earlier.count <= most:
+                self.tally = earlier
+        self.count, self.time = self.tally.count, monotonic()
+
+    def save(self) -> None:
+        if self.tally.count > self.count:
+            self.saved.save("tally", self.header, self.tally.arrays())
+        self.count, self.time = self.tally.count, monotonic()
+
+    def save_if_due(self) -> None:
+        if monotonic() - self.time >= CHECKPOINT_SECONDS:
+            self.save()

@@ -1,0 +1,25 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# numba notices an edit to a kernel's own file only. With this digest in its name, an edit to any callee counts too.
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, without the GIL. The code is cached on disk if any place for it can be written."""
+    function.__qualname__ += f"_{_DIGEST[:10]}"
+    try:
+        return njit(function, nogil=True, cache=True, error_model="numpy")
+    except RuntimeError:
+        return njit(function, nogil=True, error_model="numpy")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel, copied into each caller so that constant arguments fold away."""
+    return njit(function, forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)

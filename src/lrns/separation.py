@@ -1,0 +1,35 @@
+"""Separation of a trajectory into a few products of a profile in time and a shape in space."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lrns.arrays import Array
+
+SKETCH = 64  # columns of the first random sketch
+
+
+def time_profile(rows: Array, weigh: Callable[[Array], Array] | None, accuracy: float) -> Array:
+    """Orthonormal columns that span the trajectory ``rows`` (steps, n) in time.
+
+    What they miss is at most ``accuracy`` of the whole, in the norm of ``weigh``.
+    """
+    span = None
+    if len(rows) > 2 * SKETCH:  # the Gram matrix would cost steps^2: try a random sketch of the range first
+        span = _sketch(rows, accuracy / 10)
+        rows = rows if span is None else span.T @ rows
+    energies, vectors = np.linalg.eigh(rows @ (rows if weigh is None else weigh(rows)).T)
+    missed = np.cumsum(np.maximum(energies, 0))
+    kept = vectors[:, (missed > accuracy**2 * missed[-1]) & (energies > 1e-15 * energies[-1])]
+    return kept if span is None else span @ kept
+
+
+def _sketch(rows: Array, accuracy: float) -> Array | None:
+    """A basis for the range of ``rows`` (Halko, Martinsson and Tropp, 2011), or None if no narrow one will do."""
+    generator, width = np.random.default_rng(0), SKETCH
+    while 2 * width < len(rows):
+        span, triangle = np.linalg.qr(rows @ generator.standard_normal((rows.shape[1], width)))
+        if np.abs(np.diag(triangle)[-8:]).max() <= accuracy * abs(triangle[0, 0]):
+            return span
+        width *= 2
+    return None

@@ -1,0 +1,88 @@
+"""One forward run as independent jobs: a plan, any number of shards of the draws, and their merger."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from lrns.accuracy.plan import Plan
+from lrns.archive import read_archive, write_archive
+from lrns.arrays import Array
+from lrns.checkpoint import fingerprint
+from lrns.errors import InputError
+from lrns.job import Job
+from lrns.problem.models import Problem
+from lrns.results.result import Result
+from lrns.simulation import accumulate
+from lrns.statistics.estimates import nodal_fields
+from lrns.statistics.tally import Counter, Tally
+from lrns.workers import working
+
+
+def write_plan(problem: Problem, path: Path, *, threads: int | None = None) -> None:
+    """Check the draws, choose the method and fit its basis, once for all shards."""
+    if problem.sampling.tolerance is not None:
+        raise InputError(
+            "sampling.tolerance", "shards need the number of draws in advance; give sampling.samples instead"
+        )
+    with working(threads) as workers:
+        job = Job(problem, workers)
+        plan, _ = job.choose()
+    _write(path, job, {"plan": plan.facts()}, plan.arrays())
+
+
+def run_shard(
+    problem: Problem, plan_path: Path, index: int, count: int, path: Path, *, threads: int | None = None
+) -> None:
+    """Tally part ``index`` of ``count`` nearly equal, consecutive parts of the draws."""
+    if not 0 <= index < count:
+        raise InputError("shards", f"there is no shard {index} among {count}; they are numbered from 0")
+    with working(threads) as workers:
+        job = Job(problem, workers)
+        plan, counter, _ = _planned(job, plan_path)
+        start, stop = (job.draws.count * each // count for each in (index, index + 1))
+        tally = counter.empty()
+        accumulate(counter, tally, start, stop, workers)
+    _write(path, job, {"plan": plan.digest(), "start": start}, tally.arrays())
+
+
+def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, threads: int | None = None) -> Result:
+    """The result of the single run, from all its shards in order. ``seconds`` adds up all the jobs."""
+    with working(threads) as workers:
+        job = Job(problem, workers)
+        plan, counter, seconds = _planned(job, plan_path)
+        tally, digest = counter.empty(), plan.digest()
+        for path in paths:
+            header, arrays = _read(path, problem)
+            if header["plan"] != digest:
+                raise InputError("shards", f"{path} was run with another plan; run that shard again")
+            if header["start"] != tally.count:
+                raise InputError(
+                    "shards",
+                    f"{path} starts at draw {header['start']}, where {tally.count} is due; give each shard once, in order",
+                )
+            tally.merge(Tally.from_arrays(arrays))
+            seconds = {key: value + header["seconds"][key] for key, value in seconds.items()}
+        if tally.count != job.draws.count:
+            raise InputError("shards", f"the shards hold {tally.count} of {job.draws.count} draws; give the others too")
+        fields = nodal_fields(counter.system, tally.state, job.levels, workers)
+    seconds = {key: value + job.seconds()[key] for key, value in seconds.items()}
+    return job.result(plan, counter, tally, fields, seconds=seconds, shards=len(paths))
+
+
+def _planned(job: Job, path: Path) -> tuple[Plan, Counter, dict[str, float]]:
+    header, arrays = _read(path, job.problem)
+    plan = Plan(**header["plan"], **arrays)
+    return plan, job.counter(plan.solver(job.ensemble, job.workers)), header["seconds"]
+
+
+def _write(path: Path, job: Job, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    write_archive(Path(path), header | {"fingerprint": fingerprint(job.problem), "seconds": job.seconds()}, arrays)
+
+
+def _read(path: Path, problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
+    record = read_archive(Path(path))
+    if record is None:
+        raise InputError("shards", f"{path} is missing or damaged; delete it and run its job again")
+    if record[0].get("fingerprint") != fingerprint(problem):
+        raise InputError("shards", f"{path} belongs to another problem or version; delete it and run its job again")
+    return record

@@ -1,0 +1,78 @@
+"""Monte Carlo finite elements on an ensemble of matrices: Algorithms 2 and 3, with any solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from lrns.accuracy.choice import choose, series_solver, uses_series
+from lrns.accuracy.plan import Plan
+from lrns.arrays import Array
+from lrns.ensemble import Ensemble
+from lrns.problem import models
+from lrns.sampling import Draws, require_elliptic
+from lrns.solvers.base import Solver
+from lrns.solvers.full import exact_solver
+from lrns.statistics.estimates import nodal_fields
+from lrns.statistics.tally import Counter, Tally
+from lrns.system import full_system
+from lrns.workers import Workers, working
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Fields have a row per step and a column per node."""
+
+    mean: Array
+    variance: Array
+    standard_error: Array
+    seconds: float
+    method: str
+    rank: int | None
+    error_estimate: float
+
+
+def accumulate(
+    counter: Counter, tally: Tally, start: int, stop: int, workers: Workers, after: Callable[[], None] | None = None
+) -> None:
+    """Add draws ``start`` to ``stop - 1`` to the tally, in order. ``after`` is called whenever it has grown."""
+    workers.report("draws", start, stop)
+    first = start - tally.count
+    for part in workers.map(counter, counter.tasks(start, stop)):
+        tally.merge(part)
+        workers.report("draws", first + tally.count, stop)
+        if after is not None:
+            after()
+
+
+def simulate(
+    ensemble: Ensemble,
+    draws: Draws,
+    settings: models.Solver,
+    *,
+    threads: int | None = None,
+    basis: Array | None = None,
+    strict: bool = True,
+) -> Simulation:
+    """Mean (4.11) and variance over the draws. ``seconds`` includes compilation unless ``lrns.warm.warm`` has run.
+
+    ``basis`` is U for the paper's series, on ``ensemble.free``, if it is at hand. Without ``strict``, ``direct`` and
+    the series run whatever the draws, and estimate no error; only an overflow stops them.
+    """
+    began, levels = perf_counter(), ensemble.grid.reported
+    with working(threads) as workers:
+        system = full_system(ensemble, workers)
+        solver: Solver
+        if not strict and uses_series(settings):
+            plan, solver = series_solver(system, draws, settings, basis)
+        elif not strict and settings.method == "direct":
+            plan, solver = Plan("direct"), exact_solver(system, strict=False)
+        else:
+            require_elliptic(ensemble, draws, 0, draws.count)
+            plan, solver = choose(system, draws, settings, levels, workers, draws.count, basis)
+        counter = Counter(solver, draws, levels, np.zeros(0))
+        tally = counter.empty()
+        accumulate(counter, tally, 0, draws.count, workers)
+        mean, variance, error, _ = nodal_fields(solver.system, tally.state, levels, workers)
+    return Simulation(mean, variance, error, perf_counter() - began, plan.method, plan.rank, plan.error_estimate)

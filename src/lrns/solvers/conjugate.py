@@ -1,0 +1,111 @@
+"""Conjugate gradients on K + K_m with one preconditioner shared by all draws."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.errors import ComputationError
+from lrns.kernels.lanes import aligned, lanes_of
+from lrns.kernels.products import Compressed, lane_dots, lane_update
+from lrns.solvers import costs
+from lrns.solvers.base import Inverse
+from lrns.solvers.direct import NOT_DEFINITE
+from lrns.system import System
+
+MAX_ITERATIONS = 5000
+UNKNOWN_LOWER_BOUND = 0.01  # stands in for min(a / mean) where only matrices are given
+
+
+def dots(left: Array, right: Array) -> Array:
+    result = np.empty((1, left.shape[1]))
+    lane_dots(left, right, result, lanes_of(left))
+    return result
+
+
+class Iteration(Inverse):
+    """Each lane stops when its relative error in the energy norm is below the tolerance, whatever the others do.
+
+    With the mean matrix as preconditioner the spectrum lies in [min(1, a / mean), max(1, a / mean)], so for
+    z = K^-1 r the squared error is at most r.z / ``lower``. The last solution, scaled, starts the next solve.
+    """
+
+    def __init__(
+        self, matrix: Compressed, precondition: Callable[[Array], Array], tolerance: float, lower: Array
+    ) -> None:
+        self.matrix = matrix
+        self.precondition = precondition
+        self.threshold = tolerance**2 * lower
+        self.last: Array | None = None
+
+    def solve(self, block: Array, transpose: bool = False) -> Array:
+        lanes = lanes_of(block)
+        solution, residual = aligned(*block.shape), aligned(*block.shape)
+        solution[:], residual[:] = 0.0, block
+        if self.last is not None:
+            start = self.last
+            image = self.matrix.times(start)
+            scale = _divide(dots(start, block), dots(start, image), True)
+            lane_update(solution, scale, start, solution, lanes)
+            lane_update(residual, -scale, image, residual, lanes)
+        energy = dots(solution, block)  # of the solution so far; it only grows
+        direction = self.precondition(residual)
+        product = dots(residual, direction)
+        active = np.ones(product.shape, bool)
+        for _ in range(MAX_ITERATIONS):
+            active &= ~(product <= self.threshold * energy)
+            if not active.any():
+                self.last = solution
+                return solution.copy()
+            image = self.matrix.times(direction)
+            curvature = dots(direction, image)
+            if not (curvature[active] > 0).all():
+                raise ComputationError(NOT_DEFINITE)
+            step = _divide(product, curvature, active)
+            lane_update(solution, step, direction, solution, lanes)
+            lane_update(residual, -step, image, residual, lanes)
+            energy += step * product
+            preconditioned = self.precondition(residual)
+            previous, product = product, dots(residual, preconditioned)
+            lane_update(preconditioned, _divide(product, previous, active), direction, direction, lanes)
+        raise ComputationError(
+            f"conjugate gradients did not converge in {MAX_ITERATIONS} iterations, as a draw is too far from the mean "
+            "coefficient; use a smaller random part, or solver.method: direct"
+        )
+
+
+def _divide(top: Array, bottom: Array, wanted: Array | bool) -> Array:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=wanted & (bottom > 0))
+
+
+class ConjugateGradients:
+    """The Neumann series, accelerated: the best combination of its terms, which converges for every elliptic draw.
+
+    ``precondition`` returns a new block. It has ``entries`` numbers and gains a digit in ``pace`` iterations.
+    """
+
+    width = 8
+
+    def __init__(
+        self, system: System, precondition: Callable[[Array], Array], tolerance: float, entries: int, pace: float
+    ) -> None:
+        self.system = system
+        self.precondition = precondition
+        self.tolerance = tolerance
+        self.entries = entries
+        self.pace = pace
+
+    def invert(self, values: Array, draws: Array) -> Inverse:
+        starts, columns, places = self.system.pattern.both_triangles
+        matrix = Compressed(starts, columns, (values + self.system.matrix[:, None])[places])
+        bounds = self.system.ensemble.perturbation.bounds(draws)
+        lower = np.full(len(draws), UNKNOWN_LOWER_BOUND) if bounds is None else np.clip(bounds[0], 1e-6, 1.0)
+        return Iteration(matrix, self.precondition, self.tolerance, lower)
+
+    def cost(self) -> float:
+        return iteration_cost(self.system, self.entries, self.pace, self.tolerance)
+
+
+def iteration_cost(system: System, entries: int, pace: float, tolerance: float) -> float:
+    iterations = 1 - pace * np.log10(tolerance)
+    return costs.iterated(system.size, entries, 2 * len(system.pattern), system.ensemble.grid.steps, iterations)

@@ -1,0 +1,64 @@
+"""The direct solver: a numerical LDL^T per draw on one shared symbolic factorisation."""
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.errors import ComputationError
+from lrns.kernels.factor import factorise, substitute
+from lrns.kernels.lanes import aligned, lanes_of
+from lrns.kernels.sweeps import Steps, sweep_direct
+from lrns.solvers import costs
+from lrns.solvers.base import Inverse
+from lrns.system import System
+
+NOT_DEFINITE = (
+    "the matrix of a draw is not positive definite, so its problem is not elliptic. "
+    "Use a smaller random part, and check that the mean matrix is positive definite on the free nodes"
+)
+
+
+class Factor(Inverse):
+    """The factors of K + K_m for a block. With ``strict``, a matrix that is not positive definite is an error."""
+
+    def __init__(self, system: System, values: Array, strict: bool = True) -> None:
+        structure, width = system.structure, values.shape[1]
+        self.panels = structure.panels
+        self.values = aligned(structure.entries, width)
+        pivots = aligned(system.size, width)
+        factorise(self.panels, structure.places, system.matrix, values, self.values, pivots, lanes_of(values))
+        if strict and not pivots.min() > 0:
+            raise ComputationError(NOT_DEFINITE)
+
+    @classmethod
+    def of_mean(cls, system: System) -> "Factor":
+        """The factor of K alone, shared by the lanes of a block of any width."""
+        factor = cls(system, np.zeros((len(system.pattern), Direct.width)))
+        factor.values = factor.values[:, 0].copy()
+        return factor
+
+    def solve(self, block: Array, transpose: bool = False) -> Array:
+        substitute(self.panels, self.values, block, lanes_of(block))
+        return block
+
+    def sweep(self, steps: Steps, state: Array, states: Array, transpose: bool) -> None:
+        sweep_direct(steps, self.panels, self.values, state, aligned(*state.shape), states, lanes_of(state))
+
+
+class Direct:
+    """Direct MC-FEM on a full system; on a reduced system, the online stage of the reduced basis method."""
+
+    width = 4  # one AVX2 register; wider blocks push the factors out of the cache
+
+    def __init__(self, system: System, strict: bool = True) -> None:
+        self.system = system
+        self.strict = strict
+
+    def invert(self, values: Array, draws: Array) -> Inverse:
+        return Factor(self.system, values, self.strict)
+
+    def cost(self) -> float:
+        system, ensemble = self.system, self.system.ensemble
+        if system.is_reduced:
+            return costs.reduced(ensemble, system.size)
+        entries, work = system.structure.entries, system.structure.work
+        return costs.factorised(system.size, entries, work, ensemble.grid.steps, costs.factorisations(ensemble))

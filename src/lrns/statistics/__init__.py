@@ -1,0 +1,1 @@
+"""Streaming, mergeable statistics of the solution and of the quantities of interest."""

@@ -1,0 +1,79 @@
+"""From a tally to the fields and tables that the user sees."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.norms import norm, ratio
+from lrns.results.result import QuantityStatistics
+from lrns.statistics.moments import Moments
+from lrns.statistics.tally import Tally
+from lrns.system import System
+from lrns.workers import Workers
+
+NODES_AT_ONCE = 192
+
+
+class Fields(NamedTuple):
+    mean: Array
+    variance: Array
+    standard_error: Array
+    sampling_error: float  # the norm of the standard error over that of the mean
+
+
+def nodal_fields(system: System, moments: Moments, levels: Array, workers: Workers) -> Fields:
+    """Lift the moments of x to all nodes."""
+    mean = system.lift(moments.mean, levels)
+    if system.is_reduced:
+        variance = _lift_covariance(system.basis, moments.variance(), workers)
+        squared_error = variance / moments.count
+        if len(moments.sums):
+            squared_error = sum((part @ system.basis.T) ** 2 for part in moments.replicate_deviations())
+        error = np.sqrt(squared_error)
+    else:
+        variance, error = ((system.basis @ part.T).T for part in (moments.variance(), moments.standard_error()))
+    return Fields(mean, variance, error, ratio(norm(system.ensemble, error), norm(system.ensemble, mean)))
+
+
+def _lift_covariance(basis: Array, covariance: Array, workers: Workers) -> Array:
+    """The diagonal of V C_t V^T for all t, as one product of the triangles of C with the products of V's columns."""
+    rank = basis.shape[1]
+    rows, columns = np.tril_indices(rank)
+    triangles = covariance[:, rows, columns] * np.where(rows == columns, 1.0, 2.0)
+
+    def lift(first: int) -> Array:
+        part = np.ascontiguousarray(basis[first : first + NODES_AT_ONCE].T)
+        products = np.empty((len(rows), part.shape[1]))
+        for i in range(rank):
+            np.multiply(part[: i + 1], part[i], out=products[i * (i + 1) // 2 : (i + 1) * (i + 2) // 2])
+        return triangles @ products
+
+    return np.maximum(np.concatenate(list(workers.map(lift, range(0, len(basis), NODES_AT_ONCE))), axis=1), 0.0)
+
+
+def quantity_statistics(system: System, tally: Tally, levels: Array, thresholds: Array) -> QuantityStatistics | None:
+    """``levels`` are the probabilities of the quantiles."""
+    quantities, moments = system.ensemble.quantities, tally.quantities
+    if quantities is None or not quantities.names:
+        return None
+    mean, variance, error = (
+        np.stack(np.split(part, 1 + len(thresholds), axis=1))
+        for part in (moments.mean, moments.variance(), moments.standard_error())
+    )
+    margin = moments.confidence_factor() * error[0]
+    return QuantityStatistics(
+        names=quantities.names,
+        kinds=quantities.kinds,
+        times=system.ensemble.grid.times,
+        mean=mean[0],
+        variance=variance[0],
+        standard_error=error[0],
+        lower=mean[0] - margin,
+        upper=mean[0] + margin,
+        levels=levels,
+        quantiles=np.quantile(tally.kept, levels, axis=0),
+        thresholds=thresholds,
+        exceedance=np.clip(mean[1:], 0.0, 1.0),
+        exceedance_error=error[1:],
+    )

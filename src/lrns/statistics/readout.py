@@ -1,0 +1,39 @@
+"""The quantities of interest of each draw, read from its states in the solver's coordinates."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import Array
+from lrns.kernels.lanes import lanes_of
+from lrns.kernels.products import Compressed, sparse_products
+from lrns.march import Block
+from lrns.system import System
+
+
+class Readout:
+    """Evaluates ``ensemble.quantities``: first ``functionals`` of each piece of a march, then ``finish`` on them all."""
+
+    def __init__(self, system: System) -> None:
+        assert system.ensemble.quantities is not None
+        self.system = system
+        self.quantities = system.ensemble.quantities
+        rows = sp.vstack([self.quantities.state, self.quantities.rate], format="csr")
+        self.rows = Compressed.of(rows @ system.basis)
+        self.offset = (rows @ system.offset.T).T
+
+    def functionals(self, block: Block, states: Array) -> Array:
+        """(levels, state rows + rate rows + reactions, W), without the offset's part."""
+        values = np.empty((len(states), self.offset.shape[1], states.shape[2]))
+        sparse_products(self.rows, states, values, lanes_of(states))
+        return np.concatenate([values, np.einsum("rnw,snw->srw", block.terms.reaction, states)], axis=1)
+
+    def finish(self, block: Block, functionals: Array) -> Array:
+        """(steps reported, quantities, W)."""
+        quantities, grid, count = self.quantities, self.system.ensemble.grid, len(self.quantities.owner)
+        values = functionals[:, : 2 * count] + self.offset[:, :, None]
+        parts = quantities.scale[:, :, None] * values[:, :count]
+        rates = np.diff(values[:, count:], axis=0) * (grid.shift * grid.theta)[:, None, None]
+        parts += np.concatenate([rates[:1], rates])
+        parts[:, self.system.reacting] += functionals[:, 2 * count :] + block.terms.reaction_offset
+        owners = np.equal.outer(np.arange(len(quantities.names)), quantities.owner).astype(float)
+        return (quantities.constant[:, :, None] + owners @ parts)[grid.reported]

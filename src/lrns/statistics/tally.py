@@ -1,0 +1,121 @@
+"""Marching a range of draws and summing up what comes out."""
+
+from dataclasses import dataclass, fields
+from itertools import chain
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.errors import ComputationError
+from lrns.kernels.lanes import lanes_of
+from lrns.kernels.moments import gather
+from lrns.march import blocks
+from lrns.sampling import Draws
+from lrns.solvers.base import Solver
+from lrns.statistics.moments import Moments
+from lrns.statistics.readout import Readout
+
+KEPT_DRAWS = 10_000  # quantiles come from the first draws, as many as this
+KEPT_NUMBERS = 2**25  # or as fit in 256 MB, but at least 100
+TASK_SECONDS = 0.5
+TASK_DRAWS = {False: 32, True: 256}  # for the full and the reduced model, whose outer products are dearer to merge
+TASK_NUMBERS = 2**24  # of reduced states held at once
+
+
+@dataclass
+class Tally:
+    """What is known of a run of consecutive draws."""
+
+    state: Moments  # of x at the output levels
+    quantities: Moments  # of the quantities, then of the indicator that they exceed each threshold
+    kept: Array  # (draws, steps, quantities)
+
+    @property
+    def count(self) -> int:
+        return self.state.count
+
+    def merge(self, following: "Tally") -> None:
+        self.state.merge(following.state)
+        self.quantities.merge(following.quantities)
+        if len(following.kept):
+            self.kept = np.concatenate([self.kept, following.kept])
+
+    def arrays(self) -> dict[str, Array]:
+        parts = {"state": self.state, "quantities": self.quantities}
+        named = {f"{name}.{f.name}": getattr(part, f.name) for name, part in parts.items() for f in fields(Moments)}
+        return named | {"kept": self.kept}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array]) -> "Tally":
+        state, quantities = (
+            Moments(*(arrays[f"{name}.{f.name}"] for f in fields(Moments))) for name in ("state", "quantities")
+        )
+        return cls(state, quantities, arrays["kept"])
+
+
+class Counter:
+    """Makes the tally of any range of draws. ``levels`` are those at which the fields are wanted."""
+
+    def __init__(self, solver: Solver, draws: Draws, levels: Array, thresholds: Array) -> None:
+        self.solver = solver
+        self.system = system = solver.system
+        self.draws = draws
+        self.levels = levels
+        self.thresholds = thresholds
+        grid, quantities = system.ensemble.grid, system.ensemble.quantities
+        self.readout = Readout(system) if quantities is not None and quantities.names else None
+        self.shape = (len(grid.reported), 0 if quantities is None else len(quantities.names))
+        self.kept_draws = int(np.clip(KEPT_NUMBERS // max(np.prod(self.shape), 1), 100, KEPT_DRAWS))
+        self.rows = np.full(len(grid.levels), -1)
+        self.rows[levels] = np.arange(len(levels))
+
+    def tasks(self, start: int, stop: int) -> list[range]:
+        """The range in pieces that take under a second each, or a single block."""
+        size = min(TASK_DRAWS[self.system.is_reduced], int(TASK_SECONDS / self.solver.cost()))
+        if self.system.is_reduced:
+            size = min(size, TASK_NUMBERS // (len(self.levels) * self.system.size))
+        size = max(size // self.solver.width, 1) * self.solver.width
+        return [range(first, min(first + size, stop)) for first in range(start, stop, size)]
+
+    def empty(self) -> Tally:
+        replicates, (steps, quantities) = self.draws.replicates, self.shape
+        return Tally(
+            Moments.empty(len(self.levels), self.system.size, replicates, outer=self.system.is_reduced),
+            Moments.empty(steps, quantities * (1 + len(self.thresholds)), replicates),
+            np.zeros((0, steps, quantities)),
+        )
+
+    def __call__(self, task: range) -> Tally:
+        system, tally, kept = self.system, self.empty(), []
+        all_groups = self.draws.groups(task.start, task.stop)
+        gathered = np.empty((len(self.levels), system.size, len(task))) if system.is_reduced else None
+        initial = np.repeat(system.initial[None, :, None], self.solver.width, axis=2)
+        done = 0
+        for block in blocks(self.solver, self.draws.take(task.start, task.stop)):
+            groups, functionals = all_groups[done : done + block.count], []
+            for level, states in chain([(0, initial)], block.states()):
+                rows = self.rows[level : level + len(states)]
+                if gathered is None:
+                    tally.state.absorb(states, rows, groups)
+                else:
+                    gather(states, rows, gathered, done, block.count, lanes_of(states))
+                if self.readout is not None:
+                    functionals.append(self.readout.functionals(block, states))
+            tally.state.close(groups)
+            if self.readout is not None:
+                values = self.readout.finish(block, np.concatenate(functionals))
+                columns = np.concatenate([values, *(values > limit for limit in self.thresholds)], axis=1)
+                tally.quantities.absorb(np.ascontiguousarray(columns), np.arange(len(columns)), groups)
+                tally.quantities.close(groups)
+                room = max(self.kept_draws - task.start - done, 0)
+                kept.append(np.moveaxis(values, 2, 0)[: min(block.count, room)])
+            done += block.count
+        if gathered is not None:
+            tally.state = Moments.of(gathered, all_groups, self.draws.replicates)
+        tally.kept = np.concatenate([tally.kept, *kept])
+        if not (np.isfinite(tally.state.mean).all() and np.isfinite(tally.state.spread.max())):
+            raise ComputationError(
+                f"the solution overflowed for a draw between {task.start} and {task.stop - 1}. Use a smaller "
+                "coefficient.sigma, condition the draws (sampling.condition: admissible), or use solver.method: direct"
+            )
+        return tally
