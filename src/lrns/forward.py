@@ -14,7 +14,7 @@ from lrns.results.result import Result
 from lrns.sampling import require_elliptic
 from lrns.simulation import accumulate
 from lrns.solvers.neumann import Neumann
-from lrns.statistics.estimates import nodal_fields
+from lrns.statistics.estimates import estimate_fields
 from lrns.statistics.tally import Counter, Tally
 from lrns.workers import Progress, working
 
@@ -28,7 +28,7 @@ def solve(
     """The mean and variance of the solution. A ``control`` section is left aside.
 
     ``threads`` defaults to one per CPU and does not change the answer. ``progress(stage, done, total)`` is called as
-    the work goes on. Work is saved in the folder ``checkpoint``, from which a later call goes on, also with more samples.
+    the work goes on. Work is saved in the folder ``checkpoint``, and a later call, also with more samples, goes on.
     """
     sampling = problem.sampling
     with working(threads, progress) as workers:
@@ -46,7 +46,7 @@ def solve(
                     solver.require_convergence(job.draws, tally.count, stop, workers)
             accumulate(counter, tally, tally.count, stop, workers, record.save_if_due)
             record.save()
-            fields = nodal_fields(solver.system, tally.state, job.levels, workers)
+            fields = estimate_fields(counter, tally, workers)
             # A scatter measured on a handful of draws, or on one replicate, is no ground for stopping.
             measured = tally.count >= 2 * max(job.draws.replicates, 8) or job.ensemble.perturbation.terms == 0
             converged = sampling.tolerance is None or (measured and fields.sampling_error <= sampling.tolerance)
@@ -77,7 +77,7 @@ def _plan(job: Job, saved: Checkpoint) -> Choice:
     count, record = job.draws.count, saved.load("plan")
     if record is not None:
         header, arrays = record
-        plan = Plan(**header["plan"], **arrays)
+        plan = Plan(**header["plan"] | arrays)
         fitted_alike = plan.method == "reduced" and MANY_DRAWS <= header["count"] < count < job.draws.limit
         if header["count"] == count or fitted_alike:
             require_elliptic(job.ensemble, job.draws, header["count"], count)

@@ -106,7 +106,7 @@ class Job:
             "notes": notes,
         }
         levels = np.array(problem.output.quantiles, float)
-        quantities = quantity_statistics(counter.system, tally, levels, counter.thresholds)
+        quantities = quantity_statistics(counter, tally, fields, levels)
         return Result(
             points=self.ensemble.points,
             times=self.ensemble.grid.levels[self.levels],

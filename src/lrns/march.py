@@ -1,5 +1,6 @@
 """The one time march: forward for states (Algorithm 3), backward for adjoints (Algorithm 4)."""
 
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,26 +40,24 @@ class Block:
         weights = ensemble.grid.blend(ensemble.drift.profile)[step]
         return self.solver.invert(self.terms.values + (weights @ self.system.drift)[:, None], self.draws)
 
-    def states(self, loads: Array | None = None) -> Iterator[tuple[int, Array]]:
-        """The solution in pieces: a level, and x (levels, n, W) from that level on. The first piece starts at 1.
+    def states(self, loads: Array | None = None, numbers: int = CHUNK) -> Iterator[tuple[int, Array]]:
+        """The solution in pieces of about this many numbers: a level, and x (levels, n, W) from that level on.
 
-        ``loads`` (steps, n) replaces the system's own.
+        The first piece starts at level 1. ``loads`` (steps, n) replaces the system's own.
         """
-        system = self.system
-        state = aligned(system.size, self.solver.width)
-        state[:] = system.initial[:, None]
+        system, steps = self.system, self.system.ensemble.grid.steps
+        state = self._state(system.initial[:, None])
         coupling = self.terms.coupling.reshape(len(system.shapes), state.size)
-        for piece in self._pieces():
+        length = max(1, numbers // state.size)
+        for first in range(0, steps, length):
+            piece = slice(first, min(first + length, steps))
             own = (system.profile[piece] @ coupling).reshape(-1, *state.shape) if len(coupling) else None
             shared = (system.loads if loads is None else loads)[piece]
-            yield (
-                piece.start + 1,
-                self._sweep(piece.start, system.ensemble.grid.theta[piece], state, shared, own, False),
-            )
+            yield first + 1, self._sweep(np.arange(steps)[piece], state, shared, own, False)
 
     def trajectory(self, loads: Array | None = None) -> Array:
         """All of ``states`` at once: x at levels 1 to S, (S, n, W)."""
-        return _joined([states for _, states in self.states(loads)])
+        return next(self.states(loads, sys.maxsize))[1]
 
     def response(self, shared: Array | None = None, own: Array | None = None, adjoint: bool = False) -> Array:
         """(S, n, W): the states that the loads ``shared`` (S, n) plus ``own`` (S, n, W) drive from rest.
@@ -66,37 +65,29 @@ class Block:
         With ``adjoint`` it is the transpose of that map, marched from the last step back; the scheme must then be
         backward Euler, or steady.
         """
-        system, grid = self.system, self.system.ensemble.grid
+        grid, order = self.system.ensemble.grid, slice(None, None, -1 if adjoint else 1)
         assert not adjoint or (grid.theta == 1).all()
-        order = slice(None, None, -1 if adjoint else 1)
-        shared = np.zeros((grid.steps, system.size)) if shared is None else shared
-        state = aligned(system.size, self.solver.width)
-        state[:] = 0.0
-        pieces = []
-        for piece in self._pieces()[order]:
-            part = None if own is None else own[piece][order]
-            pieces.append(
-                self._sweep(piece.start, grid.theta[piece], state, shared[piece][order], part, adjoint)[order]
-            )
-        return _joined(pieces[order])
+        shared = np.zeros((grid.steps, self.system.size)) if shared is None else shared[order]
+        own = None if own is None else own[order]
+        return self._sweep(np.arange(grid.steps)[order], self._state(0.0), shared, own, adjoint)[order]
 
-    def _pieces(self) -> list[slice]:
-        steps = self.system.ensemble.grid.steps
-        length = max(1, CHUNK // (self.system.size * self.solver.width)) if self._constant is not None else 1
-        return [slice(first, min(first + length, steps)) for first in range(0, steps, length)]
+    def _state(self, values: Array | float) -> Array:
+        state = aligned(self.system.size, self.solver.width)
+        state[:] = values
+        return state
 
-    def _sweep(self, step: int, theta: Array, state: Array, shared: Array, own: Array | None, transpose: bool) -> Array:
+    def _sweep(self, steps: Array, state: Array, shared: Array, own: Array | None, transpose: bool) -> Array:
+        """Take these steps, in this order. All that share an inverse go to it together."""
+        theta, shared = self.system.ensemble.grid.theta[steps], np.ascontiguousarray(shared)
         own = np.empty((0, *state.shape)) if own is None else np.ascontiguousarray(own)
-        states = aligned(len(theta), *state.shape)
-        steps = Steps(self.system.inertia, theta, np.ascontiguousarray(shared), own)
-        self.inverse(step).sweep(steps, state, states, transpose)
+        states, length = aligned(len(steps), *state.shape), 1 if self._constant is None else len(steps)
+        for first in range(0, len(steps), length):
+            run = slice(first, first + length)
+            together = Steps(self.system.inertia, theta[run], shared[run], own[run])
+            self.inverse(steps[first]).sweep(together, state, states[run], transpose)
         return states
 
 
 def blocks(solver: Solver, draws: Array) -> Iterator[Block]:
     for first in range(0, len(draws), solver.width):
         yield Block(solver, draws[first : first + solver.width])
-
-
-def _joined(pieces: list[Array]) -> Array:
-    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dpstrf
 
 from lrns.arrays import Array
 
@@ -18,9 +19,12 @@ def time_profile(rows: Array, weigh: Callable[[Array], Array] | None, accuracy: 
     if len(rows) > 2 * SKETCH:  # the Gram matrix would cost steps^2: try a random sketch of the range first
         span = _sketch(rows, accuracy / 10)
         rows = rows if span is None else span.T @ rows
-    energies, vectors = np.linalg.eigh(rows @ (rows if weigh is None else weigh(rows)).T)
-    missed = np.cumsum(np.maximum(energies, 0))
-    kept = vectors[:, (missed > accuracy**2 * missed[-1]) & (energies > 1e-15 * energies[-1])]
+    gram = rows @ (rows if weigh is None else weigh(rows)).T
+    allowed = max(accuracy**2 * np.trace(gram) / 2, 1e-15 * gram.diagonal().max() * len(gram))
+    # Pivoted Cholesky finds the few directions that matter at a tenth of the cost of all the eigenvectors.
+    triangle, pivots, rank, _ = dpstrf(gram, tol=allowed / len(gram), lower=True)
+    vectors, sizes, _ = np.linalg.svd(np.tril(triangle[:, :rank])[np.argsort(pivots)], full_matrices=False)
+    kept = vectors[:, np.cumsum(sizes[::-1] ** 2)[::-1] > allowed]
     return kept if span is None else span @ kept
 
 

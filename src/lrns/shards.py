@@ -13,7 +13,7 @@ from lrns.job import Job
 from lrns.problem.models import Problem
 from lrns.results.result import Result
 from lrns.simulation import accumulate
-from lrns.statistics.estimates import nodal_fields
+from lrns.statistics.estimates import estimate_fields
 from lrns.statistics.tally import Counter, Tally
 from lrns.workers import working
 
@@ -58,20 +58,20 @@ def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, th
             if header["start"] != tally.count:
                 raise InputError(
                     "shards",
-                    f"{path} starts at draw {header['start']}, where {tally.count} is due; give each shard once, in order",
+                    f"{path} starts at draw {header['start']}, where {tally.count} is due; give each once, in order",
                 )
             tally.merge(Tally.from_arrays(arrays))
             seconds = {key: value + header["seconds"][key] for key, value in seconds.items()}
         if tally.count != job.draws.count:
             raise InputError("shards", f"the shards hold {tally.count} of {job.draws.count} draws; give the others too")
-        fields = nodal_fields(counter.system, tally.state, job.levels, workers)
+        fields = estimate_fields(counter, tally, workers)
     seconds = {key: value + job.seconds()[key] for key, value in seconds.items()}
     return job.result(plan, counter, tally, fields, seconds=seconds, shards=len(paths))
 
 
 def _planned(job: Job, path: Path) -> tuple[Plan, Counter, dict[str, float]]:
     header, arrays = _read(path, job.problem)
-    plan = Plan(**header["plan"], **arrays)
+    plan = Plan(**header["plan"] | arrays)
     return plan, job.counter(plan.solver(job.ensemble, job.workers)), header["seconds"]
 
 

@@ -14,7 +14,7 @@ from lrns.problem import models
 from lrns.sampling import Draws, require_elliptic
 from lrns.solvers.base import Solver
 from lrns.solvers.full import exact_solver
-from lrns.statistics.estimates import nodal_fields
+from lrns.statistics.estimates import estimate_fields
 from lrns.statistics.tally import Counter, Tally
 from lrns.system import full_system
 from lrns.workers import Workers, working
@@ -74,5 +74,5 @@ def simulate(
         counter = Counter(solver, draws, levels, np.zeros(0))
         tally = counter.empty()
         accumulate(counter, tally, 0, draws.count, workers)
-        mean, variance, error, _ = nodal_fields(solver.system, tally.state, levels, workers)
+        mean, variance, error = estimate_fields(counter, tally, workers)[:3]
     return Simulation(mean, variance, error, perf_counter() - began, plan.method, plan.rank, plan.error_estimate)

@@ -8,6 +8,7 @@ vectors and the offset any trajectory with that data. Either way Galerkin's equa
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ class System:
         parts, at = [], 0
         for part in self.modes:
             shape = part.shape[:-1]
-            size = int(np.prod(shape))
+            size = prod(shape)
             parts.append(flat[at : at + size].reshape(*shape, len(draws)))
             at += size
         return Terms(*parts)
@@ -110,7 +111,7 @@ class System:
     @cached_property
     def _mode_strips(self) -> Strips:
         assert self.modes is not None
-        rows = [part.reshape(int(np.prod(part.shape[:-1])), part.shape[-1]) for part in self.modes]
+        rows = [part.reshape(prod(part.shape[:-1]), part.shape[-1]) for part in self.modes]
         return Strips.of(np.concatenate(rows) if any(map(len, rows[1:])) else rows[0])
 
     def _derive(self, matrices: Array, workers: Workers) -> Terms:
@@ -138,7 +139,7 @@ class System:
 
 
 def dense(matrix: Array | Sparse) -> Array:
-    return matrix.toarray() if sp.issparse(matrix) else matrix
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def full_system(ensemble: Ensemble, workers: Workers) -> System:

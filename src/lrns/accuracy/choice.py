@@ -7,7 +7,7 @@ import numpy as np
 
 from lrns.accuracy.estimate import Errors, HeldOut, rows_of
 from lrns.accuracy.fitting import FIRST_TRAINING, HELD_OUT, fit_basis
-from lrns.accuracy.pilots import Pilots
+from lrns.accuracy.pilots import Pilots, pilot_accuracy
 from lrns.accuracy.plan import Plan
 from lrns.arrays import Array
 from lrns.errors import ComputationError
@@ -16,15 +16,16 @@ from lrns.sampling import Draws
 from lrns.solvers import costs
 from lrns.solvers.base import Solver
 from lrns.solvers.basis import paper_basis
-from lrns.solvers.direct import Direct
 from lrns.solvers.full import EXACT, accelerated_cost, accelerated_solver, exact_cost, exact_solver
 from lrns.solvers.neumann import Neumann
+from lrns.solvers.reduced import reduced_solver
 from lrns.system import System
 from lrns.workers import Workers
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_VARIANCE_TOLERANCE = 0.05  # about the sampling error of a variance from 1,000 draws
 DEFAULT_ORDER = 5
+FIXED_RANK = Errors(1e-6, 1.0)  # sets how finely pilots are kept when the rank is given
 CHECKED = 8  # held-out draws for lrns, which fits nothing
 FINEST_REDUCED = 2e-8  # inner products resolve no finer errors
 MAX_RANK = 600
@@ -38,6 +39,8 @@ Choice = tuple[Plan, Solver]
 
 
 def limits_of(settings: models.Solver) -> Errors:
+    if settings.rank is not None:
+        return FIXED_RANK
     return Errors(settings.tolerance or DEFAULT_TOLERANCE, settings.variance_tolerance or DEFAULT_VARIANCE_TOLERANCE)
 
 
@@ -93,7 +96,7 @@ def choose(
         return _with_errors(plan, _check(pilots, solver, draws.count), pilots), solver
 
     limits = limits_of(settings)
-    pilots = Pilots(exact_solver(system, _pilot_accuracy(limits)), draws, levels, workers)
+    pilots = Pilots(exact_solver(system, pilot_accuracy(limits.accuracy())), draws, levels, workers)
     try:
         choice = (
             _reduced(pilots, draws.count, expected, settings)
@@ -115,12 +118,8 @@ def _step_accuracy(system: System, limits: Errors) -> float:
     return max(min(limits.mean, limits.variance / 100) / (2 * steps), 1e-14)
 
 
-def _pilot_accuracy(limits: Errors) -> float:
-    return max(min(limits.mean / 1e3, limits.variance / 1e5), EXACT)
-
-
 def _pilot_cost(system: System, limits: Errors) -> float:
-    return PILOT_OVERHEAD * exact_cost(system, _pilot_accuracy(limits)) + costs.PILOT
+    return PILOT_OVERHEAD * exact_cost(system, pilot_accuracy(limits.accuracy())) + costs.PILOT
 
 
 def _with_errors(plan: Plan, errors: Errors, pilots: Pilots) -> Plan:
@@ -157,10 +156,12 @@ def _reduced(pilots: Pilots, count: int, expected: int, settings: models.Solver)
         max_rank = max(bisect_left(range(max_rank), exact, key=lambda rank: costs.reduced(system.ensemble, rank)), 1)
         max_pilots = min(max_pilots, int(MOST_FITTING * expected * exact / _pilot_cost(system, limits)))
     if settings.rank is not None:
-        fit = fit_basis(pilots, count, None, min(settings.rank, system.size), MAX_PILOTS)
+        fit = fit_basis(pilots, count, limits, min(settings.rank, system.size), MAX_PILOTS, whole=True)
     else:
         fit = fit_basis(pilots, count, limits, max_rank, max_pilots) if limits.mean >= FINEST_REDUCED else None
     if fit is None:
         return None
-    plan = Plan("reduced", fit.system.size, accuracy=fit.accuracy, basis=fit.system.basis, offset=fit.system.offset)
-    return _with_errors(plan, fit.errors, pilots), Direct(fit.system)
+    plan = Plan(
+        "reduced", fit.system.size, accuracy=limits.accuracy(), basis=fit.system.basis, offset=fit.system.offset
+    )
+    return _with_errors(plan, fit.errors, pilots), reduced_solver(fit.system, pilots.exact)

@@ -30,6 +30,10 @@ class Errors(NamedTuple):
     def within(self, limits: "Errors") -> bool:
         return self.mean <= limits.mean and self.variance <= limits.variance
 
+    def accuracy(self) -> float:
+        """For these limits, the relative accuracy that trajectories must keep."""
+        return float(np.clip(min(self.mean, self.variance / 100), 1e-8, 1e-3))
+
 
 class HeldOut:
     """Exact deviations of held-out draws, for a run of ``count`` draws. If ``complete``, these are all of them."""

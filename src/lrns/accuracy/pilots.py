@@ -9,7 +9,13 @@ from lrns.march import Block, blocks
 from lrns.sampling import Draws
 from lrns.separation import time_profile
 from lrns.solvers.base import Solver
+from lrns.solvers.full import EXACT
 from lrns.workers import Workers
+
+
+def pilot_accuracy(accuracy: float) -> float:
+    """That of each iterative solve of a pilot whose trajectory is wanted to ``accuracy``."""
+    return max(accuracy / 300, EXACT)
 
 
 class Trajectory(NamedTuple):
@@ -21,6 +27,7 @@ class Trajectory(NamedTuple):
     @classmethod
     def of(cls, rows: Array, scale: Array, accuracy: float) -> "Trajectory":
         """With orthonormal profiles, to a relative ``accuracy`` after scaling the nodes."""
+        rows = np.ascontiguousarray(rows)
         profile = time_profile(rows * scale, None, accuracy)
         return cls(profile, profile.T @ rows)
 
@@ -64,20 +71,20 @@ class Pilots:
         """Each draw's exact trajectory less the nominal one, to the relative ``accuracy``."""
 
         def solve(first: int) -> list[Trajectory]:
-            exact = _by_draw(self.exact, draws[first : first + self.exact.width])
+            exact = trajectories(self.exact, draws[first : first + self.exact.width])
             return [Trajectory.of(rows - self.nominal, self.scale, accuracy) for rows in exact]
 
         return [each for part in self.workers.map(solve, range(0, len(draws), self.exact.width)) for each in part]
 
     def compare(self, solver: Solver, draws: Array) -> tuple[list[Trajectory], list[Trajectory]]:
         """The exact deviations, and the errors of another solver of the full system, each to three digits."""
-        exact, other = self.workers.map(lambda each: _by_draw(each, draws), (self.exact, solver))
+        exact, other = self.workers.map(lambda each: trajectories(each, draws), (self.exact, solver))
         return (
             [Trajectory.of(rows - self.nominal, self.scale, 1e-3) for rows in exact],
             [Trajectory.of(rows - rough, self.scale, 1e-3) for rows, rough in zip(exact, other, strict=True)],
         )
 
 
-def _by_draw(solver: Solver, draws: Array) -> list[Array]:
+def trajectories(solver: Solver, draws: Array) -> list[Array]:
     """(S, n) for each draw."""
     return [rows for block in blocks(solver, draws) for rows in np.moveaxis(block.trajectory(), 2, 0)[: block.count]]

@@ -4,12 +4,13 @@ import hashlib
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from lrns.accuracy.pilots import pilot_accuracy
 from lrns.arrays import Array
 from lrns.ensemble import Ensemble
 from lrns.solvers.base import Solver
-from lrns.solvers.direct import Direct
 from lrns.solvers.full import accelerated_solver, exact_solver
 from lrns.solvers.neumann import Neumann
+from lrns.solvers.reduced import reduced_solver
 from lrns.system import full_system, reduced_system
 from lrns.workers import Workers
 
@@ -29,10 +30,11 @@ class Plan:
 
     def solver(self, ensemble: Ensemble, workers: Workers) -> Solver:
         """Build the planned solver again, without any pilot solve."""
+        system = full_system(ensemble, workers)
         if self.method == "reduced":
             assert self.basis is not None and self.offset is not None and self.accuracy is not None
-            return Direct(reduced_system(ensemble, self.basis, self.offset, self.accuracy, workers))
-        system = full_system(ensemble, workers)
+            reduced = reduced_system(ensemble, self.basis, self.offset, self.accuracy, workers)
+            return reduced_solver(reduced, exact_solver(system, pilot_accuracy(self.accuracy)))
         if self.order is not None:
             return Neumann(system, self.order, self.basis)
         return exact_solver(system) if self.accuracy is None else accelerated_solver(system, self.accuracy)

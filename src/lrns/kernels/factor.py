@@ -186,7 +186,7 @@ def _backward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: i
 
 @kernel
 def substitute(panels: Panels, factor: Array, block: Array, lanes: Lanes) -> None:
-    """Overwrite ``block`` (n, W) with (L D L^T)^-1 block. The factor is each lane's own, or has one axis and is shared."""
+    """Overwrite ``block`` (n, W) with (L D L^T)^-1 block. A factor with one axis is shared by all lanes."""
     f, x, rows = view(factor, lanes), view(block, lanes), view(panels.rows, lanes)
     column, row, value = (
         view(panels.first_column, lanes),

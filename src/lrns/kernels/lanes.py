@@ -6,19 +6,21 @@ part of their type. LLVM splits the vectors to fit the CPU at hand, so no instru
 
 import operator
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from math import prod
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 from lrns.arrays import Array
 
 Lanes = tuple[int, ...]
 Pointer = Any  # what ``view`` returns
 CACHE_LINE = 8  # doubles
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # callers leave out the first argument, which mypy cannot know
 
 
 def lanes_of(block: Array) -> Lanes:
@@ -29,7 +31,7 @@ def aligned(*shape: int) -> Array:
     """An uninitialised array that starts on a cache line."""
     size = prod(shape)
     room = np.empty(size + CACHE_LINE)
-    first = -room.ctypes.data // 8 % CACHE_LINE
+    first = -addressof(c_char.from_buffer(room)) // 8 % CACHE_LINE
     return room[first : first + size].reshape(shape)
 
 

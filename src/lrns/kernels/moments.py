@@ -1,7 +1,5 @@
 """Updates of running moments (Chan, Golub and LeVeque, 1983)."""
 
-import numpy as np
-
 from lrns.arrays import Array
 from lrns.kernels.jit import inlined, kernel
 from lrns.kernels.lanes import Lanes
@@ -55,12 +53,11 @@ def merge_products(spread: Array, other: Array, jump: Array, weight: float) -> N
 
 
 @kernel
-def gather(values: Array, rows: Array, table: Array, first: int, count: int, lanes: Lanes) -> None:
-    """table[rows[s], :, first : first + count] = values[s, :, :count], where rows[s] >= 0."""
+def gather(values: Array, table: Array, first: int, count: int, lanes: Lanes) -> None:
+    """table[s, first + lane, :] = values[s, :, lane] for the first ``count`` lanes."""
     for s in range(len(values)):
-        if rows[s] >= 0:
-            source, target = values[s], table[rows[s]]
-            for i in range(len(source)):
-                for lane in range(len(lanes)):
-                    if lane < count:
-                        target[i, np.uint64(first + lane)] = source[i, lane]
+        source = values[s].reshape(-1, len(lanes))
+        for lane in range(count):
+            target = table[s, first + lane]
+            for i in range(len(target)):
+                target[i] = source[i, lane]

@@ -88,7 +88,7 @@ class Neumann:
     def require_convergence(self, draws: Draws, start: int, stop: int, workers: Workers) -> None:
         """Refuse draws whose series diverges (Lemma 3.5).
 
-        At full rank the spectral radius is at most max |a / mean - 1|. It is computed only where that does not settle it.
+        At full rank the spectral radius is at most max |a / mean - 1|. It is computed where that leaves doubt.
         """
         system = self.system
 

@@ -7,8 +7,9 @@ import numpy as np
 from lrns.arrays import Array
 from lrns.norms import norm, ratio
 from lrns.results.result import QuantityStatistics
+from lrns.solvers.reduced import Reduced
 from lrns.statistics.moments import Moments
-from lrns.statistics.tally import Tally
+from lrns.statistics.tally import Counter, Tally
 from lrns.system import System
 from lrns.workers import Workers
 
@@ -20,6 +21,18 @@ class Fields(NamedTuple):
     variance: Array
     standard_error: Array
     sampling_error: float  # the norm of the standard error over that of the mean
+    correction: Array | None = None  # (levels, N): what the solver added to the mean of the draws' solutions
+
+
+def estimate_fields(counter: Counter, tally: Tally, workers: Workers) -> Fields:
+    """The fields of a tally, with the mean corrected if its solver does that."""
+    fields = nodal_fields(counter.system, tally.state, counter.levels, workers)
+    if not isinstance(counter.solver, Reduced):
+        return fields
+    means = tally.weighted / tally.count
+    corrected = counter.solver.corrected_mean(tally.draw_sum[1:] / tally.count, means[:, 1:], workers)
+    correction = corrected - counter.system.lift(means[:, 0], slice(None))
+    return fields._replace(mean=corrected[counter.levels], correction=correction)
 
 
 def nodal_fields(system: System, moments: Moments, levels: Array, workers: Workers) -> Fields:
@@ -52,27 +65,29 @@ def _lift_covariance(basis: Array, covariance: Array, workers: Workers) -> Array
     return np.maximum(np.concatenate(list(workers.map(lift, range(0, len(basis), NODES_AT_ONCE))), axis=1), 0.0)
 
 
-def quantity_statistics(system: System, tally: Tally, levels: Array, thresholds: Array) -> QuantityStatistics | None:
+def quantity_statistics(counter: Counter, tally: Tally, fields: Fields, levels: Array) -> QuantityStatistics | None:
     """``levels`` are the probabilities of the quantiles."""
-    quantities, moments = system.ensemble.quantities, tally.quantities
-    if quantities is None or not quantities.names:
+    if counter.readout is None:
         return None
+    quantities, moments, thresholds = counter.readout.quantities, tally.quantities, counter.thresholds
     mean, variance, error = (
         np.stack(np.split(part, 1 + len(thresholds), axis=1))
         for part in (moments.mean, moments.variance(), moments.standard_error())
     )
+    change = 0.0 if fields.correction is None else counter.readout.change(fields.correction)
+    mean[0] += change
     margin = moments.confidence_factor() * error[0]
     return QuantityStatistics(
         names=quantities.names,
         kinds=quantities.kinds,
-        times=system.ensemble.grid.times,
+        times=counter.system.ensemble.grid.times,
         mean=mean[0],
         variance=variance[0],
         standard_error=error[0],
         lower=mean[0] - margin,
         upper=mean[0] + margin,
         levels=levels,
-        quantiles=np.quantile(tally.kept, levels, axis=0),
+        quantiles=np.quantile(tally.kept, levels, axis=0) + change,
         thresholds=thresholds,
         exceedance=np.clip(mean[1:], 0.0, 1.0),
         exceedance_error=error[1:],

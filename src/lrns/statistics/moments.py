@@ -1,5 +1,6 @@
 """Running mean and spread of a vector that varies in time. Memory does not grow with the number of draws."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,13 +27,17 @@ class Moments:
         return cls(counts, np.zeros((rows, size)), spread, np.zeros((replicates, rows, size)))
 
     @classmethod
-    def of(cls, values: Array, groups: Array, replicates: int) -> "Moments":
-        """With outer products, of ``values`` (T, n, draws), which are overwritten."""
-        counts = np.bincount(groups, minlength=max(replicates, 1))
-        sums = np.ascontiguousarray(np.moveaxis(values @ np.equal.outer(groups, range(replicates)).astype(float), 2, 0))
-        mean = values @ np.full(len(groups), 1 / len(groups))
-        values -= mean[:, :, None]
-        return cls(counts, mean, values @ values.transpose(0, 2, 1), sums)
+    def of(cls, values: Sequence[Array], groups: Array, replicates: int) -> "Moments":
+        """With outer products, of T arrays (draws, n)."""
+        moments = cls.empty(len(values), values[0].shape[1], replicates, outer=True)
+        moments.close(groups)
+        weights = np.vstack([np.full(len(groups), 1 / len(groups)), np.equal.outer(range(replicates), groups)])
+        for t, table in enumerate(values):  # one at a time, which stays in the cache
+            totals = weights @ table
+            moments.mean[t], moments.sums[:, t] = totals[0], totals[1:]
+            centred = table - totals[0]
+            np.matmul(centred.T, centred, out=moments.spread[t])
+        return moments
 
     @property
     def count(self) -> int:

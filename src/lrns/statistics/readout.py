@@ -11,15 +11,15 @@ from lrns.system import System
 
 
 class Readout:
-    """Evaluates ``ensemble.quantities``: first ``functionals`` of each piece of a march, then ``finish`` on them all."""
+    """Evaluates ``ensemble.quantities``: ``functionals`` of each piece of a march, then ``finish`` on them all."""
 
     def __init__(self, system: System) -> None:
         assert system.ensemble.quantities is not None
         self.system = system
         self.quantities = system.ensemble.quantities
-        rows = sp.vstack([self.quantities.state, self.quantities.rate], format="csr")
-        self.rows = Compressed.of(rows @ system.basis)
-        self.offset = (rows @ system.offset.T).T
+        self.nodal_rows = sp.vstack([self.quantities.state, self.quantities.rate], format="csr")
+        self.rows = Compressed.of(self.nodal_rows @ system.basis)
+        self.offset = (self.nodal_rows @ system.offset.T).T
 
     def functionals(self, block: Block, states: Array) -> Array:
         """(levels, state rows + rate rows + reactions, W), without the offset's part."""
@@ -29,11 +29,20 @@ class Readout:
 
     def finish(self, block: Block, functionals: Array) -> Array:
         """(steps reported, quantities, W)."""
+        count = 2 * len(self.quantities.owner)
+        reactions = functionals[:, count:] + block.terms.reaction_offset
+        values = self._combine(functionals[:, :count] + self.offset[:, :, None], reactions)
+        return values + self.quantities.constant[self.system.ensemble.grid.reported, :, None]
+
+    def change(self, field: Array) -> Array:
+        """(steps reported, quantities): what adding ``field`` (levels, N) to the mean adds to the quantities' means."""
+        return self._combine((self.nodal_rows @ field.T).T[:, :, None], 0.0)[:, :, 0]
+
+    def _combine(self, values: Array, reactions: Array | float) -> Array:
         quantities, grid, count = self.quantities, self.system.ensemble.grid, len(self.quantities.owner)
-        values = functionals[:, : 2 * count] + self.offset[:, :, None]
         parts = quantities.scale[:, :, None] * values[:, :count]
         rates = np.diff(values[:, count:], axis=0) * (grid.shift * grid.theta)[:, None, None]
         parts += np.concatenate([rates[:1], rates])
-        parts[:, self.system.reacting] += functionals[:, 2 * count :] + block.terms.reaction_offset
+        parts[:, self.system.reacting] += reactions
         owners = np.equal.outer(np.arange(len(quantities.names)), quantities.owner).astype(float)
-        return (quantities.constant[:, :, None] + owners @ parts)[grid.reported]
+        return (owners @ parts)[grid.reported]

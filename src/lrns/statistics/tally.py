@@ -12,6 +12,7 @@ from lrns.kernels.moments import gather
 from lrns.march import blocks
 from lrns.sampling import Draws
 from lrns.solvers.base import Solver
+from lrns.solvers.reduced import Reduced
 from lrns.statistics.moments import Moments
 from lrns.statistics.readout import Readout
 
@@ -29,6 +30,8 @@ class Tally:
     state: Moments  # of x at the output levels
     quantities: Moments  # of the quantities, then of the indicator that they exceed each threshold
     kept: Array  # (draws, steps, quantities)
+    draw_sum: Array  # of (1, Y), and
+    weighted: Array  # (levels, 1 + terms, k) of (1, Y) times x; both are empty unless the solver corrects the mean
 
     @property
     def count(self) -> int:
@@ -37,20 +40,22 @@ class Tally:
     def merge(self, following: "Tally") -> None:
         self.state.merge(following.state)
         self.quantities.merge(following.quantities)
+        self.draw_sum += following.draw_sum
+        self.weighted += following.weighted
         if len(following.kept):
             self.kept = np.concatenate([self.kept, following.kept])
 
     def arrays(self) -> dict[str, Array]:
         parts = {"state": self.state, "quantities": self.quantities}
         named = {f"{name}.{f.name}": getattr(part, f.name) for name, part in parts.items() for f in fields(Moments)}
-        return named | {"kept": self.kept}
+        return named | {"kept": self.kept, "draw_sum": self.draw_sum, "weighted": self.weighted}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> "Tally":
         state, quantities = (
             Moments(*(arrays[f"{name}.{f.name}"] for f in fields(Moments))) for name in ("state", "quantities")
         )
-        return cls(state, quantities, arrays["kept"])
+        return cls(state, quantities, arrays["kept"], arrays["draw_sum"], arrays["weighted"])
 
 
 class Counter:
@@ -65,7 +70,7 @@ class Counter:
         grid, quantities = system.ensemble.grid, system.ensemble.quantities
         self.readout = Readout(system) if quantities is not None and quantities.names else None
         self.shape = (len(grid.reported), 0 if quantities is None else len(quantities.names))
-        self.kept_draws = int(np.clip(KEPT_NUMBERS // max(np.prod(self.shape), 1), 100, KEPT_DRAWS))
+        self.kept_draws = min(max(KEPT_NUMBERS // max(self.shape[0] * self.shape[1], 1), 100), KEPT_DRAWS)
         self.rows = np.full(len(grid.levels), -1)
         self.rows[levels] = np.arange(len(levels))
 
@@ -73,32 +78,34 @@ class Counter:
         """The range in pieces that take under a second each, or a single block."""
         size = min(TASK_DRAWS[self.system.is_reduced], int(TASK_SECONDS / self.solver.cost()))
         if self.system.is_reduced:
-            size = min(size, TASK_NUMBERS // (len(self.levels) * self.system.size))
+            size = min(size, TASK_NUMBERS // (len(self.rows) * self.system.size))
         size = max(size // self.solver.width, 1) * self.solver.width
         return [range(first, min(first + size, stop)) for first in range(start, stop, size)]
 
     def empty(self) -> Tally:
         replicates, (steps, quantities) = self.draws.replicates, self.shape
+        weights = 1 + self.system.ensemble.perturbation.terms if isinstance(self.solver, Reduced) else 0
         return Tally(
             Moments.empty(len(self.levels), self.system.size, replicates, outer=self.system.is_reduced),
             Moments.empty(steps, quantities * (1 + len(self.thresholds)), replicates),
             np.zeros((0, steps, quantities)),
+            np.zeros(weights),
+            np.zeros((len(self.rows), weights, self.system.size)),
         )
 
     def __call__(self, task: range) -> Tally:
         system, tally, kept = self.system, self.empty(), []
-        all_groups = self.draws.groups(task.start, task.stop)
-        gathered = np.empty((len(self.levels), system.size, len(task))) if system.is_reduced else None
+        draws, all_groups = self.draws.take(task.start, task.stop), self.draws.groups(task.start, task.stop)
+        gathered = np.empty((len(self.rows), len(task), system.size)) if system.is_reduced else None
         initial = np.repeat(system.initial[None, :, None], self.solver.width, axis=2)
         done = 0
-        for block in blocks(self.solver, self.draws.take(task.start, task.stop)):
+        for block in blocks(self.solver, draws):
             groups, functionals = all_groups[done : done + block.count], []
             for level, states in chain([(0, initial)], block.states()):
-                rows = self.rows[level : level + len(states)]
                 if gathered is None:
-                    tally.state.absorb(states, rows, groups)
+                    tally.state.absorb(states, self.rows[level : level + len(states)], groups)
                 else:
-                    gather(states, rows, gathered, done, block.count, lanes_of(states))
+                    gather(states, gathered[level:], done, block.count, lanes_of(states))
                 if self.readout is not None:
                     functionals.append(self.readout.functionals(block, states))
             tally.state.close(groups)
@@ -111,7 +118,10 @@ class Counter:
                 kept.append(np.moveaxis(values, 2, 0)[: min(block.count, room)])
             done += block.count
         if gathered is not None:
-            tally.state = Moments.of(gathered, all_groups, self.draws.replicates)
+            tally.state = Moments.of([gathered[level] for level in self.levels], all_groups, self.draws.replicates)
+            if len(tally.draw_sum):
+                weights = np.vstack([np.ones(len(draws)), draws.T])
+                tally.draw_sum, tally.weighted = weights.sum(axis=1), weights @ gathered
         tally.kept = np.concatenate([tally.kept, *kept])
         if not (np.isfinite(tally.state.mean).all() and np.isfinite(tally.state.spread.max())):
             raise ComputationError(
