@@ -66,7 +66,7 @@ def likely_method(system: System, count: int, settings: models.Solver) -> tuple[
     pilots = max(FIRST_TRAINING, 2 * rank // ensemble.grid.steps) + HELD_OUT
     seconds = {
         "direct": count * exact,
-        "lrns": 2 * CHECKED * exact + count * accelerated_cost(system, _step_accuracy(system, limits)),
+        "lrns": 2 * CHECKED * exact + count * accelerated_cost(system, _step_accuracy(limits)),
         "reduced": pilots * _pilot_cost(system, limits) + count * costs.reduced(ensemble, rank),
     }
     if settings.method != "auto":
@@ -112,10 +112,9 @@ def choose(
     return Plan("direct", pilots=pilots.used, notes=[note]), exact_solver(system)
 
 
-def _step_accuracy(system: System, limits: Errors) -> float:
-    """The march does not amplify errors in the energy norm, so those of the steps at most add up."""
-    steps = system.ensemble.grid.steps
-    return max(min(limits.mean, limits.variance / 100) / (2 * steps), 1e-14)
+def _step_accuracy(limits: Errors) -> float:
+    """The first bound tried on each solve. Diffusion damps the steps' errors; where they add up, the check shows it."""
+    return max(min(limits.mean, limits.variance / 100) / 2, 1e-14)
 
 
 def _pilot_cost(system: System, limits: Errors) -> float:
@@ -136,7 +135,7 @@ def _check(pilots: Pilots, solver: Solver, count: int) -> Errors:
 
 
 def _accelerated(pilots: Pilots, count: int, limits: Errors) -> Choice | None:
-    accuracy = _step_accuracy(pilots.system, limits)
+    accuracy = _step_accuracy(limits)
     solver = accelerated_solver(pilots.system, accuracy)
     while accuracy >= 1e-14:
         solver.tolerance = accuracy
@@ -162,6 +161,11 @@ def _reduced(pilots: Pilots, count: int, expected: int, settings: models.Solver)
     if fit is None:
         return None
     plan = Plan(
-        "reduced", fit.system.size, accuracy=limits.accuracy(), basis=fit.system.basis, offset=fit.system.offset
+        "reduced",
+        fit.system.size,
+        accuracy=pilots.resolution(limits.accuracy()),
+        pilot_accuracy=pilot_accuracy(limits.accuracy()),
+        basis=fit.system.basis,
+        offset=fit.system.offset,
     )
     return _with_errors(plan, fit.errors, pilots), reduced_solver(fit.system, pilots.exact)

@@ -16,6 +16,8 @@ from lrns.norms import ratio
 
 DEVIATIONS = 2.5
 SAFETY = 1.2
+MILD_CONTRAST = 3  # beyond it rare draws carry much of the error, and the safety factor grows, by at most
+MOST_CAUTION = 2.5
 MANY_DRAWS = 512  # runs with more draws are treated as if they had this many, so that they all share one plan
 NOISE = 1e-8  # a standard deviation below this share of the solution counts as none
 NUMBERS_AT_ONCE = 2**19
@@ -94,7 +96,8 @@ class HeldOut:
         without_one = (total - squares - 2 * (gram.sum(axis=1) - np.diag(gram))) / ((n - 1) * (n - 2))
         deviation = np.sqrt((n - 1) * without_one.var())
         scatter = 2 * max(squares / n - bias, 0.0) / self.count  # antithetic pairs can double it
-        return float(SAFETY * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
+        caution = np.clip(np.sqrt(self.pilots.contrast / MILD_CONTRAST), 1, MOST_CAUTION)
+        return float(SAFETY * caution * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
 
 
 def rows_of(fields: list[Trajectory], steps: slice) -> Array:

@@ -3,7 +3,6 @@
 See Quarteroni, Manzoni and Negri, Reduced Basis Methods for Partial Differential Equations (2016).
 """
 
-
 import numpy as np
 
 from lrns.accuracy.estimate import Errors, HeldOut
@@ -26,7 +25,7 @@ def fit_basis(
     Draws that a basis has failed on join the training set, and new ones are held out. With ``whole``, the basis has
     ``max_rank`` vectors whatever its errors, if the pilots span as many.
     """
-    accuracy = limits.accuracy()
+    accuracy = pilots.resolution(limits.accuracy())
     snapshots = Snapshots(pilots.system)
     training = FIRST_TRAINING if pilots.exact.cost() < DEAR_PILOT else FIRST_TRAINING // 2
     while pilots.available >= training + HELD_OUT:

@@ -1,11 +1,13 @@
 """Exact solves of a few draws, kept as deviations from the solution with the mean coefficient."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lrns.arrays import Array
 from lrns.march import Block, blocks
+from lrns.norms import ratio
 from lrns.sampling import Draws
 from lrns.separation import time_profile
 from lrns.solvers.base import Solver
@@ -60,6 +62,16 @@ class Pilots:
     def available(self) -> float:
         """How many more draws there are: no end of them, unless they come from a table."""
         return self.source.limit - self.used
+
+    @cached_property
+    def contrast(self) -> float:
+        """The typical ratio of the largest to the smallest a / mean in a draw; 1 if that is unknown."""
+        bounds = self.system.ensemble.perturbation.bounds(self.source.take(0, 16))
+        return 1.0 if bounds is None else float(np.exp(np.log(bounds[1] / np.maximum(bounds[0], 1e-3)).mean()))
+
+    def resolution(self, accuracy: float) -> float:
+        """What a whole trajectory must keep, for the part that counts in either norm to keep ``accuracy``."""
+        return max(accuracy * ratio(self.sizes.min(), self.sizes.max()), 1e-8)
 
     def next_draws(self, count: int) -> Array:
         self.workers.report("pilot solves", self.used, None)

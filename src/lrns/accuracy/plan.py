@@ -4,11 +4,10 @@ import hashlib
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from lrns.accuracy.pilots import pilot_accuracy
 from lrns.arrays import Array
 from lrns.ensemble import Ensemble
 from lrns.solvers.base import Solver
-from lrns.solvers.full import accelerated_solver, exact_solver
+from lrns.solvers.full import EXACT, accelerated_solver, exact_solver
 from lrns.solvers.neumann import Neumann
 from lrns.solvers.reduced import reduced_solver
 from lrns.system import full_system, reduced_system
@@ -21,6 +20,7 @@ class Plan:
     rank: int | None = None
     order: int | None = None  # R, for the paper's series
     accuracy: float | None = None  # of each solve (lrns to a tolerance), or of the offset (reduced)
+    pilot_accuracy: float = EXACT  # of the iterative solves behind the offset and the correction (reduced)
     pilots: int = 0  # exact solves spent on fitting and on the estimates
     error_estimate: float = 0.0
     variance_error_estimate: float = 0.0
@@ -34,7 +34,7 @@ class Plan:
         if self.method == "reduced":
             assert self.basis is not None and self.offset is not None and self.accuracy is not None
             reduced = reduced_system(ensemble, self.basis, self.offset, self.accuracy, workers)
-            return reduced_solver(reduced, exact_solver(system, pilot_accuracy(self.accuracy)))
+            return reduced_solver(reduced, exact_solver(system, self.pilot_accuracy))
         if self.order is not None:
             return Neumann(system, self.order, self.basis)
         return exact_solver(system) if self.accuracy is None else accelerated_solver(system, self.accuracy)

@@ -8,8 +8,7 @@ import numpy as np
 from lrns.accuracy.estimate import Errors, HeldOut
 from lrns.accuracy.pilots import Trajectory, trajectories
 from lrns.arrays import Array
-from lrns.kernels.lanes import lanes_of
-from lrns.kernels.products import Compressed, sparse_products
+from lrns.kernels.products import Compressed
 from lrns.march import Block
 from lrns.solvers.direct import Direct
 from lrns.system import System, reduced_system
@@ -106,14 +105,15 @@ class Trial:
 
         def correct(first: int) -> list[Trajectory]:
             members = np.arange(first, min(first + exact.width, len(states)))
-            errors = np.zeros((grid.steps, system.size, exact.width))
+            loads = np.zeros((grid.steps, system.size, exact.width))
             for lane, m in enumerate(members):
                 deviation = self.held.deviations[m]
                 profile = np.pad(np.hstack([deviation.profile, -states[m]]), ((1, 0), (0, 0)))
-                errors[:, :, lane] = grid.blend(profile) @ np.vstack([deviation.shapes, vectors])
+                loads[:, :, lane] = grid.blend(profile) @ np.vstack([deviation.shapes, vectors])
             values = system.terms(self.draws[np.resize(members, exact.width)]).values
-            loads = np.empty_like(errors)
-            sparse_products(Compressed(starts, columns, values[places]), errors, loads, lanes_of(errors))
+            perturbation = Compressed(starts, columns, values[places])
+            for error in loads:
+                error[:] = perturbation.times(error)
             left = np.moveaxis(Block(exact, None).response(own=loads), 2, 0)
             return [Trajectory.of(rows, pilots.scale, 0.05) for rows in left[: len(members)]]
 

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: reproduce test lint bench install check-install
+
+reproduce: $(READY)
+	$(BIN)/snakemake --cores 8
+
+# The kernels are compiled first, or every worker would compile them.
+test: $(READY)
+	$(BIN)/python -c "from lrns.warm import warm; warm()"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+bench: $(READY)
+	$(BIN)/pip install -q -c requirements.txt -e ".[bench]"
+	$(BIN)/python -m benchmarks $(PARTS)
+
+check-install:
+	bash .ci/check-install $(PYTHON)
+
+install: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'lrns needs Python 3.11 or later; try make PYTHON=python3.11')"
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c requirements.txt -e ".[workflow,dev]"
+	touch $@

@@ -1,0 +1,48 @@
+"""``python -m benchmarks [PART ...]`` measures, and rewrites each part's table in docs/benchmarks.md."""
+
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import accuracy, samplers, scale, speed
+from lrns.results.atomic import atomic_write
+from lrns.warm import warm
+
+PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+FAST = ["`reduced`", "`auto`"]
+PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
+    "small": lambda: speed.table(16, 1000, list(speed.OURS)[1:], pymor=True),
+    "fine": lambda: speed.table(48, 1000, FAST),
+    "many": lambda: speed.table(48, 10_000, FAST),
+    "threads": speed.threads_table,
+    "accuracy": accuracy.table,
+    "samplers": lambda: samplers.table(100, {"mesh.cells": [8, 8], "time.steps": 20}),
+    "steady-samplers": lambda: samplers.table(100, {"mesh.cells": [8, 8], "time": None}),
+    "scale": scale.table,
+    "cube": scale.cube_table,
+}
+
+
+def markdown(rows: list[dict[str, str]]) -> str:
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"There is no part {', '.join(sorted(unknown))}. Choose from: {', '.join(PARTS)}")
+    warm()
+    for name in names or PARTS:
+        with threadpool_limits(1):
+            table = markdown(PARTS[name]())
+        print(name, table, sep="\n", flush=True)
+        page = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda match, table=table: match[1] + table, PAGE.read_text())
+        with atomic_write(PAGE) as temporary:
+            temporary.write_text(page)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,109 @@
+"""Checkpoints and shards give the answer of the single, uninterrupted run."""
+
+import pytest
+from oracle import assert_close, small
+
+from lrns import forward
+from lrns.errors import InputError
+from lrns.forward import solve
+from lrns.shards import merge_shards, run_shard, write_plan
+
+SOLVERS = [{"method": "direct"}, {"method": "reduced"}, {"method": "lrns"}, {"method": "lrns", "tau": 0.4}]
+
+
+def study(solver=SOLVERS[0], **sampling):
+    output = {"averages": ["all"], "fluxes": ["left"], "thresholds": [0.5]}
+    sampling = {"samples": 600, "method": "sobol"} | sampling
+    return small(solver=solver, sampling=sampling, probes=[[0.3, 0.4]], output=output)
+
+
+def assert_same(result, expected):
+    for field in ("mean", "variance", "standard_error"):
+        assert_close(getattr(result, field), getattr(expected, field), 1e-12)
+    for field in ("mean", "variance", "standard_error", "quantiles", "exceedance"):
+        assert_close(getattr(result.quantities, field), getattr(expected.quantities, field), 1e-12)
+    for key in ("samples", "solver", "rank", "error_estimate", "variance_error_estimate"):
+        assert result.summary[key] == expected.summary[key]
+
+
+def interrupt(problem, folder, after):
+    def progress(stage, done, total):
+        if stage == "draws" and done > after:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(problem, checkpoint=folder, progress=progress)
+
+
+@pytest.fixture(autouse=True)
+def frequent_checkpoints(monkeypatch):
+    monkeypatch.setattr(forward, "CHECKPOINT_SECONDS", 0.0)
+
+
+@pytest.mark.parametrize("problem", [*map(study, SOLVERS), study(samples=32, tolerance=2e-5)])
+def test_an_interrupted_run_goes_on(problem, tmp_path):
+    interrupt(problem, tmp_path, after=300)
+    result = solve(problem, checkpoint=tmp_path)
+    assert 256 <= result.summary["reused_samples"] <= 300
+    assert_same(result, solve(problem))
+
+
+@pytest.mark.parametrize(("solver", "reused"), list(zip(SOLVERS, [515, 515, 515, 0], strict=True)))
+def test_more_samples_reuse_the_work_unless_the_basis_depends_on_them(solver, reused, tmp_path):
+    solve(study(solver, samples=515), checkpoint=tmp_path)
+    result = solve(study(solver), checkpoint=tmp_path)
+    assert result.summary["reused_samples"] == reused
+    assert_same(result, solve(study(solver)))
+
+
+@pytest.mark.parametrize("changes", [{"source": 2}, {"sampling.seed": 1}, {"sampling.samples": 50}])
+def test_another_problems_checkpoint_is_not_merged(changes, tmp_path):
+    solve(study(samples=64), checkpoint=tmp_path)
+    other = study(samples=64).with_changes(changes)
+    result = solve(other, checkpoint=tmp_path)
+    assert result.summary["reused_samples"] == 0
+    assert_same(result, solve(other))
+
+
+def test_a_changed_input_file_is_another_problem(tmp_path):
+    path = tmp_path / "draws.csv"
+    for text in ("1,0,0\n0,1,0\n", "0,0,1\n0,1,0\n"):
+        path.write_text(text)
+        assert solve(small(sampling={"file": path}), checkpoint=tmp_path / "saved").summary["reused_samples"] == 0
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-40], lambda data: data[:2000] + b"\x55" + data[2001:], lambda _: b""]
+)
+def test_a_damaged_checkpoint_is_not_merged(damage, tmp_path):
+    expected = solve(study(samples=64), checkpoint=tmp_path)
+    path = tmp_path / "tally.npz"
+    path.write_bytes(damage(path.read_bytes()))
+    result = solve(study(samples=64), checkpoint=tmp_path)
+    assert result.summary["reused_samples"] == 0 and "damaged" in result.summary["notes"][0]
+    assert_same(result, expected)
+
+
+def sharded(problem, count, folder):
+    plan, paths = folder / "plan.npz", [folder / f"{index}-{count}.npz" for index in range(count)]
+    write_plan(problem, plan)
+    for index, path in enumerate(paths):
+        run_shard(problem, plan, index, count, path)
+    return plan, paths
+
+
+@pytest.mark.parametrize("problem", [*(study(solver, samples=101) for solver in SOLVERS), study(samples=5)])
+def test_shards_add_up(problem, tmp_path):
+    expected = solve(problem)
+    for count in (1, 3, 8):
+        assert_same(merge_shards(problem, *sharded(problem, count, tmp_path)), expected)
+
+
+def test_wrong_shards_are_refused(tmp_path):
+    problem = study(samples=30)
+    plan, paths = sharded(problem, 3, tmp_path)
+    for given, message in ((paths[:2], "20 of 30"), (paths[::-1], "in order"), ([tmp_path / "none"], "missing")):
+        with pytest.raises(InputError, match=message):
+            merge_shards(problem, plan, given)
+    with pytest.raises(InputError, match="another problem"):
+        merge_shards(study(samples=30, seed=1), plan, paths)
