@@ -29,6 +29,7 @@ from lrns.problem.models import Problem
 from lrns.timegrid import TimeGrid
 
 JUMP = 1e-3  # initial and boundary data disagree if they differ by this share of their largest value
+ROUNDING = 1e-15  # and by more than sin(2*pi) differs from zero
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,7 @@ def _start_notes(ensemble: Ensemble) -> tuple[str, ...]:
     """Crank-Nicolson does not damp the highest frequencies, which a jump at t = 0 excites."""
     jumps = np.abs(ensemble.initial[ensemble.fixed] - ensemble.boundary[0])
     size = max(np.abs(ensemble.initial).max(), np.abs(ensemble.boundary).max(initial=0))
-    if ensemble.grid.theta[0] == 1 or jumps.max(initial=0) <= JUMP * size:
+    if ensemble.grid.theta[0] == 1 or jumps.max(initial=0) <= max(JUMP * size, ROUNDING):
         return ()
     place = format_point(ensemble.points[ensemble.fixed[jumps.argmax()]])
     return (

@@ -154,7 +154,7 @@ def _separable(kernel: Kernel, nodes: Array, terms: int | None, variance: float)
         rule = partial(grid_points, line[:1], line[-1:])
         # One axis seldom supplies all the terms, so the point set is sized for its share of them.
         problem = _Eigenproblem.sized(along, rule, line[:1], line[-1:], np.ptp(line), int(np.sqrt(terms or 1)))
-        factors.append(problem.solve(terms or MAX_TERMS, line[:, None]))
+        factors.append(problem.solve(min(terms or MAX_TERMS, len(problem.points)), line[:, None]))
         places.append(place)
     values, indices = np.ones(1), np.zeros((1, 0), dtype=int)
     for factor in factors:

@@ -35,7 +35,7 @@ class Nodes:
         if len(part.edges):
             for node, weights in enumerate(self.shape.blend):
                 if np.count_nonzero(weights) == 2:
-                    ends = self.origin[self.cells[:, weights > 0]]
+                    ends = self.origin[self.cells[:, np.flatnonzero(weights)]]
                     found.append(self.cells[find_rows(ends, part.edges) >= 0, node])
         return np.unique(np.concatenate(found))
 

@@ -72,7 +72,8 @@ class Shape:
         """
         if self.element is None:
             return np.zeros((1, 0)), np.ones(1)
-        places, weights = get_quadrature(self.element.refdom, 2 if self.order == 1 else 5)
+        fifth = 6 if self.family == "tetra" else 5  # scikit-fem's rule 5 for tetrahedra has degree 4
+        places, weights = get_quadrature(self.element.refdom, 2 if self.order == 1 else fifth)
         return places.T, weights
 
     def distance(self, places: Array) -> Array:
