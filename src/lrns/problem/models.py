@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lrns.errors import InputError
 from lrns.problem.base import Regional, Scalar, Section, Tag, at_key, point
+from lrns.problem.control import Control
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.methods import MAX_OUTPUTS, Compression, Output, Sampling, Solver
 from lrns.problem.physics import (
@@ -80,7 +81,7 @@ class Problem(Section):
     probes: Annotated[list[list[float]] | dict[str, list[float]], BeforeValidator(_probes)] = Field(default=[])
     """Points at which to report the solution: a list, or {name: point, ...}."""
     output: Output = Output()
-    control: Any = None
+    control: Control | None = None
 
     @field_validator("mesh", mode="before")
     @classmethod

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from lrns.arrays import Array
 
 
@@ -40,3 +42,16 @@ class Result:
     quantities: QuantityStatistics | None = None
     control: Array | None = None  # (L, N) at steps 1 to L; one row if steady
     extras: dict[str, Array] = field(default_factory=dict)  # of a control run: "target" (as ``mean``), "amplitudes"
+
+    @property
+    def probe_mean(self) -> Array:
+        """(steps, probes)."""
+        if self.quantities is None:
+            return np.zeros((len(self.times), 0))
+        return self.quantities.mean[:, : self.quantities.kinds.count("probe")]
+
+    def control_at(self, time: float) -> Array:
+        """The control of the step that ends at this time; at time 0, that of the first."""
+        assert self.control is not None
+        span = self.summary["problem"]["time"]
+        return self.control[max(round(time / span["end"] * span["steps"]) - 1, 0) if span else 0]

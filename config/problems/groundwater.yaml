@@ -1,0 +1,16 @@
+# Steady flow through a confined aquifer between two rivers, in metres and days. The solution is the head.
+mesh: {box: [[0, 1000], [0, 500]], cells: [40, 20]}
+coefficient:                  # the transmissivity
+  distribution: lognormal
+  mean: 100
+  cv: 1.0
+  covariance: {kernel: exponential, length: [400, 200]}
+  variance_share: 0.8
+source: 2.0e-4                # the recharge
+boundary:
+  - {where: left, dirichlet: 20}
+  - {where: right, dirichlet: 15}
+sampling: {method: sobol, samples: 512}
+solver: {tolerance: 1.0e-3}
+probes: {well: [500, 250]}
+output: {fluxes: [left, right], thresholds: [18.5]}

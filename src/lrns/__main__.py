@@ -1,0 +1,7 @@
+"""``python -m lrns`` is the ``lrns`` command."""
+
+import sys
+
+from lrns.cli import main
+
+sys.exit(main())

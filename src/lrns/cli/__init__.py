@@ -1,0 +1,58 @@
+"""The ``lrns`` command: its arguments and exit codes. Nothing heavy is imported until they are understood."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from lrns.errors import ComputationError, InputError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lrns",
+        description="Mean, variance and optimal control of diffusion with a random coefficient.",
+        epilog="Exit codes: 0 success, 1 a failed computation or a missed tolerance, 2 bad input.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, subject: str | None, purpose: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        if subject:
+            command.add_argument("path", metavar=subject, type=Path)
+        return command
+
+    add("init", "FILE", "write a commented problem file that runs as it is")
+    add("inspect", "MESH", "list a mesh's size, regions and boundaries")
+    add("check", "PROBLEM", "validate a problem and estimate its time and memory")
+    for name, purpose in (("solve", "compute the mean and variance"), ("control", "compute the optimal control")):
+        command = add(name, "PROBLEM", purpose)
+        command.add_argument("--out", metavar="DIR", type=Path, required=True, help="an interrupted run goes on here")
+        command.add_argument("--threads", metavar="N", type=int, help="by default, one for each CPU")
+    add("plot", "DIR", "draw a result").add_argument("--time", type=float, help="at which to show the fields")
+    add("schema", None, "print the JSON schema of problem files")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    place = f"{options.path}: " if "path" in options else ""
+    try:
+        from lrns.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            return getattr(commands, options.command)(options)
+    except InputError as error:
+        message, code = f"{place}{error}", 2
+    except ComputationError as error:
+        message, code = f"{place}{error}", 1
+    except MemoryError:
+        message, code = f"{place}out of memory; use a coarser mesh, fewer output.times or fewer --threads", 1
+    except OSError as error:
+        message, code = f"{error}; when that is put right, the same command goes on from its checkpoint", 1
+    except KeyboardInterrupt:
+        message, code = "interrupted; the same command goes on from its checkpoint", 130
+    print(f"error: {message}", file=sys.stderr)
+    return code

@@ -1,0 +1,104 @@
+"""What each command does. Each imports only what it needs, and returns its exit code."""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+
+import lrns
+from lrns.errors import InputError
+from lrns.results.atomic import atomic_write
+from lrns.results.folder import CHECKPOINT, locked, require_ours
+
+
+def init(options: Namespace) -> int:
+    if os.path.lexists(options.path):
+        raise InputError("", "exists already; choose another name")
+    options.path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_write(options.path) as temporary:
+        temporary.write_text(files("lrns.cli").joinpath("template.yaml").read_text())
+    print(f"Wrote {options.path}. Next: lrns solve {options.path} --out result")
+    return 0
+
+
+def inspect(options: Namespace) -> int:
+    from lrns.mesh import describe, read_mesh
+
+    print(describe(read_mesh(options.path)))
+    return 0
+
+
+def check(options: Namespace) -> int:
+    problem = lrns.load(options.path)
+    from lrns.forecast import forecast
+
+    found = forecast(problem)
+    print(f"{options.path} is valid.")
+    print(f"size: {found.nodes:,} nodes, {found.unknowns:,} unknowns, {found.steps:,} steps")
+    print(f"randomness: {found.terms} terms, {found.samples:,} draws")
+    print(f"method: {found.method}")
+    print(f"time: roughly {max(round(found.seconds), 1):,} s on one core")
+    print(f"memory: roughly {found.bytes / 1e9:.1f} GB")
+    return 0
+
+
+def solve(options: Namespace) -> int:
+    return _run(options, "solve")
+
+
+def control(options: Namespace) -> int:
+    return _run(options, "optimise")
+
+
+def plot(options: Namespace) -> int:
+    print(*lrns.plot(options.path, options.time), sep="\n")
+    return 0
+
+
+def schema(options: Namespace) -> int:
+    whole = lrns.Problem.model_json_schema()
+    del whole["properties"]["matrices"], whole["$defs"]["Matrices"]  # for Python only
+    print(json.dumps(whole, indent=1))
+    return 0
+
+
+def _run(options: Namespace, function: str) -> int:
+    problem, folder = lrns.load(options.path), options.out
+    from lrns.results.store import write_result
+
+    with locked(folder):
+        require_ours(folder)
+        with _progress() as progress:
+            run = getattr(lrns, function)
+            result = run(problem, threads=options.threads, progress=progress, checkpoint=folder / CHECKPOINT)
+        write_result(result, folder)
+    summary = result.summary
+    for note in summary["notes"]:
+        print(f"note: {note}", file=sys.stderr)
+    print(f"{summary['samples']:,} draws by {summary['solver']}; the result is in {folder}")
+    print(f"solver error {summary['error_estimate']:.1e} (estimate), sampling error {summary['sampling_error']:.1e}")
+    if "objective" in summary:
+        print(f"objective {summary['objective']:.6g}, from {summary['objective_initial']:.6g}")
+    return 0 if summary["converged"] else 1
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int, int | None], None]]:
+    """One bar on stderr, for the stage that is under way."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
+
+        def report(stage: str, done: int, total: int | None) -> None:
+            if not bars.tasks or bars.tasks[0].description != stage:
+                for task in bars.task_ids:
+                    bars.remove_task(task)
+                bars.add_task(stage, total=total)
+            bars.update(bars.task_ids[0], completed=done, total=total)
+
+        yield report

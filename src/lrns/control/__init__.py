@@ -1,0 +1,6 @@
+"""Optimal control under uncertainty: Algorithm 4 with the exact discrete adjoint, bounds and risk measures."""
+
+from lrns.control.run import optimise
+from lrns.control.scipy_interface import FlatObjective, objective
+
+__all__ = ["FlatObjective", "objective", "optimise"]

@@ -1,0 +1,130 @@
+"""The control problem's data as matrices. A control z has a row per step and a column per node or actuator."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import SuperLU, splu
+
+from lrns.arrays import Array, Sparse
+from lrns.assembly import Model
+from lrns.errors import InputError
+from lrns.problem.control import Condition, Control, Region
+from lrns.problem.expressions import evaluate
+
+
+@dataclass(frozen=True)
+class Design:
+    """Draw m costs q_m = 1/2 sum of weights[l] |u_l - target_l|^2 in ``tracking``; z costs beta/2 |z|^2. See (4.15)."""
+
+    load: Sparse  # (N, p): from z to the load
+    field: Sparse  # (N, p): from z to nodal values
+    metric: Sparse  # (p, p): |z|^2 = sum of z_l . metric z_l, the norm of L2(0,T; L2)
+    beta: float
+    lower: Array  # (L, p)
+    upper: Array
+    tracking: Sparse  # (N, N)
+    target: Array  # (levels, N)
+    weights: Array  # (L,)
+
+    @cached_property
+    def _factor(self) -> SuperLU:
+        return splu(sp.csc_array(self.metric), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def project(self, control: Array) -> Array:
+        return np.clip(control, self.lower, self.upper)
+
+    def start(self) -> Array:
+        return self.project(np.zeros(self.lower.shape))
+
+    def weigh(self, control: Array) -> Array:
+        return (self.metric @ control.T).T
+
+    def free(self, control: Array, gradient: Array) -> Array:
+        """False where a bound holds the control against the gradient."""
+        return ~(((control <= self.lower) & (gradient >= 0)) | ((control >= self.upper) & (gradient <= 0)))
+
+    def riesz(self, gradient: Array, free: Array) -> Array:
+        """The gradient's free part as a function in L2, which makes step lengths independent of the mesh."""
+        return self._factor.solve((gradient * free).T).T * free
+
+    def residual(self, control: Array, gradient: Array) -> float:
+        """The L2 norm of that; zero exactly at the optimum."""
+        return float(np.sqrt(max(np.vdot(gradient, self.riesz(gradient, self.free(control, gradient))), 0.0)))
+
+
+def design_of(model: Model, settings: Control) -> Design:
+    ensemble, space = model.ensemble, model.space
+    grid, points = ensemble.grid, ensemble.points
+    step = 1.0 if grid.is_steady else float(grid.levels[1])
+
+    def nodal(value: object, times: Array, key: str) -> Array:
+        if space is not None:
+            return space.nodal(value, times, key)
+        if isinstance(value, dict):
+            raise InputError(key, "matrices have no regions; give a number, an expression or a callable")
+        return np.array([evaluate(value, points.T, time, key=key) for time in times])
+
+    if settings.actuators is None:
+        gram, nodes = _region(model, settings.region, "control.region")
+        field = sp.eye_array(ensemble.size, format="csc")[:, nodes]
+        load, metric, places = gram @ field, field.T @ gram @ field, points[nodes].T
+    else:
+        shapes = {f"control.actuators[{index}]": shape for index, shape in enumerate(settings.actuators)}
+        field = np.array([nodal(shape, np.zeros(1), key)[0] for key, shape in shapes.items()]).T
+        load = ensemble.gram @ field
+        metric, places = field.T @ load, np.zeros((0, len(shapes)))
+        if space is not None:  # by quadrature, which keeps the edge of a shape that is given by region
+            values = np.array([space.field(shape, key).ravel() for key, shape in shapes.items()])
+            load = np.array([space.load(shape, key) for key, shape in shapes.items()]).T
+            metric = (values * space.interior.weights.ravel()) @ values.T
+        sizes = np.sqrt(np.diag(metric))
+        if sizes.min() == 0 or np.linalg.eigvalsh(metric / np.outer(sizes, sizes))[0] < 1e-10:
+            raise InputError(
+                "control.actuators", "a shape is zero, or a combination of the others; remove or change it"
+            )
+
+    def bound(value: object, default: float, key: str) -> Array:
+        if value is None:
+            return np.broadcast_to(default, (grid.steps, places.shape[1]))
+        return np.array([evaluate(value, places, time, key=key) for time in grid.levels[1:]])
+
+    lower, upper = bound(settings.lower, -np.inf, "control.lower"), bound(settings.upper, np.inf, "control.upper")
+    if count := np.count_nonzero(lower > upper):
+        raise InputError(
+            "control.lower", f"is above control.upper for {count} values of the control; change one of them"
+        )
+    weights = np.full(grid.steps, step * settings.tracking_weight)
+    weights[-1] += settings.final_weight
+    return Design(
+        load=sp.csr_array(load),
+        field=sp.csr_array(field),
+        metric=sp.csr_array(step * metric),
+        beta=settings.beta,
+        lower=lower,
+        upper=upper,
+        tracking=_region(model, settings.tracking_region, "control.tracking_region")[0],
+        target=nodal(settings.target, grid.levels, "control.target"),
+        weights=weights,
+    )
+
+
+def _region(model: Model, region: Region, key: str) -> tuple[Sparse, Array]:
+    """The L2 matrix over a region, and its nodes."""
+    space = model.space
+    if region is None:
+        return model.ensemble.gram, np.arange(model.ensemble.size)
+    if space is None:
+        raise InputError(key, "matrices have no regions; remove this key, or use control.actuators")
+    if isinstance(region, Condition):
+        inside = evaluate(region.where, space.points[space.cells].mean(axis=1).T, key=f"{key}.where") != 0
+    else:
+        inside = space.indicator(region, key)[:, 0] > 0
+    if not inside.any():
+        raise InputError(key, "the region holds no cell; widen it, or refine the mesh")
+    return space.interior.mass(inside[:, None].astype(float)), np.unique(space.cells[inside])

@@ -1,0 +1,191 @@
+"""The objective (4.19), its exact gradient and its Hessian products, for any solver.
+
+The gradient comes from the discrete adjoint, with the solver's transpose. The paper's (4.22) leaves out the previous
+state and the later ones; it is the gradient of this same objective for a march without memory.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import Array
+from lrns.control.design import Design
+from lrns.control.risk import Assessment, assess
+from lrns.errors import ComputationError
+from lrns.kernels.lanes import aligned, lanes_of
+from lrns.kernels.products import Compressed, sparse_products
+from lrns.march import Block
+from lrns.problem.control import Risk
+from lrns.sampling import Draws
+from lrns.solvers.base import Solver
+from lrns.workers import Workers
+
+TASK = 16  # draws
+
+
+@dataclass
+class Point:
+    """A control with its objective and its gradient: the plain partial derivatives, not their L2 representative."""
+
+    control: Array
+    value: float
+    gradient: Array
+    risk: Assessment | None = None  # and, filled in by the first Hessian product, the sum of d_m grad q_m:
+    bend: Array | None = None
+
+
+class Objective:
+    """``draws`` is None for the mean coefficient. Draws are marched anew in each pass, so memory holds one block."""
+
+    def __init__(self, design: Design, solver: Solver, draws: Draws | None, risk: Risk, workers: Workers) -> None:
+        self.design = design
+        self.solver = solver
+        self.draws = draws
+        self.risk = risk
+        self.workers = workers
+        self.defect: Array | float = 0.0  # a linear term, by which a reduced model is made to match the full gradient
+        system = solver.system
+        misfit = system.offset[1:] - design.target[1:]
+        weighted = (design.tracking @ misfit.T).T
+        self._constant = float(design.weights @ (misfit * weighted).sum(axis=1)) / 2
+        self._linear = np.ascontiguousarray((system.basis.T @ weighted.T).T * design.weights[:, None])
+        tracking = system.basis.T @ (design.tracking @ system.basis)
+        self._tracking = tracking if system.is_reduced else Compressed.of(tracking)
+        self._load = system.basis.T @ design.load
+
+    @property
+    def count(self) -> int:
+        return 1 if self.draws is None else self.draws.count
+
+    @property
+    def is_quadratic(self) -> bool:
+        return self.risk.measure == "expectation"
+
+    def on(self, draws: Draws | None) -> "Objective":
+        """The same for other draws; for the mean coefficient, without the risk measure."""
+        other = copy(self)
+        other.draws, other.defect, other.risk = draws, 0.0, Risk() if draws is None else self.risk
+        return other
+
+    def without_memory(self) -> "Objective":
+        """Each step starts from rest: its gradient is (4.22) and its Hessian (4.23)."""
+        other, system = copy(self), self.solver.system
+        other.solver = copy(self.solver)
+        other.solver.system = replace(system, inertia=Compressed.of(sp.csr_array((system.size, system.size))))
+        return other
+
+    def penalty(self, control: Array) -> float:
+        return self.design.beta / 2 * float(np.vdot(control, self.design.weigh(control)))
+
+    def costs(self, control: Array) -> Array:
+        """q_m."""
+        loads = self._loads(control)
+        return self._pass(lambda block, _: (self._misfit(block.trajectory(loads))[0], 0.0))[0]
+
+    def value(self, control: Array) -> float:
+        return float(assess(self.risk, self.costs(control)).shares.mean()) + self.penalty(control)
+
+    def at(self, control: Array) -> Point:
+        """Two marches of every draw; three where the risk measure must first see all the costs."""
+        risk = None if self.is_quadratic else assess(self.risk, self.costs(control))
+        costs, gradient = self._weighted_gradient(control, None if risk is None else risk.slopes)
+        value = (costs if risk is None else risk.shares).mean() + self.penalty(control) + np.sum(self.defect * control)
+        return Point(
+            control, float(value), gradient + self.design.beta * self.design.weigh(control) + self.defect, risk
+        )
+
+    def hessian_product(self, point: Point, direction: Array) -> Array:
+        push, loads = np.ascontiguousarray((self._load @ direction.T).T), self._loads(point.control)
+        if not self.is_quadratic and point.risk is None:
+            point.risk = assess(self.risk, self.costs(point.control))
+        risk = point.risk
+
+        def visit(block: Block, members: slice) -> tuple[Array, Array]:
+            tangent = block.response(push)
+            forcing = self._track(tangent)
+            if risk is None:
+                return np.zeros(self.solver.width), self._adjoint(block, forcing, np.full(block.count, 1 / self.count))
+            slope = self._misfit(block.trajectory(loads))[1]
+            changes = np.einsum("snw,snw->w", slope, tangent)
+            own = forcing * self._lanes(risk.slopes[members]) + slope * (
+                changes * self._lanes(risk.curvatures[members])
+            )
+            return changes, self._adjoint(block, own, np.ones(block.count))
+
+        changes, total = self._pass(visit)
+        product = (self._load.T @ total.T).T + self.design.beta * self.design.weigh(direction)
+        if risk is not None and risk.curvatures.sum() > 0:
+            if point.bend is None:
+                point.bend = self._weighted_gradient(point.control, risk.curvatures)[1]
+            product -= point.bend * (risk.curvatures @ changes / risk.curvatures.sum())
+        return product
+
+    def trajectories(self, block: Block, control: Array) -> tuple[Array, Array]:
+        """The states and the adjoints of a block, (S, n, W)."""
+        states = block.trajectory(self._loads(control))
+        return states, block.response(own=self._misfit(states)[1], adjoint=True)
+
+    def _weighted_gradient(self, control: Array, weights: Array | None) -> tuple[Array, Array]:
+        """The costs, and the sum of weights[m] grad q_m; by default their mean."""
+        loads = self._loads(control)
+
+        def visit(block: Block, members: slice) -> tuple[Array, Array]:
+            costs, slope = self._misfit(block.trajectory(loads))
+            shares = np.full(block.count, 1 / self.count) if weights is None else weights[members]
+            return costs, self._adjoint(block, slope, shares)
+
+        costs, total = self._pass(visit)
+        return costs, (self._load.T @ total.T).T
+
+    def _loads(self, control: Array) -> Array:
+        return self.solver.system.loads + (self._load @ control.T).T
+
+    def _track(self, states: Array) -> Array:
+        if isinstance(self._tracking, Compressed):
+            product = aligned(*states.shape)
+            sparse_products(self._tracking, states, product, lanes_of(states))
+        else:
+            product = self._tracking @ states
+        product *= self.design.weights[:, None, None]
+        return product
+
+    def _misfit(self, states: Array) -> tuple[Array, Array]:
+        """q_m, and its derivative by the states."""
+        slope, flat = self._track(states), states.reshape(-1, states.shape[2])
+        costs = np.diag(flat.T @ slope.reshape(flat.shape)) / 2 + self._linear.ravel() @ flat + self._constant
+        slope += self._linear[:, :, None]
+        return costs, slope
+
+    def _lanes(self, values: Array) -> Array:
+        return np.concatenate([values, np.zeros(self.solver.width - len(values))])
+
+    def _adjoint(self, block: Block, own: Array, weights: Array) -> Array:
+        return block.response(own=own, adjoint=True) @ self._lanes(weights)
+
+    def _pass(self, visit: Callable[[Block, slice], tuple[Array, Any]]) -> tuple[Array, Array]:
+        """A number for each draw, and the sum of an array over the blocks, taken in a fixed order."""
+        width = self.solver.width
+
+        def task(first: int) -> tuple[list[Array], Any]:
+            draws = None if self.draws is None else self.draws.take(first, min(first + TASK, self.count))
+            numbers, total = [], 0.0
+            for at in range(0, min(TASK, self.count - first), width):
+                block = Block(self.solver, None if draws is None else draws[at : at + width])
+                lanes, part = visit(block, slice(first + at, first + at + block.count))
+                numbers.append(lanes[: block.count])
+                total += part
+            return numbers, total
+
+        found: list[Array] = []
+        whole: Any = 0.0
+        for numbers, total in self.workers.map(task, range(0, self.count, TASK)):
+            found += numbers
+            whole += total
+        each = np.concatenate(found)
+        if not (np.isfinite(each).all() and np.isfinite(whole).all()):
+            raise ComputationError("the state or its adjoint overflowed; use a smaller sigma, or solver.method: direct")
+        return each, whole

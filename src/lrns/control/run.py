@@ -1,0 +1,140 @@
+"""The control problem from start to finish."""
+
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from lrns.accuracy.choice import choose
+from lrns.arrays import Array
+from lrns.assembly import Model
+from lrns.checkpoint import Checkpoint
+from lrns.control.descent import Descent
+from lrns.control.reduction import descend_reduced
+from lrns.control.risk import assess
+from lrns.control.setting import Setting
+from lrns.norms import ratio
+from lrns.problem.models import Problem, Solver
+from lrns.results.result import Result
+from lrns.sampling import Draws
+from lrns.simulation import accumulate
+from lrns.statistics.estimates import estimate_fields
+from lrns.system import full_system
+from lrns.workers import Progress, working
+
+
+def optimise(
+    problem: Problem,
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    checkpoint: Path | None = None,
+    model: Model | None = None,
+    basis: Array | None = None,
+) -> Result:
+    """The optimal control, with the mean and variance of the state that it gives. The arguments are as for ``solve``.
+
+    If the tolerance is missed, ``summary["converged"]`` is False and the result holds the best control found.
+    ``model`` is the problem's, assembled for backward Euler, and ``basis`` is U for the paper's series, if at hand.
+    """
+    with working(threads, progress) as workers:
+        setting = Setting(problem, workers, model, basis)
+        job, settings = setting.job, setting.settings
+        saved = Checkpoint(checkpoint, job.problem, ("output.quantiles", "control.max_iterations"))
+        descent, summary = (_reduced if setting.method == "reduced" else _full)(setting, saved)
+        optimisation, control = perf_counter() - job.ready, descent.point.control
+        workers.report("fresh draws", 0, None)
+        summary |= _reference(setting, descent, summary) | {"fresh": _fresh(setting, control)}
+
+        notes = [*saved.notes, *summary.pop("notes", ())]
+        converged = descent.residual <= settings.tolerance
+        if not converged:
+            notes.append(
+                f"The residual is {descent.residual:.2g} after {descent.iterations} iterations, above control.tolerance; "
+                "the result is the best control found. Raise control.max_iterations or the tolerance, or use newton."
+            )
+        result = _controlled_state(setting, control, notes)
+    summary |= {
+        "state_error_estimate": result.summary["error_estimate"],
+        "iterations": descent.iterations,
+        "residual": descent.residual,
+        "converged": converged,
+        "history": descent.history,
+        "risk": setting.exact.risk.model_dump(),
+        "seconds": job.seconds() | {"optimisation": optimisation},
+    }
+    extras = {"target": setting.design.target[job.levels]} | ({"amplitudes": control} if settings.actuators else {})
+    return replace(
+        result, summary=result.summary | summary, control=(setting.design.field @ control.T).T, extras=extras
+    )
+
+
+def _full(setting: Setting, saved: Checkpoint) -> tuple[Descent, dict[str, Any]]:
+    objective, per_step = setting.chosen, setting.settings.gradient == "per-step"
+    followed = objective.without_memory() if per_step else objective
+    descent = Descent.resume(saved) or Descent.begin(followed)
+    descent.run(followed, setting.settings, setting.settings.tolerance, saved)
+    initial, final = descent.history[0]["objective"], descent.point.value
+    if per_step:
+        initial, final = objective.value(setting.design.start()), objective.value(descent.point.control)
+    return descent, {"solver": setting.method, "objective_initial": initial, "objective": final}
+
+
+def _reduced(setting: Setting, saved: Checkpoint) -> tuple[Descent, dict[str, Any]]:
+    descent, outcome = descend_reduced(
+        setting.exact, setting.nominal_control, setting.settings, setting.tolerance, saved
+    )
+    summary = {"objective_initial": descent.history[0]["objective"], "objective": descent.point.value}
+    if outcome is None:
+        note = "No small reduced basis passed the check against the full model, so the run fell back to direct."
+        return descent, summary | {"solver": "direct", "notes": [note]}
+    return descent, summary | {
+        "solver": "reduced",
+        "rank": outcome.rank,
+        "objective_reduced": outcome.objective,
+        "residual_reduced": outcome.residual,
+        "verified_draws": outcome.verified_draws,
+    }
+
+
+def _reference(setting: Setting, descent: Descent, summary: dict[str, Any]) -> dict[str, float]:
+    """The objective and the residual under ``direct`` with the true gradient, and the solver's error in the former."""
+    value, residual = summary["objective"], descent.residual
+    if setting.chosen is not setting.exact or setting.settings.gradient == "per-step":
+        point, scale = setting.exact.at(descent.point.control), descent.scale
+        if setting.settings.gradient == "per-step":
+            scale = Descent.begin(setting.exact).scale
+        value, residual = point.value, ratio(setting.design.residual(point.control, point.gradient), scale)
+    error = ratio(abs(summary.get("objective_reduced", summary["objective"]) - value), value)
+    return {"objective_reference": value, "residual_reference": residual, "error_estimate": error}
+
+
+def _fresh(setting: Setting, control: Array) -> dict[str, float] | None:
+    """Both controls on new draws, by the full model. There are none if the draws come from a table."""
+    draws, count = setting.job.draws, setting.settings.fresh_draws
+    if np.isfinite(draws.limit):
+        return None
+    model = setting.exact.on(Draws.of(draws.apart("fresh").take(0, count)))
+    ours, nominal = (
+        assess(model.risk, model.costs(each)).shares + model.penalty(each)
+        for each in (control, setting.nominal_control)
+    )
+    found: dict[str, float] = {"samples": count}
+    for name, shares in (("objective", ours), ("objective_mean_design", nominal), ("gain", nominal - ours)):
+        found |= {name: float(shares.mean()), f"{name}_standard_error": float(shares.std(ddof=1) / np.sqrt(count))}
+    return found
+
+
+def _controlled_state(setting: Setting, control: Array, notes: list[str]) -> Result:
+    """A forward run with the control added to the source."""
+    job, workers = setting.job, setting.job.workers
+    loads = job.ensemble.loads + np.pad((setting.design.load @ control.T).T, ((1, 0), (0, 0)))
+    system = full_system(replace(job.ensemble, loads=loads), workers)
+    asked = Solver(method="direct") if setting.method == "direct" else job.problem.solver
+    plan, solver = choose(system, job.draws, asked, job.levels, workers, job.draws.count, setting.basis)
+    counter = job.counter(solver)
+    tally = counter.empty()
+    accumulate(counter, tally, 0, job.draws.count, workers)
+    return job.result(plan, counter, tally, estimate_fields(counter, tally, workers), notes=notes)

@@ -1,0 +1,100 @@
+"""The section that states the optimal control problem."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, TypeAdapter, WithJsonSchema, model_validator
+
+from lrns.errors import InputError
+from lrns.problem.base import Fraction, NonNegative, Positive, Regional, Scalar, Section, Tags, whole
+from lrns.problem.physics import require_constant_in_time
+
+
+class Condition(Section):
+    """The cells at whose centre an expression is true."""
+
+    where: Scalar
+
+
+def _region(value: Any) -> Any:
+    return Condition.model_validate(value) if isinstance(value, Mapping | Condition) else _TAGS.validate_python(value)
+
+
+_TAGS: TypeAdapter[Any] = TypeAdapter(Tags)
+Region = Annotated[Any, BeforeValidator(_region), WithJsonSchema({"type": ["string", "integer", "array", "object"]})]
+
+
+class Risk(Section):
+    """How the draws' tracking costs are summed up."""
+
+    measure: Literal["expectation", "mean-variance", "cvar"] = "expectation"
+    """Their mean; their mean plus `weight` times their variance; or the mean of the worst, beyond `level`."""
+    weight: NonNegative = 1.0
+    """For mean-variance."""
+    level: Fraction = 0.9
+    """For cvar."""
+    smoothing: Positive | None = None
+    """For cvar, in the units of the cost: by default 1 % of the mean coefficient's optimal tracking cost."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.measure != "mean-variance":
+            self.refuse(("weight",), "unless `measure` is mean-variance; remove it")
+        if self.measure != "cvar":
+            self.refuse(("level", "smoothing"), "unless `measure` is cvar; remove it")
+        return self
+
+
+class Control(Section):
+    """The extra source that brings the solution near a target."""
+
+    target: Regional
+    """The desired state."""
+    beta: Positive
+    """The weight of the control's squared norm."""
+    lower: Scalar | None = None
+    """A bound on the control, or on the amplitudes."""
+    upper: Scalar | None = None
+    """Likewise."""
+    region: Region = None
+    """Where the control acts: region tags, or {where: expression}. By default everywhere."""
+    actuators: Annotated[list[Regional], Field(min_length=1, max_length=1000)] | None = None
+    """Shapes in space; the control is then their amplitudes in time."""
+    tracking_region: Region = None
+    """Where the distance to the target counts."""
+    tracking_weight: NonNegative = 1.0
+    """Of that distance over all steps."""
+    final_weight: NonNegative = 0.0
+    """Of that distance at the final time."""
+    risk: Risk = Risk()
+    method: Literal["newton", "steepest-descent", "sgd", "lbfgs"] = "newton"
+    """The optimiser."""
+    gradient: Literal["adjoint", "per-step"] = "adjoint"
+    """The exact gradient, or the paper's (4.22)."""
+    tolerance: Fraction = 1e-3
+    """The optimality residual at which to stop, relative to the first."""
+    max_iterations: Annotated[int, *whole(1, 1_000_000)] = 500
+    """The run stops here, marked as not converged."""
+    batch: Annotated[int, *whole(1, 1_000_000)] = 32
+    """For sgd: the draws in one step."""
+    fresh_draws: Annotated[int, *whole(2, 10_000_000)] = 256
+    """New draws on which the control is judged."""
+    verification_draws: Annotated[int, *whole(16, 1_000_000_000)] = 256
+    """On which a reduced model's expected objective and gradient are checked against the full model."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.lower, float) and isinstance(self.upper, float) and self.lower > self.upper:
+            raise InputError("lower", f"{self.lower:g} is above `upper`, {self.upper:g}; swap or change them")
+        if not (self.tracking_weight or self.final_weight):
+            raise InputError(
+                "tracking_weight", "is 0, so nothing is tracked; give it or `final_weight` a value above 0"
+            )
+        for index, shape in enumerate(self.actuators or ()):
+            require_constant_in_time(f"actuators[{index}]", shape)
+            self.refuse(("region",), "beside `actuators`, whose shapes say where they act; remove it")
+        if self.method != "sgd":
+            self.refuse(("batch",), "unless `method` is sgd; remove it")
+        elif self.risk.measure != "expectation":
+            raise InputError("method", "sgd minimises the expectation only; use newton or lbfgs")
+        return self

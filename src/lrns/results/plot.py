@@ -1,0 +1,95 @@
+"""The pictures of a result."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from lrns.arrays import Array
+from lrns.results.drawing import draw_field
+from lrns.results.folder import locked, publishing
+from lrns.results.result import QuantityStatistics, Result
+from lrns.results.store import load_result
+
+STYLE = "tableau-colorblind10"
+MOST_PANELS = 12  # of quantities in one picture
+
+
+def plot(folder: str | os.PathLike[str], time: float | None = None) -> list[Path]:
+    """Draw a stored result into its folder. Fields are shown at the output time nearest ``time``, or the last."""
+    result, folder = load_result(folder), Path(folder)
+    row = len(result.times) - 1 if time is None else int(np.abs(result.times - time).argmin())
+    with locked(folder), publishing(folder, replace=False) as staging, matplotlib.style.context(STYLE):
+        fields = {"mean": result.mean[row], "standard deviation": np.sqrt(result.variance[row])}
+        figures = {"fields.png": _fields(result, fields, row)}
+        if result.quantities is not None:
+            for page, first in enumerate(range(0, len(result.quantities.names), MOST_PANELS)):
+                figures[f"quantities-{page + 1}.png" if page else "quantities.png"] = _bands(result.quantities, first)
+        if result.control is not None:
+            figures |= {"control.png": _control(result, row, time), "convergence.png": _convergence(result)}
+        for name, figure in figures.items():
+            figure.savefig(staging / name, dpi=130)
+    return [folder / name for name in figures]
+
+
+def _panels(count: int) -> tuple[Figure, Any]:
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(4.4 * columns, 3.6 * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def _fields(result: Result, fields: dict[str, Array], row: int) -> Figure:
+    figure, panels = _panels(len(fields))
+    when = f", t = {result.times[row]:g}" if result.summary["problem"]["time"] else ""
+    for axes, (title, values) in zip(panels, fields.items(), strict=True):
+        draw_field(axes, result, values, title + when)
+    return figure
+
+
+def _control(result: Result, row: int, time: float | None) -> Figure:
+    if time is None:  # the last control has little left to act on, so show the strongest
+        row = int(np.argmax([np.abs(result.control_at(each)).sum() * (each > 0) for each in result.times]))
+    control = result.control_at(result.times[row])
+    return _fields(
+        result, {"control": control, "mean state": result.mean[row], "target": result.extras["target"][row]}, row
+    )
+
+
+def _convergence(result: Result) -> Figure:
+    history, amplitudes = result.summary["history"], result.extras.get("amplitudes")
+    figure, panels = _panels(2 if amplitudes is None else 3)
+    for axes, key in zip(panels, ("objective", "residual"), strict=False):
+        values = [row[key] for row in history]
+        axes.plot([row["iteration"] for row in history], values, marker="o")
+        axes.set(xlabel="iteration", ylabel=key, yscale="log" if min(values) > 0 else "linear")
+        axes.locator_params("x", integer=True)
+    if amplitudes is not None:
+        for number, column in enumerate(amplitudes.T, start=1):
+            panels[2].plot(np.arange(1, len(column) + 1), column, marker=".", label=f"actuator {number}")
+        panels[2].set(xlabel="step", ylabel="amplitude")
+        panels[2].legend()
+    return figure
+
+
+def _bands(found: QuantityStatistics, first: int) -> Figure:
+    """The mean, its confidence interval, and the band between the outer quantiles."""
+    shown = range(first, min(first + MOST_PANELS, len(found.names)))
+    figure, panels = _panels(len(shown))
+    steady = len(found.times) == 1
+    times, rows = ([-1, 1], [0, 0]) if steady else (found.times, slice(None))
+    for axes, q in zip(panels, shown, strict=True):
+        if len(found.levels) > 1:
+            low, high = found.quantiles[[found.levels.argmin(), found.levels.argmax()], :, q]
+            label = f"{100 * found.levels.min():g} to {100 * found.levels.max():g} % of draws"
+            axes.fill_between(times, low[rows], high[rows], alpha=0.25, linewidth=0, label=label)
+        axes.fill_between(times, found.lower[rows, q], found.upper[rows, q], label="95 % interval of the mean")
+        axes.plot(times, found.mean[rows, q], color="black", linewidth=1, label="mean")
+        axes.set_title(f"{found.kinds[q]}: {found.names[q]}", parse_math=False)
+        axes.set(ylabel="a du/dn, integrated" if found.kinds[q] == "flux" else "u")
+        axes.set(**{"xticks": []} if steady else {"xlabel": "t"})
+    panels[0].legend(fontsize="small")
+    return figure

@@ -1,0 +1,95 @@
+"""Results on disk. docs/results.md describes the format."""
+
+import hashlib
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lrns.errors import ComputationError, InputError
+from lrns.results.folder import current, locked, publishing
+from lrns.results.result import QuantityStatistics, Result
+from lrns.results.tidy import quantity_rows, write_rows
+
+FORMAT_VERSION = 1
+FIELDS = ("points", "times", "mean", "variance", "standard_error")
+OPTIONAL = ("cell_type", "cells", "control")
+
+
+def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
+    """Write a result into a folder, in place of any earlier one. If that fails, the earlier one stays."""
+    with locked(Path(folder)):
+        write_result(result, Path(folder))
+
+
+def write_result(result: Result, folder: Path) -> None:
+    """``save_result`` for a folder that the caller has locked."""
+    arrays: dict[str, Any] = {name: getattr(result, name) for name in (*FIELDS, *OPTIONAL, "probe_mean")}
+    arrays |= {f"extra_{name}": values for name, values in result.extras.items()}
+    if result.quantities is not None:
+        arrays |= {f"quantity_{f.name}": getattr(result.quantities, f.name) for f in fields(QuantityStatistics)}
+    arrays = {name: np.asarray(values) for name, values in arrays.items() if values is not None}
+    for name, values in arrays.items():
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
+            raise ComputationError(f"the result's {name} is not finite, so it was not stored; check the data's scale")
+    with publishing(folder, replace=True) as staging:
+        np.savez(staging / "solution.npz", **arrays)
+        if result.quantities is not None:
+            write_rows(staging / "quantities.csv", quantity_rows(result.quantities))
+        if result.summary.get("history"):
+            write_rows(staging / "history.csv", result.summary["history"])
+        kind = result.summary["problem"]["output"]["series"]
+        if result.cells is not None and kind != "none":
+            from lrns.results import series  # meshio and h5py are slow to import
+
+            (series.write_xdmf if kind == "xdmf" else series.write_vtu)(result, staging)
+        stored = {
+            "format_version": FORMAT_VERSION,
+            "lrns_files": sorted([*os.listdir(staging), "summary.json"]),
+            "solution_sha256": _digest(staging / "solution.npz"),
+        }
+        text = json.dumps(stored | result.summary | stored, indent=1, allow_nan=False)
+        (staging / "summary.json").write_text(text + "\n")
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Read what ``lrns solve``, ``lrns control`` or ``save_result`` wrote."""
+    solution, summary_path = (current(Path(folder), name) for name in ("solution.npz", "summary.json"))
+    try:
+        summary = json.loads(summary_path.read_text())
+        if summary["format_version"] > FORMAT_VERSION:
+            raise InputError("", f"the result has format version {summary['format_version']}; install a newer lrns")
+        intact = _digest(solution) == summary["solution_sha256"]
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError("", f"{folder} holds no whole result; give the folder that was given to --out") from None
+    if not intact:
+        raise InputError(
+            "", f"{solution} is damaged, or belongs to another run than its summary; run the problem again"
+        )
+    with np.load(solution, allow_pickle=False) as file:
+        arrays: dict[str, Any] = {name: file[name] for name in file.files}
+
+    def prefixed(prefix: str) -> dict[str, Any]:
+        return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+
+    found = prefixed("quantity_")
+    found |= {name: tuple(found[name].tolist()) for name in ("names", "kinds") if name in found}
+    return Result(
+        **{name: arrays[name] for name in FIELDS},
+        summary=summary,
+        cell_type=str(arrays["cell_type"]) if "cell_type" in arrays else None,
+        cells=arrays.get("cells"),
+        quantities=QuantityStatistics(**found) if found else None,
+        control=arrays.get("control"),
+        extras=prefixed("extra_"),
+    )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

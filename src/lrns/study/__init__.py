@@ -1,0 +1,1 @@
+"""What only the reproduction of the paper needs. Nothing else in the library imports this package."""

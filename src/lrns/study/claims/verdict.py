@@ -1,0 +1,102 @@
+"""What a claim is, and what its rule may look at."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from lrns.study.tables.table import Row
+
+REPRODUCED = "reproduced"
+IN_TREND = "reproduced in trend"
+NOT_REPRODUCED = "not reproduced"
+NOT_RUN = "not run"
+
+
+class NotRun(LookupError):
+    """The config leaves out a run that the claim needs."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    tables: dict[str, list[Row]]
+    spectrum: Row
+    settings: Row  # ours, under the keys of the published ones
+    published: Row
+
+    def rows(self, table: str, **wanted: Any) -> list[Row]:
+        """The rows with these values; at least one."""
+        found = [row for row in self.tables[table] if all(row.get(key) == value for key, value in wanted.items())]
+        if not found:
+            raise NotRun(f"{table} has no row with " + ", ".join(f"{key} = {value}" for key, value in wanted.items()))
+        return found
+
+    def row(self, table: str, **wanted: Any) -> Row:
+        return self.rows(table, **wanted)[0]
+
+    def by_tau(self, table: str) -> list[Row]:
+        """The rows at the paper's values of tau, descending; at least two."""
+        found = [row for row in self.rows(table, kind="series") if "published_seconds" in row]
+        if len(found) < 2:
+            raise NotRun(f"{table} has fewer than two of the paper's values of τ")
+        return found
+
+    @property
+    def chosen_tau(self) -> float:
+        return self.published["settings"]["chosen_tau"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: str
+    published: str
+    ours: str
+    evidence: str = ""
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    source: str
+    rule: str
+    test: Callable[[Evidence], Finding]
+
+
+def claim(statement: str, source: str, rule: str) -> Callable[[Callable[[Evidence], Finding]], Claim]:
+    """Make a claim of the function that applies its rule."""
+    return lambda test: Claim(statement, source, rule, test)
+
+
+def verdict(reproduced: bool, in_trend: bool = False) -> str:
+    return REPRODUCED if reproduced else IN_TREND if in_trend else NOT_REPRODUCED
+
+
+def within(factor: float, ours: float, published: float) -> bool:
+    return published / factor <= ours <= published * factor
+
+
+def listed(rows: list[Row], key: str, spec: str) -> str:
+    return ", ".join(format(row[key], spec) for row in rows)
+
+
+def at_taus(rows: list[Row], key: str, spec: str) -> str:
+    return f"{listed(rows, key, spec)} at τ = {listed(rows, 'tau', '.0%')}"
+
+
+def time_falls_with_tau(rows: list[Row]) -> Finding:
+    """The rule that Tables 4.1 and 4.2 share."""
+    ours, published = (rows[-1][key] / rows[0][key] for key in ("seconds", "published_seconds"))
+    falls = all(later["seconds"] <= 1.1 * earlier["seconds"] for earlier, later in pairwise(rows))
+    return Finding(
+        verdict(falls and within(1.25, ours, published), falls and ours < 0.9),
+        f"{published:.2f} of the time at τ = {rows[0]['tau']:.0%} is needed at {rows[-1]['tau']:.0%}",
+        f"{ours:.2f}",
+        f"Seconds: {at_taus(rows, 'seconds', '.1f')}. Here the matrices are sparse and U Uᵀ is dense. It is applied "
+        "through U or through U's complement, whichever is smaller, so it costs most near half rank.",
+    )
+
+
+TIME_RULE = (
+    "The time must not rise by more than 10% from one τ to the next smaller. Then reproduced if the ratio of the last "
+    "time to the first is within a factor 1.25 of the paper's; in trend if it is below 0.9."
+)

@@ -1,0 +1,87 @@
+"""The measurements behind Table 3.1: each method compresses the perturbation matrices of the paper's problem."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, TypeVar
+
+from lrns.arrays import Array, Sparse
+from lrns.assembly import build
+from lrns.compression import compress, glram, rank_for, rmsre, truncated_svd
+from lrns.problem.models import Problem
+from lrns.sampling import draws_for
+
+Answer = TypeVar("Answer")
+
+REPEAT_FOR = 0.2  # seconds; a quicker method is repeated, and its best time counts
+
+
+def measure(
+    problem: Problem, tau: float, cells: list[int], samples: list[int], options: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """Each method on each mesh with the fewest samples, and with each sample count on the coarsest mesh."""
+    rows = []
+    for divisions in sorted(cells):
+        ensemble = build(problem.with_changes({"mesh.cells": [divisions] * 2})).ensemble
+        assert ensemble.perturbation.modes is not None
+        modes = [ensemble.pattern.matrix(values) for values in ensemble.perturbation.modes]
+        for count in sorted(samples) if divisions == min(cells) else [min(samples)]:
+            draws = draws_for(ensemble, problem.sampling).take(0, count)
+            matrices = [ensemble.pattern.matrix(values) for values in ensemble.perturbation.values(draws)]
+            size = {"nodes": ensemble.size, "samples": count, "tau": tau, "k": rank_for(tau, ensemble.size)}
+            methods = _compressed(matrices, tau, options) | _exact(matrices, modes, draws)
+            rows += [{"method": method} | size | values for method, values in methods.items()]
+    return rows
+
+
+def _compressed(matrices: list[Sparse], tau: float, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    rank = rank_for(tau, matrices[0].shape[0])
+
+    def by_glram() -> tuple[Any, list[Array]]:
+        bases = glram(matrices, rank)
+        return bases, [bases.core(matrix) for matrix in matrices]
+
+    def by_algorithm_1() -> tuple[Any, list[Array]]:
+        basis = compress(matrices, tau, **options)
+        return basis, [basis.factor(matrix) for matrix in matrices]
+
+    pairs, svd_seconds = _timed(lambda: [truncated_svd(matrix, rank) for matrix in matrices])
+    (bases, cores), glram_seconds = _timed(by_glram)
+    (shared, factors), shared_seconds = _timed(by_algorithm_1)
+    products = (left @ right.T for left, right in pairs)
+    size = rmsre(matrices, lambda matrix: 0 * matrix.toarray())
+    return {
+        "svd": _storage(0, pairs[0][0].nbytes + pairs[0][1].nbytes)
+        | {"seconds": svd_seconds, "error": rmsre(matrices, lambda _: next(products)) / size},
+        "glram": _storage(bases.left.nbytes + bases.right.nbytes, cores[0].nbytes)
+        | {
+            "seconds": glram_seconds,
+            "error": rmsre(matrices, bases.approximate) / size,
+            "iterations": bases.iterations,
+        },
+        "shared": _storage(shared.basis.nbytes, factors[0].nbytes)
+        | {"seconds": shared_seconds, "error": rmsre(matrices, shared.approximate) / size},
+    }
+
+
+def _exact(matrices: list[Sparse], modes: list[Sparse], draws: Array) -> dict[str, dict[str, Any]]:
+    """Ways to hold the matrices without compressing them. The sparse ones share one pattern."""
+    first = matrices[0]
+    pattern = first.indices.nbytes + first.indptr.nbytes
+    return {
+        "dense": _storage(0, first.toarray().nbytes),
+        "sparse": _storage(pattern, first.data.nbytes),
+        "modes": _storage(pattern + sum(mode.data.nbytes for mode in modes), draws[0].nbytes),
+    }
+
+
+def _storage(shared: int, each: int) -> dict[str, Any]:
+    return {"shared_bytes": shared, "bytes_each": each}
+
+
+def _timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
+    times: list[float] = []
+    while sum(times) < REPEAT_FOR:
+        began = perf_counter()
+        answer = work()
+        times.append(perf_counter() - began)
+    return answer, min(times)

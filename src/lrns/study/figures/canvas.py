@@ -1,0 +1,49 @@
+"""What the figures share: their style, rows of fields on one colour scale, and writing."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lrns.arrays import Array
+from lrns.results.atomic import atomic_write
+
+matplotlib.style.use("tableau-colorblind10")
+
+MARKERS = "os^Dv<>"
+ERROR_LABEL = "relative error of the mean"
+
+
+def panels(rows: int, columns: int, width: float = 2.9, height: float = 2.8, **options: Any) -> tuple[Figure, Any]:
+    """A figure and its (rows, columns) axes. The sizes are those of one panel, in inches."""
+    figure = Figure(figsize=(columns * width + 0.8, rows * height + 0.2), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def draw_fields(axes: Sequence[Axes], mesh: Mapping[str, Any], fields: Mapping[str, Array], label: str) -> None:
+    """One titled field in each of the axes, with one colour bar. The scale is centred on 0 if the signs differ."""
+    low, high = min(map(np.min, fields.values())), max(map(np.max, fields.values()))
+    largest = max(-low, high)
+    signed = min(-low, high) > 0.02 * largest
+    scale: dict[str, Any] = (
+        {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest} if signed else {"vmin": low, "vmax": high}
+    )
+    for each, (title, values) in zip(axes, fields.items(), strict=True):
+        image = each.tripcolor(*mesh["points"].T, values, shading="gouraud", rasterized=True, **scale)
+        each.set(title=title, xlabel="$x$", ylabel="$y$", aspect="equal")
+        each.margins(0)
+    axes[0].figure.colorbar(image, ax=list(axes), label=label, shrink=0.85)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def write_figure(figure: Figure, paths: Iterable[str]) -> None:
+    for path in paths:
+        with atomic_write(Path(path)) as temporary:
+            figure.savefig(temporary, dpi=130)

@@ -1,0 +1,31 @@
+"""A job's log and threads, and the lock that keeps two runs out of one folder."""
+
+import fcntl
+import os
+import sys
+from pathlib import Path
+
+
+def log_to(path: str) -> None:
+    """Send all that this process prints, a traceback included, to the file."""
+    with open(path, "w") as log:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(log.fileno(), stream.fileno())
+
+
+def usable_threads(allotted: int) -> int:
+    """Snakemake allots up to --cores threads, which may be more than the machine has."""
+    from lrns.workers import available_threads  # it loads SciPy, which the light jobs do without
+
+    return min(allotted, available_threads())
+
+
+def hold_lock(folder: Path) -> None:
+    """Lock the folder until this process ends. The system releases the lock after a kill, so none is left behind."""
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder / ".lock", os.O_CREAT | os.O_WRONLY, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise BlockingIOError(f"another run is writing to {folder}: wait for it to end, or stop it") from None

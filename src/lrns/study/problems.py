@@ -1,0 +1,80 @@
+"""Users' own problems in the workflow's config, and their sweeps."""
+
+import hashlib
+import itertools
+import json
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from lrns.errors import InputError
+from lrns.problem.base import File, Section, whole
+from lrns.problem.files import load
+from lrns.problem.models import Problem
+from lrns.problem.provenance import input_hashes
+
+MAX_VARIANTS = 10_000
+MAX_LABEL = 120
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One run: a listed problem at one point of its sweep."""
+
+    problem: Problem
+    hashes: dict[str, str]  # of the files that it reads
+    entry: "Listed"
+
+
+class Listed(Section):
+    name: str
+    file: File | None = None
+    """A problem file; by default the config's own `problem`."""
+    command: Literal["solve", "control"] = "solve"
+    changes: dict[str, Any] = Field(default={})
+    """Other values at dotted keys."""
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
+    """Values at dotted keys. Every combination is run."""
+    shards: Annotated[int, *whole(1, 10_000)] | None = None
+    threads: Annotated[int, *whole(1, 4096)] = 1
+    """Of each job, as are the next two."""
+    mem_mb: Annotated[int, *whole(1, 10**8)] = 3000
+    runtime: Annotated[int, *whole(1, 10**6)] = 60
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not re.fullmatch(r"\w[\w.-]*", self.name):
+            raise InputError("name", f"{self.name!r} cannot name a folder; use letters, digits, '_', '-' and '.'")
+        if self.command == "control":
+            self.refuse(("shards",), "on a control run, which is one job; remove it")
+        return self
+
+    def variants(self, default: Problem) -> dict[str, Variant]:
+        """The runs by folder: ``name``, or ``name/key=value,...`` in a sweep."""
+        points = list(itertools.islice(itertools.product(*self.sweep.values()), MAX_VARIANTS + 1))
+        if len(points) > MAX_VARIANTS:
+            raise InputError("sweep", f"has more than {MAX_VARIANTS:,} combinations; shorten the lists")
+        try:
+            base = default if self.file is None else load(self.file)
+            found = dict(self._variant(base, dict(zip(self.sweep, point, strict=True))) for point in points)
+        except InputError as error:
+            raise InputError("", f"{self.file or self.name}: {error}") from None
+        if len(found) < len(points):
+            raise InputError("sweep", "a value is listed twice; remove one")
+        return found
+
+    def _variant(self, base: Problem, point: dict[str, Any]) -> tuple[str, Variant]:
+        problem = base.with_changes(self.changes | point)
+        if self.command == "control" and problem.control is None:
+            raise InputError("control", "is missing; add it, or list the problem with `command: solve`")
+        folder = f"{self.name}/{_label(point)}" if point else self.name
+        return folder, Variant(problem, input_hashes(problem), self)
+
+
+def _label(point: dict[str, Any]) -> str:
+    """A folder name. If characters have to go, a hash keeps the names of different points apart."""
+    text = ",".join(f"{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in point.items())
+    safe = re.sub(r"[^\w.,=+-]+", "_", text, flags=re.ASCII)[:MAX_LABEL]
+    return text if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

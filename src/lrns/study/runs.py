@@ -1,0 +1,30 @@
+"""Forward runs on stored matrices and draws, timed after the kernels are loaded."""
+
+from dataclasses import asdict
+from typing import Any
+
+from lrns.arrays import Array
+from lrns.ensemble import Ensemble
+from lrns.errors import ComputationError
+from lrns.norms import norm, ratio
+from lrns.problem.models import Solver
+from lrns.sampling import Draws
+from lrns.simulation import simulate
+from lrns.warm import warm
+
+
+def run_forward(
+    ensemble: Ensemble, draws: Draws, solver: Solver, threads: int, basis: Array | None = None, strict: bool = True
+) -> dict[str, Any]:
+    """The simulation's entries and its settings. Without ``strict``, a breakdown gives a run whose mean is None."""
+    warm(solver)
+    try:
+        simulation = simulate(ensemble, draws, solver, threads=threads, basis=basis, strict=strict)
+    except ComputationError as error:
+        if strict:
+            raise
+        print(error)
+        return {"mean": None}
+    entries = asdict(simulation)
+    sampling_error = ratio(norm(ensemble, entries.pop("standard_error")), norm(ensemble, simulation.mean))
+    return entries | {"sampling_error": sampling_error, "settings": solver.model_dump(), "threads": threads}

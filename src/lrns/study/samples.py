@@ -1,0 +1,21 @@
+"""The coefficient and the solution of single draws, for Figures 4.1 and 4.2."""
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.assembly import Model
+from lrns.fields import KLBasis
+from lrns.problem.models import Coefficient, Solver
+from lrns.sampling import Draws
+from lrns.simulation import simulate
+
+
+def sample_fields(model: Model, coefficient: Coefficient, field: KLBasis, draws: Array) -> dict[str, Array]:
+    """For each draw, (4.3) at the nodes and the direct solution at the final time."""
+    assert model.space is not None
+    mean = model.space.nodal(coefficient.mean, np.zeros(1), "coefficient.mean")
+    runs = [simulate(model.ensemble, Draws.of(draw[None]), Solver(method="direct"), threads=1) for draw in draws]
+    return {
+        "coefficients": mean + coefficient.sigma * draws @ field.modes,
+        "solutions": np.array([run.mean[-1] for run in runs]),
+    }

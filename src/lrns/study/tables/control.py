@@ -1,0 +1,87 @@
+"""Tables 4.2 and 4.3, and the control with its lower bound."""
+
+import numpy as np
+
+from lrns.ensemble import Ensemble
+from lrns.norms import relative_error
+from lrns.study.tables.table import Column, Row, Table, as_published, beside
+
+OPTIMISERS = {
+    "newton": "Newton",
+    "steepest-descent": "Steepest descent",
+    "sgd": "Stochastic gradient",
+    "lbfgs": "L-BFGS",
+    "per-step": "Newton on (4.22)-(4.23)",
+}
+NAME = Column("name", "Method")
+ITERATIONS = Column("iterations", "Iterations", "d")
+CONVERGED = Column("converged", "Converged")
+SECONDS = Column("seconds", "Seconds", ".1f")
+GRADIENT = Column("gradient", "Final gradient", ".2e")
+OBJECTIVES = Column("initial", "J⁰", ".8f"), Column("final", "J*", ".8f"), Column("ratio", "J*/J⁰", ".2%")
+CHECKED = Column("checked", "J*, reference model", ".8f")
+NOTE = (
+    "J⁰ and J* are under each run's own model, and the reference model is direct MC-FEM on the same draws. "
+    "Our seconds include the compression. The paper's are from another machine."
+)
+
+
+def table_4_2(ensemble: Ensemble, reference: Row, runs: list[Row], published: Row) -> Table:
+    rows = [{"kind": "reference", "name": "Direct MC-FEM"} | _entries(reference)]
+    for run in sorted(runs, key=lambda run: -run["tau"]):
+        distance = relative_error(ensemble, run["control"], reference["control"])
+        ours = {"kind": "series", "name": "LRNS", "tau": run["tau"], "distance": distance} | _entries(run)
+        rows.append(ours | as_published(published["table_4_2"].get(run["tau"])))
+    caption = (
+        "Table 4.2. Algorithm 4 with Newton's method against τ. Our gradient is relative to the first one, and the "
+        f"distance from the reference control is relative, both in L²(0,T; L²). {NOTE}"
+    )
+    columns = [NAME, Column("tau", "τ", ".0%"), *beside(SECONDS, ".4f"), *beside(GRADIENT, ".4e")]
+    columns += [each for column in OBJECTIVES for each in beside(column)]
+    return Table(caption, [*columns, CHECKED, Column("distance", "Distance", ".2e"), CONVERGED], rows)
+
+
+def table_4_3(runs: list[Row], published: Row) -> Table:
+    rows = []
+    for run in runs:
+        control = run["summary"]["problem"]["control"]
+        key = "per-step" if control["gradient"] == "per-step" else control["method"]
+        ours = {"optimiser": key, "name": OPTIMISERS[key]} | _entries(run)
+        rows.append(ours | as_published(published["table_4_3"].get(key)))
+    caption = (
+        f"Table 4.3. Algorithm 4 at τ = {runs[0]['tau']:.0%} by optimiser. The last row uses the paper's per-step "
+        f"derivatives, and the others the discrete adjoint. {NOTE}"
+    )
+    columns = [NAME, *beside(ITERATIONS), *beside(SECONDS, ".4f")]
+    columns += [each for column in OBJECTIVES for each in beside(column)]
+    return Table(caption, [*columns, CHECKED, CONVERGED], rows)
+
+
+def table_bounded_control(reference: Row, bounded: Row) -> Table:
+    lower = bounded["summary"]["problem"]["control"]["lower"]
+    runs = {"No bound": reference, f"f ≥ {lower if isinstance(lower, str) else format(lower, 'g')}": bounded}
+    rows = [
+        {"name": name, "least": np.min(run["control"]), "largest": np.max(run["control"])} | _entries(run)
+        for name, run in runs.items()
+    ]
+    caption = (
+        "The paper's control problem without and with the bound of its admissible set, which Algorithm 4 leaves out. "
+        "Both runs use Newton's method and direct MC-FEM."
+    )
+    columns = [Column("name", "Control"), ITERATIONS, SECONDS, Column("gradient", "Final residual", ".2e"), *OBJECTIVES]
+    extremes = [Column("least", "Least f", ".3f"), Column("largest", "Largest f", ".3f")]
+    return Table(caption, [*columns, *extremes, CONVERGED], rows)
+
+
+def _entries(run: Row) -> Row:
+    summary = run["summary"]
+    return {
+        "iterations": summary["iterations"],
+        "converged": summary["converged"],
+        "seconds": summary["seconds"]["optimisation"] + run.get("compression_seconds", 0.0),
+        "gradient": summary["residual"],
+        "initial": summary["objective_initial"],
+        "final": summary["objective"],
+        "ratio": summary["objective"] / summary["objective_initial"],
+        "checked": summary["objective_reference"],
+    }

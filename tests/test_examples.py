@@ -1,0 +1,46 @@
+"""The examples run, and their answers obey what can be worked out by hand."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lrns
+
+ROOT = Path(__file__).parents[1]
+PROBLEMS = ROOT / "config" / "problems"
+
+
+def final_means(name):
+    quantities = lrns.solve(lrns.load(PROBLEMS / name), threads=1).quantities
+    return dict(zip(quantities.names, quantities.mean[-1], strict=True))
+
+
+def test_heat_sink_mesh_is_the_one_its_script_writes(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "m.msh")])
+    runpy.run_path(ROOT / "examples" / "heat_sink_mesh.py")
+    assert (tmp_path / "m.msh").read_text() == (PROBLEMS / "heat_sink.msh").read_text()
+
+
+def test_heat_sink_gives_the_chips_power_to_the_air():
+    means = final_means("heat_sink.yaml")
+    assert means["flux chip"] == pytest.approx(4)
+    assert means["flux air"] == pytest.approx(-4, rel=5e-3)
+    wetted = 6 * 0.02 * 0.016 + 0.02**2 + 4 * 0.02 * 0.004 + 6 * 0.004 * 0.016
+    assert means["tip"] < 20 + 4 / (60 * wetted) < means["chip"] < means["tip"] + 2
+
+
+def test_groundwater_drains_the_recharge():
+    means = final_means("groundwater.yaml")
+    assert means["flux left"] + means["flux right"] == pytest.approx(-2e-4 * 1000 * 500, rel=1e-2)
+    assert 17.5 < means["well"] < 18.5
+
+
+def test_outside_matrices_settle_to_resistances_in_series():
+    result = lrns.solve(runpy.run_path(ROOT / "examples" / "outside_matrices.py")["problem"], threads=1)
+    resistance = 1 / np.random.default_rng(0).uniform(0.6, 1.4, (200_000, 4))
+    middle = resistance[:, :2].sum(axis=1) / resistance.sum(axis=1)
+    assert result.mean[-1, 100] == pytest.approx(0.5, abs=1e-3)
+    assert result.variance[-1, 100] == pytest.approx(middle.var(), rel=0.03)
