@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, samplers, scale, speed
+from benchmarks import accuracy, control, samplers, scale, speed
 from lrns.results.atomic import atomic_write
 from lrns.warm import warm
 
@@ -18,6 +18,7 @@ PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
     "fine": lambda: speed.table(48, 1000, FAST),
     "many": lambda: speed.table(48, 10_000, FAST),
     "threads": speed.threads_table,
+    "control": control.table,
     "accuracy": accuracy.table,
     "samplers": lambda: samplers.table(100, {"mesh.cells": [8, 8], "time.steps": 20}),
     "steady-samplers": lambda: samplers.table(100, {"mesh.cells": [8, 8], "time": None}),

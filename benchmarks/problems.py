@@ -26,6 +26,13 @@ def paper(cells: int = 16, samples: int = 1000, **solver: Any) -> Problem:
     return PAPER.with_changes({"mesh.cells": [cells, cells], "sampling.samples": samples, "solver": solver})
 
 
+def paper_control(cells: int = 16, samples: int = 1000, **solver: Any) -> Problem:
+    """The paper's control problem."""
+    control = {"target": "exp(-pi*t) * sin(2*pi*x) * sin(pi*y)", "beta": 1e-3}
+    changes = {"source": 0, "initial": "sin(2*pi*x) * sin(pi*y)", "time.scheme": "backward-euler", "control": control}
+    return paper(cells, samples, **solver).with_changes(changes)
+
+
 _MOVING = "50 * exp(-80 * ((x - 0.5 - 0.3*cos(2*pi*t))^2 + (y - 0.5 - 0.3*sin(2*pi*t))^2))"
 _ROBIN = [{"where": "left", "flux": "5*y"}, {"where": "right", "robin": {"h": 20, "ambient": "sin(5*t)"}}]
 _LOGNORMAL = {"coefficient.sigma": None, "coefficient.distribution": "lognormal"}

@@ -60,7 +60,7 @@ def _row(name: str, seconds: float, baseline: float, errors: list[float] | None,
 
 
 def _pymor_rows(samples: int, baseline: float, error: float) -> list[dict[str, str]]:
-    """Its reduced model gets the cheapest setting of a list that meets the tolerance, and that search is not counted."""
+    """Its reduced model gets the cheapest listed setting that is accurate enough; that search is not counted."""
     ensemble, draws, interior = _prepared(16)
     model, subset, everything = peers.Pymor(interior), draws.take(0, 50), draws.take(0, samples)
     full = model.full(subset)

@@ -24,6 +24,8 @@ def test_true_error_is_within_the_tolerance(number, name):
     """A lighter form of the accuracy benchmark."""
     problem = varied(name, seed=100 + number).with_changes({"sampling.samples": 96})
     problem = problem.with_changes({"mesh.cells": {1: [60], 2: [7, 7], 3: [6, 6, 6]}[len(problem.mesh.cells)]})
+    if name.startswith(("short", "3D")):  # their expansions would take most of the time
+        problem = problem.with_changes({"coefficient.covariance.kernel": "separable-exponential"})
     ensemble, draws = prepared(problem)
     exact, tolerance = simulate(ensemble, draws, Solver(method="direct")), TOLERANCES[number % len(TOLERANCES)]
     for method in ("reduced", "lrns"):

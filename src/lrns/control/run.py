@@ -52,8 +52,9 @@ def optimise(
         converged = descent.residual <= settings.tolerance
         if not converged:
             notes.append(
-                f"The residual is {descent.residual:.2g} after {descent.iterations} iterations, above control.tolerance; "
-                "the result is the best control found. Raise control.max_iterations or the tolerance, or use newton."
+                f"The residual is {descent.residual:.2g} after {descent.iterations} iterations, above "
+                "control.tolerance; the result is the best control found. Raise control.max_iterations or the "
+                "tolerance, or use newton."
             )
         result = _controlled_state(setting, control, notes)
     summary |= {

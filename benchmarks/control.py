@@ -1,0 +1,94 @@
+"""The paper's control problem on one core, against the same Newton method over cached SuperLU factors."""
+
+from time import perf_counter
+from unittest.mock import patch
+
+from scipy.sparse.linalg import splu
+
+from benchmarks.problems import paper_control
+from lrns.arrays import Array
+from lrns.control import optimise, optimisers
+from lrns.control.descent import Descent
+from lrns.control.objective import Objective
+from lrns.control.setting import Setting
+from lrns.solvers.base import Inverse
+from lrns.system import System
+from lrns.workers import working
+
+SAMPLES = 1000
+SUBSETS = {16: 100, 48: 12}
+
+
+class CachedFactor(Inverse):
+    def __init__(self, system: System, values: Array) -> None:
+        matrix = system.pattern.matrix(system.matrix + values[:, 0]).tocsc()
+        self.factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        self.inertia = system.basis.T @ system.ensemble.mass @ system.basis * system.ensemble.grid.shift
+
+    def solve(self, block: Array, transpose: bool = False) -> Array:
+        return self.factor.solve(block)
+
+    def sweep(self, steps, state: Array, states: Array, transpose: bool) -> None:
+        loads, x = steps.shared + steps.own[:, :, 0] if len(steps.own) else steps.shared, state[:, 0]
+        for step, load in enumerate(loads):
+            x = states[step, :, 0] = self.factor.solve(self.inertia @ x + load)
+
+
+class CachedSplu:
+    """A factor for each draw, computed once and kept."""
+
+    width = 1
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.factors: dict[bytes, CachedFactor] = {}
+
+    def invert(self, values: Array, draws: Array) -> Inverse:
+        if (key := draws.tobytes()) not in self.factors:
+            self.factors[key] = CachedFactor(self.system, values)
+        return self.factors[key]
+
+
+def baseline(cells: int) -> float:
+    """Seconds for the optimisation alone, on a subset of the draws, with the passes over them scaled to all draws."""
+    count, passes = SUBSETS[cells], [0.0]
+
+    class Timed(Objective):
+        def _pass(self, visit):
+            began = perf_counter()
+            found = super()._pass(visit)
+            passes[0] += 0 if self.draws is None else perf_counter() - began
+            return found
+
+    with working(1) as workers, patch.object(optimisers, "MANY_DRAWS", 0):  # precondition as on all the draws
+        setting, began = Setting(paper_control(cells, count, method="direct"), workers), perf_counter()
+        exact = setting.exact
+        objective = Timed(setting.design, CachedSplu(exact.solver.system), exact.draws, exact.risk, workers)
+        descent = Descent.begin(objective)
+        descent.run(objective, setting.settings, setting.settings.tolerance)
+    assert descent.residual <= setting.settings.tolerance
+    return perf_counter() - began + passes[0] * (SAMPLES / count - 1)
+
+
+def table() -> list[dict[str, str]]:
+    rows = []
+    for cells, count in SUBSETS.items():
+        peer = baseline(cells)
+        runs = [optimise(paper_control(cells, SAMPLES, method=each), threads=1).summary for each in ("direct", "auto")]
+        found = [(f"`splu`, cached ({count} draws, scaled)", peer, "", "")]
+        for run in runs:
+            error = "reference" if run is runs[0] else f"{abs(run['objective'] / runs[0]['objective'] - 1):.1e}"
+            name = "`direct`" if run is runs[0] else f"`auto`: {run['solver']}, k = {run['rank']}"
+            found.append((name, run["seconds"]["solve"], error, f"{run['seconds']['setup']:.2f}"))
+        rows += [
+            {
+                "Cells": f"{cells} x {cells}",
+                "Method": name,
+                "Seconds": f"{seconds:.1f}",
+                "Times `splu`": f"{peer / seconds:.1f}",
+                "Error of J*": error,
+                "Set-up seconds": setup,
+            }
+            for name, seconds, error, setup in found
+        ]
+    return rows

@@ -1,0 +1,26 @@
+# Three heaters under a plate of uncertain conductivity bring its middle to 1 degree above ambient, and hold it there.
+mesh: {box: [[0, 2], [0, 1]], cells: [24, 12]}
+element: {order: 1}
+time: {end: 1.0, steps: 20, scheme: backward-euler}
+coefficient:
+  mean: 0.3
+  distribution: lognormal
+  cv: 0.4
+  covariance: {kernel: gaussian, length: 0.5}
+  terms: 10
+boundary:
+  - {where: left, dirichlet: 0}
+  - {where: [right, top, bottom], robin: {h: 0.5, ambient: 0}}
+sampling: {method: sobol, samples: 128}
+probes: {middle: [1, 0.5]}
+control:
+  target: min(2.5 * t, 1)
+  tracking_region: {where: "abs(x - 1) < 0.6"}
+  actuators:
+    - exp(-10 * (x - 0.5)^2)
+    - exp(-10 * (x - 1.0)^2)
+    - exp(-10 * (x - 1.5)^2)
+  lower: 0
+  upper: 3.5
+  beta: 1.0e-4
+  risk: {measure: cvar, level: 0.9}

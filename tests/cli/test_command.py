@@ -1,0 +1,170 @@
+"""The command as a user meets it, and the files that it leaves."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+import yaml
+from oracle import BASE
+
+import lrns
+from lrns.cli import main
+from lrns.results import folder as folders
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(command="solve", **changes):
+    Path("p.yaml").write_text(yaml.safe_dump(BASE | changes))
+    return main([command, "p.yaml", "--out", "out"])
+
+
+def contents():
+    return {path.name: path.read_bytes() for path in Path("out").iterdir() if path.is_file()}
+
+
+def test_the_first_five_minutes(capsys):
+    for line in ("init p.yaml", "check p.yaml", "solve p.yaml --out a", "plot a", "solve p.yaml --out a"):
+        assert main(line.split()) == 0
+    assert "taken over from the checkpoint" in capsys.readouterr().err
+    assert not Path("a/fields.png").exists()  # it showed the earlier result
+    assert main(["init", "p.yaml"]) == 2
+    with np.load("a/solution.npz") as arrays:
+        assert arrays["mean"].shape == arrays["variance"].shape == (51, 1089)
+        assert arrays["probe_mean"].shape == (51, 1)
+    summary = json.loads(Path("a/summary.json").read_text())
+    assert summary["format_version"] == 1 and summary["error_estimate"] <= 1e-4
+
+
+def test_heater():
+    assert main(["control", str(ROOT / "config/problems/heater.yaml"), "--out", "out"]) == 0
+    assert main(["plot", "out"]) == 0 and Path("out/convergence.png").exists()
+    result = lrns.load_result("out")
+    assert result.extras["amplitudes"].min() >= 0 and result.extras["amplitudes"].max() == 3.5
+    assert result.probe_mean[-1, 0] == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("series", ["xdmf", "vtu"])
+@pytest.mark.parametrize(
+    ("dimension", "shape", "order"), [(1, "simplex", 2), (2, "tensor", 2), (3, "simplex", 1), (3, "tensor", 2)]
+)
+def test_series_and_pictures(series, dimension, shape, order):
+    mesh = {"box": [[0, 1]] * dimension, "cells": [2] * dimension, "shape": shape}
+    plain = {
+        "coefficient": {"sigma": 0.1, "modes": ["x"]},
+        "initial": 0,
+        "boundary": [{"where": "left", "dirichlet": 0}],
+    }
+    assert run(mesh=mesh, element={"order": order}, output={"series": series}, **plain) == 0
+    if series == "vtu":
+        fields = meshio.read("out/solution-0006.vtu").point_data
+        assert main(["plot", "out"]) == 0
+    else:
+        with meshio.xdmf.TimeSeriesReader("out/solution.xdmf") as reader:
+            reader.read_points_cells()
+            fields = reader.read_data(6)[1]
+    np.testing.assert_array_equal(fields["mean"], lrns.load_result("out").mean[6])
+
+
+def test_names_stay_text():
+    assert run(probes={"=1+1": [0.5, 0.5], '$\\bad{ "<é>,$': [0, 0]}) == 0
+    with open("out/quantities.csv", encoding="utf-8") as file:
+        assert {row["name"] for row in csv.DictReader(file)} == {"'=1+1", '$\\bad{ "<é>,$'}
+    assert main(["plot", "out"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"sourse": 1}, "source"),
+        ({"source": "__import__('os').getcwd()"}, "source"),
+        ({"source": "sqrt(x - 2)"}, "source"),
+        ({"source": "9^9^9^9"}, "source"),
+        ({"boundary": [{"where": "inlet", "flux": 1}]}, "left"),
+        ({"probes": [[3, 3]]}, "probes"),
+        ({"coefficient": {"sigma": 9, "modes": [1]}}, "of 13 draws"),
+        ({"mesh": {"box": [[0, 1]] * 2, "cells": [10**6] * 2}}, "limit"),
+        ({"sampling": {"file": "none.csv"}}, "sampling.file"),
+    ],
+)
+def test_bad_input_exits_2_and_keeps_the_earlier_result(changes, words, capsys):
+    run()
+    before = contents()
+    assert run(**changes) == 2
+    message = capsys.readouterr().err.splitlines()[-1]
+    assert "p.yaml" in message and words in message
+    assert contents() == before
+
+
+def test_a_missed_tolerance_exits_1_and_keeps_the_best_control():
+    control = {"target": "x", "beta": 1e-5, "method": "steepest-descent", "max_iterations": 2}
+    assert run("control", control=control) == 1
+    summary = lrns.load_result("out").summary
+    assert not summary["converged"] and summary["objective"] == min(row["objective"] for row in summary["history"])
+
+
+@pytest.mark.parametrize("name", ["summary.json", "solution.h5"])
+def test_other_peoples_files_are_left_alone(name):
+    Path("out").mkdir()
+    Path("out", name).write_text("mine")
+    assert run() == 2 and Path("out", name).read_text() == "mine"
+
+
+def test_one_run_at_a_time(capsys):
+    with folders.locked(Path("out")):
+        assert run() == 2
+    assert "another run" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("failing", range(7))
+def test_a_failure_while_saving_leaves_one_whole_result(failing, monkeypatch):
+    run()
+    old, calls, replace = lrns.load_result("out"), iter(range(100)), os.replace
+    new = lrns.solve(lrns.load("p.yaml").with_changes({"source": 5}))
+
+    def fail_once(*paths):
+        if next(calls) == failing:
+            raise OSError(28, "No space left on device")
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", fail_once)
+    if failing < 6:
+        with pytest.raises(OSError):
+            lrns.save_result(new, "out")
+        np.testing.assert_array_equal(lrns.load_result("out").mean, (new if failing else old).mean)
+    monkeypatch.setattr(os, "replace", replace)
+    lrns.save_result(new, "out")
+    np.testing.assert_array_equal(lrns.load_result("out").mean, new.mean)
+
+
+@pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").glob("*/")), ids=lambda path: path.name)
+def test_stored_results_and_their_problems_still_open(stored):
+    result, problem = lrns.load_result(stored), lrns.load(stored / "problem.yaml")
+    again = (lrns.solve if result.control is None else lrns.optimise)(problem)
+    np.testing.assert_allclose(again.mean, result.mean, atol=1e-8)
+    np.testing.assert_allclose(again.quantities.quantiles, result.quantities.quantiles, atol=1e-8)
+    assert again.quantities.names == result.quantities.names and again.extras.keys() == result.extras.keys()
+
+
+def test_schema_is_current(capsys):
+    main(["schema"])
+    assert json.loads(capsys.readouterr().out) == json.loads((ROOT / "docs/problem.schema.json").read_text())
+
+
+def test_help_loads_nothing_heavy_and_the_library_no_snakemake():
+    script = (
+        "import sys, lrns.cli; assert 'numpy' not in sys.modules;"
+        "[getattr(lrns, name) for name in lrns.__all__]; assert not {'snakemake', 'pandas'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
