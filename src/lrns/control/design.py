@@ -55,7 +55,7 @@ class Design:
 
     def residual(self, control: Array, gradient: Array) -> float:
         """The L2 norm of that; zero exactly at the optimum."""
-        return float(np.sqrt(max(np.vdot(gradient, self.riesz(gradient, self.free(control, gradient))), 0.0)))
+        return max(float(np.vdot(gradient, self.riesz(gradient, self.free(control, gradient)))), 0.0) ** 0.5
 
 
 def design_of(model: Model, settings: Control) -> Design:

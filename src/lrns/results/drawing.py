@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.tri import Triangulation
 
 from lrns.arrays import Array
 from lrns.results.result import Result
 
+STYLE = "tableau-colorblind10"
 TRIANGLES = {  # of each plane cell, by its nodes in meshio's order
     "triangle": [[0, 1, 2]],
     "triangle6": [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
@@ -45,7 +47,7 @@ def draw_field(axes: Axes, result: Result, values: Array, title: str) -> None:
             points, values, triangles = _cut(result, values, across, level)
             title, names = f"{title}\nat {names[across]} = {level:.3g}", names.replace(names[across], "")
         scale = colour_scale(values.min(), values.max())
-        image = axes.tripcolor(*points.T, values, triangles=triangles, shading="gouraud", **scale)
+        image = axes.tripcolor(Triangulation(points[:, 0], points[:, 1], triangles), values, shading="gouraud", **scale)
     axes.set(xlabel=names[0], ylabel=names[1], title=title, aspect="equal")
     axes.margins(0)
     axes.figure.colorbar(image, ax=axes, shrink=0.8)

@@ -9,12 +9,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lrns.arrays import Array
-from lrns.results.drawing import draw_field
+from lrns.results.drawing import STYLE, draw_field
 from lrns.results.folder import locked, publishing
 from lrns.results.result import QuantityStatistics, Result
 from lrns.results.store import load_result
 
-STYLE = "tableau-colorblind10"
 MOST_PANELS = 12  # of quantities in one picture
 
 
@@ -90,6 +89,7 @@ def _bands(found: QuantityStatistics, first: int) -> Figure:
         axes.plot(times, found.mean[rows, q], color="black", linewidth=1, label="mean")
         axes.set_title(f"{found.kinds[q]}: {found.names[q]}", parse_math=False)
         axes.set(ylabel="a du/dn, integrated" if found.kinds[q] == "flux" else "u")
-        axes.set(**{"xticks": []} if steady else {"xlabel": "t"})
+        axes.set(xlabel="t")
+        axes.xaxis.set_visible(not steady)
     panels[0].legend(fontsize="small")
     return figure

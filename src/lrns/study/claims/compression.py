@@ -59,7 +59,8 @@ def reduced_dimensions(evidence: Evidence) -> Finding:
         at_taus(rows, "published_k", "d"),
         at_taus(rows, "k", "d"),
         f"Of the {reference['nodes']} nodes, {reference['unknowns']} "
-        f"({reference['unknowns'] / reference['nodes']:.1%}) are not on the Dirichlet boundary. A larger k than that is the full rank.",
+        f"({reference['unknowns'] / reference['nodes']:.1%}) are not on the Dirichlet boundary. "
+        "A larger k than that is the full rank.",
     )
 
 

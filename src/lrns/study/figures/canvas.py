@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from lrns.arrays import Array
 from lrns.results.atomic import atomic_write
+from lrns.results.drawing import STYLE, colour_scale
 
-matplotlib.style.use("tableau-colorblind10")
+matplotlib.style.use(STYLE)
 
 MARKERS = "os^Dv<>"
 ERROR_LABEL = "relative error of the mean"
@@ -26,14 +27,10 @@ def panels(rows: int, columns: int, width: float = 2.9, height: float = 2.8, **o
 
 def draw_fields(axes: Sequence[Axes], mesh: Mapping[str, Any], fields: Mapping[str, Array], label: str) -> None:
     """One titled field in each of the axes, with one colour bar. The scale is centred on 0 if the signs differ."""
-    low, high = min(map(np.min, fields.values())), max(map(np.max, fields.values()))
-    largest = max(-low, high)
-    signed = min(-low, high) > 0.02 * largest
-    scale: dict[str, Any] = (
-        {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest} if signed else {"vmin": low, "vmax": high}
-    )
+    scale = colour_scale(min(map(np.min, fields.values())), max(map(np.max, fields.values())))
+    x, y = mesh["points"].T
     for each, (title, values) in zip(axes, fields.items(), strict=True):
-        image = each.tripcolor(*mesh["points"].T, values, shading="gouraud", rasterized=True, **scale)
+        image = each.tripcolor(x, y, values, shading="gouraud", rasterized=True, **scale)
         each.set(title=title, xlabel="$x$", ylabel="$y$", aspect="equal")
         each.margins(0)
     axes[0].figure.colorbar(image, ax=list(axes), label=label, shrink=0.85)
