@@ -1,4 +1,4 @@
-"""The reproduction of the paper, and users' own problems. See docs/reproduction.md."""
+# The reproduction of the paper, and users' own problems. See docs/reproduction.md.
 
 from snakemake.utils import min_version
 

@@ -1,4 +1,4 @@
-"""Beyond the paper: the fitted basis at the paper's ranks, and error against time for every solver and sampler."""
+# Beyond the paper: the fitted basis at the paper's ranks, and error against time for every solver and sampler.
 
 ACCURACY = STUDY.accuracy
 FITTED_TAUS = sorted({*STUDY.taus, *ACCURACY.fitted_taus}, reverse=True)
@@ -65,7 +65,11 @@ rule measure_sampler:
         mem_mb=2000,
         runtime=30,
     params:
-        settings=lambda wildcards: {"method": wildcards.sampler, "counts": ACCURACY.samples, "repeats": ACCURACY.repeats},
+        settings=lambda wildcards: {
+            "method": wildcards.sampler,
+            "counts": ACCURACY.samples,
+            "repeats": ACCURACY.repeats,
+        },
     script:
         "../scripts/measure_sampler.py"
 

@@ -1,4 +1,4 @@
-"""The paper's claims, each with a computed verdict."""
+# The paper's claims, each with a computed verdict.
 
 EVIDENCE = ["table_3_1", "table_4_1", "table_4_2", "table_4_3", "table_sensitivity", "table_fitted_basis"]
 
@@ -18,6 +18,13 @@ rule claims:
         mem_mb=1000,
         runtime=5,
     params:
-        settings={"samples": STUDY.problem.sampling.samples, "steps": STUDY.problem.time.steps, "order": STUDY.order, "sigma": SIGMA, "beta": stated(STUDY.control_problem(DIRECT))["control"]["beta"], "chosen_tau": CHOSEN},
+        settings={
+            "samples": STUDY.problem.sampling.samples,
+            "steps": STUDY.problem.time.steps,
+            "order": STUDY.order,
+            "sigma": SIGMA,
+            "beta": stated(STUDY.control_problem(DIRECT))["control"]["beta"],
+            "chosen_tau": CHOSEN,
+        },
     script:
         "../scripts/claims.py"

@@ -1,4 +1,4 @@
-"""The validated config, and what all rules share."""
+# The validated config, and what all rules share.
 
 import os
 from pathlib import Path
@@ -38,7 +38,10 @@ def library(script):
 
 def figure_files(name, title):
     """The PDF is not committed, so on a fresh clone the rule runs although the PNG is there."""
-    return [report(f"<figures>/{name}.png", category="Figures", labels={"figure": title}), f"<results>/figures/{name}.pdf"]
+    return [
+        report(f"<figures>/{name}.png", category="Figures", labels={"figure": title}),
+        f"<results>/figures/{name}.pdf",
+    ]
 
 
 def table_files(name, title):

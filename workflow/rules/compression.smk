@@ -1,4 +1,4 @@
-"""Algorithm 1: the bases U of the paper's problem, and the comparison of Section 3.2."""
+# Algorithm 1: the bases U of the paper's problem, and the comparison of Section 3.2.
 
 BASIS = "<results>/compression/{algorithm}_tau-{tau}.npz"
 CHOSEN = STUDY.chosen_tau
@@ -76,7 +76,11 @@ rule measure_compression:
         mem_mb=2000,
         runtime=20,
     params:
-        settings={"problem": stated(STUDY.problem, "mesh", "element", "coefficient", "boundary", "sampling"), "options": STUDY.compression.model_dump()} | STUDY.complexity.model_dump(),
+        settings={
+            "problem": stated(STUDY.problem, "mesh", "element", "coefficient", "boundary", "sampling"),
+            "options": STUDY.compression.model_dump(),
+        }
+        | STUDY.complexity.model_dump(),
     script:
         "../scripts/measure_compression.py"
 

@@ -1,4 +1,4 @@
-"""Section 4.2: Algorithm 4 at each tau and with each optimiser, the reference control, and the control with f >= 0."""
+# Section 4.2: Algorithm 4 at each tau and with each optimiser, the reference control, and the control with f >= 0.
 
 DIRECT = {"method": "direct"}
 CONTROL_MODEL = "<results>/models/control.pickle"

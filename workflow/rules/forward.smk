@@ -1,4 +1,4 @@
-"""Section 4.1: the reference, Algorithm 3 at each tau, and their table and figures."""
+# Section 4.1: the reference, Algorithm 3 at each tau, and their table and figures.
 
 REFERENCE = "<results>/forward/reference.npz"
 SERIES = "<results>/forward/series_{algorithm}_tau-{tau}.npz"

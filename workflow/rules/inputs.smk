@@ -1,4 +1,4 @@
-"""What the experiments start from: compiled kernels, the random field, the matrices and the draws."""
+# What the experiments start from: compiled kernels, the random field, the matrices and the draws.
 
 SIGMA = STUDY.problem.coefficient.sigma
 MODEL = f"<results>/models/sigma-{SIGMA}.pickle"

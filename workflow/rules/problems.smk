@@ -1,4 +1,4 @@
-"""The problems listed in the config: each point of a sweep is one cached run, whole or in shards."""
+# The problems listed in the config: each point of a sweep is one cached run, whole or in shards.
 
 import re
 

@@ -1,7 +1,11 @@
-"""Figure 4.5: the error at full rank against R and sigma, for the draws as stated and for admissible ones."""
+# Figure 4.5: the error at full rank against R and sigma, for the draws as stated and for admissible ones.
 
 CASE = "sigma-{sigma}_{condition}"
-CASES = [{"sigma": sigma, "condition": condition} for condition in ("stated", "admissible") for sigma in STUDY.sensitivity.sigmas]
+CASES = [
+    {"sigma": sigma, "condition": condition}
+    for condition in ("stated", "admissible")
+    for sigma in STUDY.sensitivity.sigmas
+]
 CASE_INPUTS = SOLVE_INPUTS | {"model": rules.assemble.output.model, "draws": rules.draw.output[0]}
 
 

@@ -48,7 +48,7 @@ def _compressed(matrices: list[Sparse], tau: float, options: dict[str, Any]) -> 
     (bases, cores), glram_seconds = _timed(by_glram)
     (shared, factors), shared_seconds = _timed(by_algorithm_1)
     products = (left @ right.T for left, right in pairs)
-    size = rmsre(matrices, lambda matrix: 0 * matrix.toarray())
+    size = rmsre(matrices, lambda matrix: np.zeros(matrix.shape))
     return {
         "svd": _storage(0, pairs[0][0].nbytes + pairs[0][1].nbytes)
         | {"seconds": svd_seconds, "error": rmsre(matrices, lambda _: next(products)) / size},

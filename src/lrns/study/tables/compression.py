@@ -16,7 +16,7 @@ METHODS = {
 
 def table_3_1(measurements: list[Row], published: Row) -> Table:
     samples = published["settings"]["samples"]
-    rows = {
+    rows: dict[str, Row] = {
         key: {"name": name}
         | as_published(published["table_3_1"].get(key))
         | _summary([row for row in measurements if row["method"] == key], samples)

@@ -31,7 +31,7 @@ def table_4_2(ensemble: Ensemble, reference: Row, runs: list[Row], published: Ro
     for run in sorted(runs, key=lambda run: -run["tau"]):
         distance = relative_error(ensemble, run["control"], reference["control"])
         ours = {"kind": "series", "name": "LRNS", "tau": run["tau"], "distance": distance} | _entries(run)
-        rows.append(ours | as_published(published["table_4_2"].get(run["tau"])))
+        rows.append(ours | as_published(published["table_4_2"].get(str(run["tau"]))))
     caption = (
         "Table 4.2. Algorithm 4 with Newton's method against τ. Our gradient is relative to the first one, and the "
         f"distance from the reference control is relative, both in L²(0,T; L²). {NOTE}"

@@ -29,7 +29,7 @@ def table_4_1(
         | {"published_seconds": published["reference_seconds"], "published_time_ratio": 1.0}
         | {"nodes": ensemble.size, "unknowns": len(ensemble.free)},
         *(
-            row("series", "LRNS", run) | as_published(published["table_4_1"].get(run["settings"]["tau"]))
+            row("series", "LRNS", run) | as_published(published["table_4_1"].get(str(run["settings"]["tau"])))
             for run in sorted(series, key=lambda run: -run["settings"]["tau"])
         ),
         row("exact", "LRNS, exact eigenvectors", exact),
