@@ -38,11 +38,23 @@ def test_refused_files(text, words, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["0.5,-1.25\n2,0.001\n", "My draws\n\nY1;Y2\n0,5;-1,25\n;\n2;1e-3\n", "a\tb\r\n0.5\t-1.25\r\n2\t0.001\r\n"]
+    "text",
+    [
+        "0.5,-1.25\n2,0.001\n",
+        "My draws\n\nY1;Y2\n0,5;-1,25\n;\n2;1e-3\n",
+        "a,b,notes\n0.5,-1.25,first try\n2,0.001,\n",
+        "a\tb\r\n0.5\t-1.25\r\n2\t0.001\r\n",
+    ],
 )
 def test_untidy_tables(text, tmp_path):
     (tmp_path / "t.csv").write_text(text)
     np.testing.assert_array_equal(read_table(tmp_path / "t.csv", key="k"), [[0.5, -1.25], [2, 0.001]])
+
+
+def test_columns_out_of_order_are_refused(tmp_path):
+    (tmp_path / "t.csv").write_text("y2,y1\n0.5,1.5\n")
+    with pytest.raises(lrns.InputError, match="out of order"):
+        read_table(tmp_path / "t.csv", key="k")
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)

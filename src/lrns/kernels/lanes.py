@@ -31,7 +31,7 @@ def aligned(*shape: int) -> Array:
     """An uninitialised array that starts on a cache line."""
     size = prod(shape)
     room = np.empty(size + CACHE_LINE)
-    first = -addressof(c_char.from_buffer(room)) // 8 % CACHE_LINE
+    first = -addressof(c_char.from_buffer(room.data)) // 8 % CACHE_LINE
     return room[first : first + size].reshape(shape)
 
 

@@ -75,6 +75,7 @@ def _parse(text: str) -> Array:
     if not lines:
         raise InputError("", "which is empty; give a row of numbers for each draw")
     separator = _separator(lines[:HEAD])
+    lines = _without_notes(lines, separator)
     head = [line.fields(separator) for line in lines[:HEAD]]
     # With names in the first column no row is all numbers.
     labelled = not any(map(_is_data, head)) and all(not _is_value(row[0]) for row in head if row)
@@ -86,11 +87,40 @@ def _parse(text: str) -> Array:
     header = head[start - 1] if start and len(head[start - 1]) >= len(head[start]) - 1 else None
     if header is None and _has_numbered_columns(lines[start], head[start:]):
         header, start = head[start], start + 1
+    if header is not None:
+        _check_order(lines[start - 1], header)
     margin = labelled + min(_margin(row[labelled:]) for row in head[start:])
     table = _numbers(lines[start:], separator, margin)
     if not labelled and _has_index(table, lines[start], head[start:], header, margin):
         return np.ascontiguousarray(table[:, 1:])
     return table
+
+
+def _without_notes(lines: list[_Line], separator: str | None) -> list[_Line]:
+    """Drop a last column that has a name in the header and never a number below it."""
+    if separator is None or not any(re.search(r"[^\W\deEdD_]", line.text) for line in lines[:HEAD]):
+        return lines
+    rows = [line.fields(separator) for line in lines[:HEAD]]
+    first = next((index for index, row in enumerate(rows) if row and _is_value(row[0])), 0)
+    width = len(rows[first - 1]) - 1
+    notes = [row[width] for row in rows[first:] if len(row) > width]
+    if not first or width < 1 or not notes or any(_is_value(cell) or re.match(r"[-+]?[.,]?\d", cell) for cell in notes):
+        return lines
+    return [
+        _Line(
+            line.number,
+            separator.join(f'"{cell}"' if separator in cell else cell for cell in line.fields(separator)[:width]),
+        )
+        for line in lines
+    ]
+
+
+def _check_order(line: _Line, header: list[str]) -> None:
+    """Columns count by their place, so names such as y1, y2, y3 must not say otherwise."""
+    names = [found for cell in header if (found := re.fullmatch(r"(\D+)(\d+)\D?", cell))]
+    numbers = [int(name[2]) for name in names]
+    if len({name[1].lower() for name in names}) == 1 and numbers != sorted(numbers):
+        raise line.error(f"the columns {quoted(line.text)} are out of order; sort them by their numbers")
 
 
 def _has_content(line: str) -> bool:

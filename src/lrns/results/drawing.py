@@ -37,7 +37,9 @@ def draw_field(axes: Axes, result: Result, values: Array, title: str) -> None:
         axes.set(xlabel="x", title=title)
         return
     if result.cells is None:
-        image: Any = axes.scatter(*points.T[:2], c=values, s=12, **colour_scale(values.min(), values.max()))
+        image: Any = axes.scatter(
+            points[:, 0], points[:, 1], c=values, s=12, **colour_scale(values.min(), values.max())
+        )
     else:
         if points.shape[1] == 2:
             triangles = result.cells[:, TRIANGLES[str(result.cell_type)]].reshape(-1, 3)
