@@ -4,6 +4,8 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any, TypeVar
 
+import numpy as np
+
 from lrns.arrays import Array, Sparse
 from lrns.assembly import build
 from lrns.compression import compress, glram, rank_for, rmsre, truncated_svd
