@@ -38,10 +38,8 @@ def library(script):
 
 def figure_files(name, title):
     """The PDF is not committed, so on a fresh clone the rule runs although the PNG is there."""
-    return [
-        report(f"<figures>/{name}.png", category="Figures", labels={"figure": title}),
-        f"<results>/figures/{name}.pdf",
-    ]
+    shown = report(f"<figures>/{name}.png", category="Figures", labels={"figure": title})
+    return [shown, f"<results>/figures/{name}.pdf"]
 
 
 def table_files(name, title):
