@@ -3,7 +3,7 @@
 G du/dt + (A + A_m + D(t)) u = b(t),   u = g(t) at the fixed nodes,   m = 1..M        (4.5)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -89,6 +89,14 @@ class Ensemble:
     @property
     def size(self) -> int:
         return self.pattern.size
+
+    def with_source(self, loads: Array) -> "Ensemble":
+        """The same with more loads (levels, N). What they put on fixed nodes comes off the fluxes there."""
+        quantities = self.quantities
+        if quantities is not None:
+            owners = np.equal.outer(quantities.owner, np.arange(len(quantities.names)))
+            quantities = replace(quantities, constant=quantities.constant - (quantities.reaction @ loads.T).T @ owners)
+        return replace(self, loads=self.loads + loads, quantities=quantities)
 
     @cached_property
     def free(self) -> Array:

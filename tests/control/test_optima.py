@@ -154,6 +154,13 @@ def test_objective_follows_from_the_reported_moments():
     assert result.summary["objective"] == pytest.approx(value, rel=1e-10)
 
 
+def test_fluxes_balance_source_and_control():
+    problem = small(time=None, output={"fluxes": ["left"]}, control={"target": 3, "beta": 1e-2, "lower": 1})
+    result = optimise(problem)
+    supplied = 1.5 + (prepared(problem)[0].gram @ result.control[0]).sum()
+    assert result.quantities.mean[0, 0] == pytest.approx(-supplied, rel=1e-10)
+
+
 def test_fresh_draws_against_dense_solutions():
     problem = small(time__scheme="backward-euler", control={"target": "x", "beta": 1e-3, "fresh_draws": 20})
     ensemble, draws = prepared(problem)

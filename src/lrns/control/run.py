@@ -131,8 +131,9 @@ def _fresh(setting: Setting, control: Array) -> dict[str, float] | None:
 def _controlled_state(setting: Setting, control: Array, notes: list[str]) -> Result:
     """A forward run with the control added to the source."""
     job, workers = setting.job, setting.job.workers
-    loads = job.ensemble.loads + np.pad((setting.design.load @ control.T).T, ((1, 0), (0, 0)))
-    system = full_system(replace(job.ensemble, loads=loads), workers)
+    system = full_system(
+        job.ensemble.with_source(np.pad((setting.design.load @ control.T).T, ((1, 0), (0, 0)))), workers
+    )
     asked = Solver(method="direct") if setting.method == "direct" else job.problem.solver
     plan, solver = choose(system, job.draws, asked, job.levels, workers, job.draws.count, setting.basis)
     counter = job.counter(solver)

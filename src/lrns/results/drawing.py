@@ -44,7 +44,7 @@ def draw_field(axes: Axes, result: Result, values: Array, title: str) -> None:
         if points.shape[1] == 2:
             triangles = result.cells[:, TRIANGLES[str(result.cell_type)]].reshape(-1, 3)
         else:
-            across = 2 - int(np.ptp(points, axis=0)[::-1].argmin())
+            across = min((1, 2, 0), key=np.ptp(points, axis=0).item)
             level = float(points[:, across].min() + 0.5001 * np.ptp(points[:, across]))
             points, values, triangles = _cut(result, values, across, level)
             title, names = f"{title}\nat {names[across]} = {level:.3g}", names.replace(names[across], "")

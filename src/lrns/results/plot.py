@@ -87,7 +87,7 @@ def _bands(found: QuantityStatistics, first: int) -> Figure:
             axes.fill_between(times, low[rows], high[rows], alpha=0.25, linewidth=0, label=label)
         axes.fill_between(times, found.lower[rows, q], found.upper[rows, q], label="95 % interval of the mean")
         axes.plot(times, found.mean[rows, q], color="black", linewidth=1, label="mean")
-        axes.set_title(f"{found.kinds[q]}: {found.names[q]}", parse_math=False)
+        axes.set_title(found.names[q], parse_math=False)
         axes.set(ylabel="a du/dn, integrated" if found.kinds[q] == "flux" else "u")
         axes.set(xlabel="t")
         axes.xaxis.set_visible(not steady)
