@@ -1,7 +1,8 @@
 # Beyond the paper: the fitted basis at the paper's ranks, and error against time for every solver and sampler.
 
 ACCURACY = STUDY.accuracy
-FITTED_TAUS = sorted({*STUDY.taus, *ACCURACY.fitted_taus}, reverse=True)
+# Above the chosen tau the paper's k exceeds the number of unknowns, and there is nothing to fit.
+FITTED_TAUS = sorted({*(tau for tau in STUDY.taus if tau <= CHOSEN), *ACCURACY.fitted_taus}, reverse=True)
 
 
 rule solve_fitted:
