@@ -5,8 +5,8 @@ MODEL = f"<results>/models/sigma-{SIGMA}.pickle"
 MESH = f"<results>/models/sigma-{SIGMA}_mesh.npz"
 DRAWS = f"<results>/draws/sigma-{SIGMA}_stated.npz"
 
-# Ancient, because it only orders the jobs: each depends on the kernels' source itself.
-KERNELS = ancient("<results>/kernels.done")
+# Not ancient(): Snakemake skips the checks of jobs that follow a rerun job, so an edited solver would rerun no solve.
+KERNELS = "<results>/kernels.done"
 
 
 def model_of(problem):
