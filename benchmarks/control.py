@@ -1,6 +1,7 @@
 """The paper's control problem on one core, against the same Newton method over cached SuperLU factors."""
 
 from time import perf_counter
+from typing import Any
 from unittest.mock import patch
 
 from scipy.sparse.linalg import splu
@@ -49,9 +50,9 @@ class CachedSplu:
         return self.factors[key]
 
 
-def baseline(cells: int) -> float:
+def baseline(cells: int, count: int) -> float:
     """Seconds for the optimisation alone, on a subset of the draws, with the passes over them scaled to all draws."""
-    count, passes = SUBSETS[cells], [0.0]
+    passes = [0.0]
 
     class Timed(Objective):
         def _pass(self, visit):
@@ -70,25 +71,40 @@ def baseline(cells: int) -> float:
     return perf_counter() - began + passes[0] * (SAMPLES / count - 1)
 
 
+def run(cells: int, subset: int) -> dict[str, Any]:
+    """``auto`` against the baseline on ``subset`` draws, scaled; the error of J* is against ``direct``."""
+    peer = baseline(cells, subset)
+    direct, ours = (optimise(paper_control(cells, SAMPLES, method=m), threads=1).summary for m in ("direct", "auto"))
+    return {
+        "ours": ours["seconds"]["solve"],
+        "baseline": peer,
+        "ratio": peer / ours["seconds"]["solve"],
+        "error": abs(ours["objective"] / direct["objective"] - 1),
+        "setup": ours["seconds"]["setup"],
+        "solver": ours["solver"],
+        "rank": ours["rank"],
+        "direct": direct["seconds"]["solve"],
+    }
+
+
 def table() -> list[dict[str, str]]:
     rows = []
-    for cells, count in SUBSETS.items():
-        peer = baseline(cells)
-        runs = [optimise(paper_control(cells, SAMPLES, method=each), threads=1).summary for each in ("direct", "auto")]
-        found = [(f"`splu`, cached ({count} draws, scaled)", peer, "", "")]
-        for run in runs:
-            error = "reference" if run is runs[0] else f"{abs(run['objective'] / runs[0]['objective'] - 1):.1e}"
-            name = "`direct`" if run is runs[0] else f"`auto`: {run['solver']}, k = {run['rank']}"
-            found.append((name, run["seconds"]["solve"], error, f"{run['seconds']['setup']:.2f}"))
+    for cells, subset in SUBSETS.items():
+        found = run(cells, subset)
+        setup = f"{found['setup']:.2f}"
         rows += [
             {
                 "Cells": f"{cells} x {cells}",
                 "Method": name,
                 "Seconds": f"{seconds:.1f}",
-                "Times `splu`": f"{peer / seconds:.1f}",
+                "Times `splu`": f"{found['baseline'] / seconds:.1f}",
                 "Error of J*": error,
-                "Set-up seconds": setup,
+                "Set-up seconds": spent,
             }
-            for name, seconds, error, setup in found
+            for name, seconds, error, spent in (
+                (f"`splu`, cached ({subset} draws, scaled)", found["baseline"], "", ""),
+                ("`direct`", found["direct"], "reference", setup),
+                (f"`auto`: {found['solver']}, k = {found['rank']}", found["ours"], f"{found['error']:.1e}", setup),
+            )
         ]
     return rows

@@ -107,8 +107,17 @@ def test_manufactured_solution_with_bounds():
     errors, summaries = zip(*(manufactured(cells, cells**2 // 2) for cells in (6, 12, 24)), strict=True)
     rates = -np.diff(np.log2(errors))  # they vary with where the kinks fall in the cells
     assert rates.min() > 1 and rates.mean() > 1.3 and errors[-1] < 0.02, errors
-    misses = [abs(summary["objective"] - 4.21069) for summary in summaries]
-    assert (np.diff(np.log2(misses)) < -1.7).all() and misses[-1] < 0.05, misses
+    misses = np.array([summary["objective"] - 4.21069 for summary in summaries])
+    assert (np.diff(np.log2(np.abs(misses))) < -1.7).all(), misses
+    assert abs(4 * misses[-1] - misses[-2]) / 3 < 1e-3 * 4.21069, misses  # Richardson's extrapolation to h = 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_bound_next_to_the_start_does_not_stall(method):
+    control = {"target": "x", "beta": 1e-2, "upper": 1, "method": method, "tolerance": 1e-6}
+    near, on = (optimise(small(control=control | {"lower": lower}), verify=False) for lower in (-1e-100, 0))
+    assert near.summary["converged"]
+    assert_close(near.control, on.control, 1e-4)
 
 
 def newton_runs(beta, meshes):
@@ -141,6 +150,10 @@ def test_reduced_agrees_with_direct(extra):
         assert run.summary[key] == pytest.approx(exact.summary["objective"], rel=1e-4)
     assert run.summary["objective_initial"] == pytest.approx(exact.summary["objective_initial"], rel=1e-4)
     assert_close(run.mean, exact.mean, 1e-2)
+    fresh = exact.summary["fresh"]
+    for key in ("objective", "objective_mean_design"):
+        assert run.summary["fresh"][key] == pytest.approx(fresh[key], abs=0.1 * fresh[f"{key}_standard_error"])
+    assert extra or run.summary["fresh"]["solver"] == "reduced"
 
 
 def test_objective_follows_from_the_reported_moments():
@@ -176,6 +189,21 @@ def test_fresh_draws_against_dense_solutions():
         assert found.summary["fresh"][f"{key}_standard_error"] == pytest.approx(np.std(values, ddof=1) / 20**0.5)
 
 
+@pytest.mark.parametrize("solver", [{"method": "lrns", "order": 3}, {"method": "reduced"}])
+def test_without_verification(solver):
+    problem, stages = small(solver=solver, control={"target": "x", "beta": 1e-3}), set()
+    checked, plain = optimise(problem), optimise(problem, verify=False, progress=lambda stage, *_: stages.add(stage))
+    assert_close(plain.control, checked.control, 1e-12)
+    assert not stages & {"verification", "fresh draws"}
+    assert plain.summary["objective_reference"] is plain.summary["error_estimate"] is plain.summary["fresh"] is None
+
+
+@pytest.mark.parametrize("scheme", [None, "backward-euler", "crank-nicolson"])
+def test_only_an_overridden_scheme_is_noted(scheme):
+    notes = optimise(small(time__scheme=scheme, control={"target": "x", "beta": 1}), verify=False).summary["notes"]
+    assert any("backward Euler" in note for note in notes) == (scheme == "crank-nicolson")
+
+
 def test_falls_back_to_the_full_model(monkeypatch):
     monkeypatch.setattr(reduction, "FIRST_RANK", 1)
     problem = small(control={"target": "x", "beta": 1e-3})
@@ -184,7 +212,9 @@ def test_falls_back_to_the_full_model(monkeypatch):
     assert summary["objective"] == pytest.approx(optimise(problem).summary["objective"], rel=1e-4)
 
 
-@pytest.mark.parametrize(("method", "solver"), [*((each, "direct") for each in METHODS), ("lbfgs", "reduced")])
+@pytest.mark.parametrize(
+    ("method", "solver"), [*((each, "direct") for each in METHODS), ("lbfgs", "reduced"), ("newton", "reduced")]
+)
 def test_resume_and_threads_change_nothing(method, solver, tmp_path):
     control = {"target": "x", "beta": 1e-3, "lower": -1, "method": method, "tolerance": 1e-6}
     problem, seen = small(sampling__samples=40, control=control, solver={"method": solver}), []

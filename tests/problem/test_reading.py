@@ -51,10 +51,9 @@ def test_untidy_tables(text, tmp_path):
     np.testing.assert_array_equal(read_table(tmp_path / "t.csv", key="k"), [[0.5, -1.25], [2, 0.001]])
 
 
-def test_columns_out_of_order_are_refused(tmp_path):
+def test_numbered_columns_are_put_in_order(tmp_path):
     (tmp_path / "t.csv").write_text("y2,y1\n0.5,1.5\n")
-    with pytest.raises(lrns.InputError, match="out of order"):
-        read_table(tmp_path / "t.csv", key="k")
+    assert read_table(tmp_path / "t.csv", key="k").tolist() == [[1.5, 0.5]]
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)

@@ -83,8 +83,16 @@ class Objective:
 
     def costs(self, control: Array) -> Array:
         """q_m."""
-        loads = self._loads(control)
-        return self._pass(lambda block, _: (self._misfit(block.trajectory(loads))[0], 0.0))[0]
+        return self.costs_of([control])[0]
+
+    def costs_of(self, controls: list[Array]) -> Array:
+        """(controls, draws): q_m for each control, on one factorisation per draw."""
+        loads = [self._loads(control) for control in controls]
+
+        def visit(block: Block, members: slice) -> tuple[Array, float]:
+            return np.column_stack([self._misfit(block.trajectory(each))[0] for each in loads]), 0.0
+
+        return self._pass(visit)[0].T
 
     def value(self, control: Array) -> float:
         return float(assess(self.risk, self.costs(control)).shares.mean()) + self.penalty(control)
@@ -167,7 +175,7 @@ class Objective:
         return block.response(own=own, adjoint=True) @ self._lanes(weights)
 
     def _pass(self, visit: Callable[[Block, slice], tuple[Array, Any]]) -> tuple[Array, Array]:
-        """A number for each draw, and the sum of an array over the blocks, taken in a fixed order."""
+        """A number or a row for each draw, and the sum of an array over the blocks, taken in a fixed order."""
         width = self.solver.width
 
         def task(first: int) -> tuple[list[Array], Any]:

@@ -46,6 +46,10 @@ def line_search(objective: Objective, point: Point, direction: Array) -> Point |
             length = min(10 * length, (low + high) / 2)
         else:
             return trial
+    # Entries that even the shortest trial carries past a bound lie on it but for rounding. Put there, they are held.
+    stuck = (control != wanted) & (control != point.control) & (point.gradient * direction < 0)
+    if accepted is None and stuck.any():
+        return objective.at(np.where(stuck, control, point.control))
     return accepted
 
 

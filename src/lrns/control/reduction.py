@@ -26,7 +26,8 @@ GROWTH = 1.6
 class Outcome(NamedTuple):
     """What the last reduced model gave at the final control."""
 
-    rank: int
+    model: Objective
+    refitted: bool  # away from the first guess
     objective: float
     residual: float
     verified_draws: int
@@ -76,11 +77,12 @@ def verified(full: Objective, reduced: Objective, point: Point, limit: int) -> t
 
 
 def descend_reduced(
-    full: Objective, guess: Array, settings: Control, tolerance: float, saved: Checkpoint
+    full: Objective, guess: Array, settings: Control, tolerance: float, saved: Checkpoint, verify: bool
 ) -> tuple[Descent, Outcome | None]:
     """Start from ``guess``. The last point holds the full model's values; the outcome is None if no basis would do.
 
     After a failed check, the next reduced objective gets the linear term that makes its gradient the full model's.
+    Without ``verify``, the reduced optimum is taken as it is.
     """
     descent = Descent.resume(saved)
     if descent is None:
@@ -99,14 +101,16 @@ def descend_reduced(
         reduced.defect = memory["defect"]
         descent.run(reduced, settings, settings.tolerance / 2, saved)
 
-        full.workers.report("verification", level, None)
         row, control = descent.history[-1], descent.point.control
+        if not verify:
+            return descent, Outcome(reduced, level > 0, row["objective"], row["residual"], 0)
+        full.workers.report("verification", level, None)
         rough = Point(control, row["objective"], descent.point.gradient - reduced.defect)
         point, count = verified(full, reduced, rough, settings.verification_draws)
         descent.move(full, point, descent.iterations)
         met = descent.residual <= settings.tolerance and ratio(abs(rough.value - point.value), point.value) <= tolerance
         if met or descent.iterations >= settings.max_iterations:
-            return descent, Outcome(reduced.solver.system.size, rough.value, row["residual"], count)
+            return descent, Outcome(reduced, level > 0, rough.value, row["residual"], count)
         descent.memory = {"level": np.array(level + 1), "centre": control}
     if "exact" not in descent.memory:
         descent.memory["exact"] = np.array(True)

@@ -12,6 +12,7 @@ from lrns.arrays import Array
 from lrns.assembly import Model
 from lrns.checkpoint import Checkpoint
 from lrns.control.descent import Descent
+from lrns.control.objective import Objective
 from lrns.control.reduction import descend_reduced
 from lrns.control.risk import assess
 from lrns.control.setting import Setting
@@ -24,6 +25,9 @@ from lrns.statistics.estimates import estimate_fields
 from lrns.system import full_system
 from lrns.workers import Progress, working
 
+CHECKS = ("objective_reference", "residual_reference", "error_estimate", "fresh")
+Found = tuple[Descent, dict[str, Any], Objective]  # with entries for the summary, and the model for the fresh draws
+
 
 def optimise(
     problem: Problem,
@@ -33,22 +37,30 @@ def optimise(
     checkpoint: Path | None = None,
     model: Model | None = None,
     basis: Array | None = None,
+    verify: bool = True,
 ) -> Result:
     """The optimal control, with the mean and variance of the state that it gives. The arguments are as for ``solve``.
 
     If the tolerance is missed, ``summary["converged"]`` is False and the result holds the best control found.
     ``model`` is the problem's, assembled for backward Euler, and ``basis`` is U for the paper's series, if at hand.
+    Without ``verify``, nothing is checked under the full model or on fresh draws, and those entries are None.
     """
     with working(threads, progress) as workers:
         setting = Setting(problem, workers, model, basis)
         job, settings = setting.job, setting.settings
         saved = Checkpoint(checkpoint, job.problem, ("output.quantiles", "control.max_iterations"))
-        descent, summary = (_reduced if setting.method == "reduced" else _full)(setting, saved)
+        reduced = setting.method == "reduced"
+        descent, summary, judge = _reduced(setting, saved, verify) if reduced else _full(setting, saved)
         optimisation, control = perf_counter() - job.ready, descent.point.control
-        workers.report("fresh draws", 0, None)
-        summary |= _reference(setting, descent, summary) | {"fresh": _fresh(setting, control)}
+        if verify:
+            workers.report("fresh draws", 0, None)
+            summary |= _reference(setting, descent, summary) | {"fresh": _fresh(setting, judge, control)}
+        else:
+            summary |= dict.fromkeys(CHECKS)
 
-        notes = [*saved.notes, *summary.pop("notes", ())]
+        notes, time = [*saved.notes, *summary.pop("notes", ())], problem.time
+        if time and time.scheme != "backward-euler" and ("scheme" in time.model_fields_set or time.damped_start):
+            notes.append("Control is stepped by backward Euler, in place of the Crank-Nicolson that `time` asks for.")
         converged = descent.residual <= settings.tolerance
         if not converged:
             notes.append(
@@ -72,7 +84,7 @@ def optimise(
     )
 
 
-def _full(setting: Setting, saved: Checkpoint) -> tuple[Descent, dict[str, Any]]:
+def _full(setting: Setting, saved: Checkpoint) -> Found:
     objective, per_step = setting.chosen, setting.settings.gradient == "per-step"
     followed = objective.without_memory() if per_step else objective
     descent = Descent.resume(saved) or Descent.begin(followed)
@@ -80,24 +92,26 @@ def _full(setting: Setting, saved: Checkpoint) -> tuple[Descent, dict[str, Any]]
     initial, final = descent.history[0]["objective"], descent.point.value
     if per_step:
         initial, final = objective.value(setting.design.start()), objective.value(descent.point.control)
-    return descent, {"solver": setting.method, "objective_initial": initial, "objective": final}
+    return descent, {"solver": setting.method, "objective_initial": initial, "objective": final}, setting.exact
 
 
-def _reduced(setting: Setting, saved: Checkpoint) -> tuple[Descent, dict[str, Any]]:
+def _reduced(setting: Setting, saved: Checkpoint, verify: bool) -> Found:
+    """The first basis is fitted at the mean design and checked at ours, so it can judge both; a later one cannot."""
     descent, outcome = descend_reduced(
-        setting.exact, setting.nominal_control, setting.settings, setting.tolerance, saved
+        setting.exact, setting.nominal_control, setting.settings, setting.tolerance, saved, verify
     )
-    summary = {"objective_initial": descent.history[0]["objective"], "objective": descent.point.value}
+    summary = {"objective_initial": descent.history[0]["objective"], "objective": descent.history[-1]["objective"]}
     if outcome is None:
         note = "No small reduced basis passed the check against the full model, so the run fell back to direct."
-        return descent, summary | {"solver": "direct", "notes": [note]}
-    return descent, summary | {
+        return descent, summary | {"solver": "direct", "notes": [note]}, setting.exact
+    summary |= {
         "solver": "reduced",
-        "rank": outcome.rank,
+        "rank": outcome.model.solver.system.size,
         "objective_reduced": outcome.objective,
         "residual_reduced": outcome.residual,
         "verified_draws": outcome.verified_draws,
     }
+    return descent, summary, setting.exact if outcome.refitted else outcome.model
 
 
 def _reference(setting: Setting, descent: Descent, summary: dict[str, Any]) -> dict[str, float]:
@@ -112,17 +126,17 @@ def _reference(setting: Setting, descent: Descent, summary: dict[str, Any]) -> d
     return {"objective_reference": value, "residual_reference": residual, "error_estimate": error}
 
 
-def _fresh(setting: Setting, control: Array) -> dict[str, float] | None:
-    """Both controls on new draws, by the full model. There are none if the draws come from a table."""
+def _fresh(setting: Setting, judge: Objective, control: Array) -> dict[str, Any] | None:
+    """Our control and the mean design on new draws. There are none if the draws come from a table."""
     draws, count = setting.job.draws, setting.settings.fresh_draws
     if np.isfinite(draws.limit):
         return None
-    model = setting.exact.on(Draws.of(draws.apart("fresh").take(0, count)))
+    model, controls = judge.on(Draws.of(draws.apart("fresh").take(0, count))), [control, setting.nominal_control]
     ours, nominal = (
-        assess(model.risk, model.costs(each)).shares + model.penalty(each)
-        for each in (control, setting.nominal_control)
+        assess(model.risk, costs).shares + model.penalty(each)
+        for each, costs in zip(controls, model.costs_of(controls), strict=True)
     )
-    found: dict[str, float] = {"samples": count}
+    found: dict[str, Any] = {"samples": count, "solver": "direct" if judge is setting.exact else "reduced"}
     for name, shares in (("objective", ours), ("objective_mean_design", nominal), ("gain", nominal - ours)):
         found |= {name: float(shares.mean()), f"{name}_standard_error": float(shares.std(ddof=1) / np.sqrt(count))}
     return found

@@ -87,13 +87,11 @@ def _parse(text: str) -> Array:
     header = head[start - 1] if start and len(head[start - 1]) >= len(head[start]) - 1 else None
     if header is None and _has_numbered_columns(lines[start], head[start:]):
         header, start = head[start], start + 1
-    if header is not None:
-        _check_order(lines[start - 1], header)
     margin = labelled + min(_margin(row[labelled:]) for row in head[start:])
     table = _numbers(lines[start:], separator, margin)
     if not labelled and _has_index(table, lines[start], head[start:], header, margin):
-        return np.ascontiguousarray(table[:, 1:])
-    return table
+        table = table[:, 1:]
+    return _in_order(table, header or [])
 
 
 def _without_notes(lines: list[_Line], separator: str | None) -> list[_Line]:
@@ -115,12 +113,12 @@ def _without_notes(lines: list[_Line], separator: str | None) -> list[_Line]:
     ]
 
 
-def _check_order(line: _Line, header: list[str]) -> None:
-    """Columns count by their place, so names such as y1, y2, y3 must not say otherwise."""
+def _in_order(table: Array, header: list[str]) -> Array:
+    """Columns count by their place, unless names such as y2, y1, y3 number them all."""
     names = [found for cell in header if (found := re.fullmatch(r"(\D+)(\d+)\D?", cell))]
-    numbers = [int(name[2]) for name in names]
-    if len({name[1].lower() for name in names}) == 1 and numbers != sorted(numbers):
-        raise line.error(f"the columns {quoted(line.text)} are out of order; sort them by their numbers")
+    if len(names) != table.shape[1] or len({name[1].lower() for name in names}) != 1:
+        return np.ascontiguousarray(table)
+    return np.ascontiguousarray(table[:, np.argsort([int(name[2]) for name in names], kind="stable")])
 
 
 def _has_content(line: str) -> bool:
