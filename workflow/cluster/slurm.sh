@@ -4,20 +4,20 @@
 #   slurm.sh start | run COMMAND... | stop
 #
 # The daemons live in a network namespace whose only interface is loopback, because srun listens on every interface
-# whatever slurm.conf says. `run` enters that namespace. The system's own Slurm and munge settings are left alone.
+# whatever slurm.conf says. `run` enters that namespace. The system's own Slurm and munge settings are left alone:
+# only these processes see ours at /etc/slurm. (SLURM_CONF would not do, as Snakemake hides it from srun.)
 set -eu
 
 name=lrns-slurm
 state=/run/$name
-export SLURM_CONF=$state/slurm.conf
 
 inside() {
-    nsenter --net=/run/netns/$name "$@"
+    nsenter --net=/run/netns/$name unshare --mount sh -c 'mount --bind "$0" /etc/slurm && exec "$@"' $state/etc "$@"
 }
 
 configure() {
     node=$(hostname -s)
-    cat >"$SLURM_CONF" <<CONF
+    cat >$state/etc/slurm.conf <<CONF
 ClusterName=lrns
 SlurmctldHost=$node(127.0.0.1)
 SlurmUser=root
@@ -44,7 +44,7 @@ start() {
         echo "The cluster is already set up in $state. Run '$0 stop' first." >&2
         exit 1
     fi
-    mkdir -m 755 $state $state/controller $state/node
+    mkdir -m 755 $state $state/etc $state/controller $state/node
     ip netns add $name
     inside ip link set lo up
     inside ip address add 127.0.0.2/8 dev lo # with 127.0.0.1 alone, getaddrinfo takes IPv4 to be unconfigured
