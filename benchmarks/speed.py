@@ -1,6 +1,8 @@
 """lrns against its peers on the paper's forward problem: mean and variance at every step, on one core."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +17,11 @@ from lrns.results.result import Result
 from lrns.sampling import Draws, draws_for
 from lrns.simulation import simulate
 
-REPEATS = 3  # short runs are repeated, for lrns and its peers alike, and the fastest counts
-SHORT = 5.0  # seconds
+ROUNDS = 7
+SHORT = 10.0  # seconds; a longer run is not repeated
 SUBSETS = {16: 200, 48: 16}  # draws on which a peer is timed
 TOLERANCE = 1e-4
+LOOPS = {"`splu` loop": peers.splu_loop, "`qdldl` loop": peers.qdldl_loop}
 OURS = {
     "`direct`": {"method": "direct"},
     "`lrns`, full rank, R = 5": {"method": "lrns", "order": 5},
@@ -28,11 +31,27 @@ OURS = {
 }
 
 
-def _fastest(cells: int, samples: int, name: str, threads: int = 1) -> Result:
-    runs = [solve(paper(cells, samples, **OURS[name]), threads=threads)]
-    while len(runs) < REPEATS and runs[0].summary["seconds"]["solve"] < SHORT:
-        runs.append(solve(paper(cells, samples, **OURS[name]), threads=threads))
-    return min(runs, key=lambda run: run.summary["seconds"]["solve"])
+Contender = Callable[[], tuple[float, Any]]  # gives its seconds and its answer
+
+
+def _race(contenders: dict[Any, Contender]) -> dict[Any, Any]:
+    """The answer of each one's fastest run. They take turns, so that a slow spell of the machine meets them all."""
+    best = {name: run() for name, run in contenders.items()}
+    for _ in range(ROUNDS - 1):
+        for name, run in contenders.items():
+            if best[name][0] < SHORT:
+                best[name] = min(best[name], run(), key=lambda timed: timed[0])
+    return {name: answer for name, (_, answer) in best.items()}
+
+
+def _ours(cells: int, samples: int, name: str, threads: int = 1) -> tuple[float, Result]:
+    result = solve(paper(cells, samples, **OURS[name]), threads=threads)
+    return result.summary["seconds"]["solve"], result
+
+
+def _peer(loop: Callable[..., peers.Timed], interior: peers.Interior, draws: np.ndarray) -> tuple[float, peers.Timed]:
+    run = loop(interior, draws)
+    return run.seconds(len(draws)), run
 
 
 @cache
@@ -90,10 +109,11 @@ def _pymor_rows(samples: int, baseline: float, error: float) -> list[dict[str, s
 def table(cells: int, samples: int, names: list[str], pymor: bool = False) -> list[dict[str, str]]:
     ensemble, draws, interior = _prepared(cells)
     subset = draws.take(0, SUBSETS[cells])
-    loops = {
-        name: min((loop(interior, subset) for _ in range(REPEATS)), key=lambda run: run.per_draw)
-        for name, loop in (("`splu` loop", peers.splu_loop), ("`qdldl` loop", peers.qdldl_loop))
-    }
+    runs = _race(
+        {name: partial(_peer, loop, interior, subset) for name, loop in LOOPS.items()}
+        | {name: partial(_ours, cells, samples, name) for name in ["`direct`", *names]}
+    )
+    loops = {name: runs.pop(name) for name in LOOPS}
     baseline = loops["`splu` loop"].seconds(samples)
     rows = [
         _row(
@@ -105,7 +125,6 @@ def table(cells: int, samples: int, names: list[str], pymor: bool = False) -> li
         )
         for name, run in loops.items()
     ]
-    runs = {name: _fastest(cells, samples, name) for name in ["`direct`", *names]}
     exact = runs["`direct`"]
     for name, run in runs.items():
         errors = [
@@ -123,7 +142,8 @@ def table(cells: int, samples: int, names: list[str], pymor: bool = False) -> li
 def threads_table() -> list[dict[str, str]]:
     rows = []
     for name in ("`direct`", "`lrns`, full rank, R = 5", "`reduced`"):
-        one, two = (_fastest(16, 1000, name, threads).summary["seconds"]["solve"] for threads in (1, 2))
+        runs = _race({threads: partial(_ours, 16, 1000, name, threads) for threads in (1, 2)})
+        one, two = (run.summary["seconds"]["solve"] for run in runs.values())
         rows.append(
             {"Method": name, "One thread, s": f"{one:.2f}", "Two threads, s": f"{two:.2f}", "Ratio": f"{one / two:.2f}"}
         )
