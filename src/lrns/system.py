@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from lrns.arrays import Array, Sparse
 from lrns.ensemble import Ensemble
 from lrns.errors import InputError
-from lrns.kernels.products import Compressed, Strips
+from lrns.kernels.products import Compressed, Strips, times_wide
 from lrns.pattern import Pattern
 from lrns.separation import time_profile
 from lrns.structure import Structure, elimination_order, restrict_pattern
@@ -174,7 +174,7 @@ def reduced_system(ensemble: Ensemble, basis: Array, offset: Array, accuracy: fl
     ``accuracy`` in the energy norm, as a short sum of products of a time profile and a shape.
     """
     rank, seen = basis.shape[1], ensemble.grid.blend(offset)
-    profile = time_profile(seen, lambda rows: (ensemble.stiffness @ rows.T).T, accuracy)
+    profile = time_profile(seen, lambda rows: times_wide(ensemble.stiffness, rows.T).T, accuracy)
     inertia = ensemble.grid.shift * sp.eye_array(rank)
     pattern, basis = Pattern.dense(rank), np.ascontiguousarray(basis)
     return _system(ensemble, basis, offset, pattern, None, inertia, np.zeros(rank), profile, profile.T @ seen, workers)
@@ -183,7 +183,7 @@ def reduced_system(ensemble: Ensemble, basis: Array, offset: Array, accuracy: fl
 def _restrict(ensemble: Ensemble, basis: Array, places: Array | None, values: Array) -> Array:
     if places is not None:
         return values[places]
-    return (basis.T @ (ensemble.pattern.matrix(values) @ basis))[np.tril_indices(basis.shape[1])]
+    return (basis.T @ times_wide(ensemble.pattern.matrix(values), basis))[np.tril_indices(basis.shape[1])]
 
 
 def _system(
@@ -203,7 +203,7 @@ def _system(
     if offset.any():
         seen = grid.blend(offset).T
         rates = (np.diff(offset, axis=0) * (grid.shift * grid.theta[:, None])).T
-        loads = loads - ensemble.stiffness @ seen - ensemble.mass @ rates
+        loads = loads - times_wide(ensemble.stiffness, seen) - times_wide(ensemble.mass, rates)
         if ensemble.drift is not None:
             for weights, values in zip(grid.blend(ensemble.drift.profile).T, ensemble.drift.values, strict=True):
                 loads -= ensemble.pattern.matrix(values) @ seen * weights

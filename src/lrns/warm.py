@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from lrns.arrays import Array
 from lrns.ensemble import Ensemble, Quantities
+from lrns.kernels.products import WIDE, times_wide
 from lrns.pattern import Pattern
 from lrns.problem.models import Solver
 from lrns.sampling import Draws
@@ -56,6 +57,7 @@ def _run(kind: str) -> None:
         boundary=np.zeros((3, 0)),
         quantities=Quantities(("u",), ("probe",), np.zeros((3, 1)), np.zeros(1, int), np.ones((3, 1)), row, row, row),
     )
+    times_wide(stiffness, np.zeros((SIZE, WIDE)))
     simulate(ensemble, Draws.of(np.array([[-1.0], [1.0]])), SETTINGS[kind], threads=1)
 
 

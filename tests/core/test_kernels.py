@@ -12,9 +12,10 @@ from oracle import assert_close
 from scipy.sparse.linalg import spsolve
 
 from lrns.kernels import jit
+from lrns.kernels.dense import PIVOTS, invert, symmetric_product
 from lrns.kernels.factor import factorise, substitute
 from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.products import Compressed, Strips
+from lrns.kernels.products import Compressed, Strips, times_wide
 from lrns.pattern import Pattern
 from lrns.separation import time_profile
 from lrns.structure import Structure, elimination_order, restrict_pattern
@@ -45,12 +46,29 @@ def test_factorisation_solves_any_pattern(size, density, seed):
 
 
 @quick
-@given(st.integers(1, 20), st.integers(1, 20), seeds)
-def test_products(rows, columns, seed):
+@given(st.integers(1, 23), st.sampled_from([1e-12, 1.0, 1e12]), seeds)
+def test_dense_inverse_in_any_units(size, unit, seed):
+    rng, pattern = np.random.default_rng(seed), Pattern.dense(size)
+    shared = unit * np.where(pattern.rows == pattern.columns, size + 1.0, 0.0)
+    own, loads = unit * rng.uniform(-1, 1, (len(pattern), 4)), rng.normal(size=(size, 4))
+    inverse, pivots, solutions = aligned(*own.shape), aligned(size, 4), aligned(size, 4)
+    invert(shared, own, inverse, pivots, aligned(2, PIVOTS * size, 4), lanes_of(own))
+    symmetric_product(inverse, loads, solutions, lanes_of(own))
+    for lane in range(4):
+        matrix = pattern.matrix(shared + own[:, lane]).toarray()
+        assert_close(solutions[:, lane], np.linalg.solve(matrix, loads[:, lane]), 1e-12)
+        assert_close(pivots[:, lane], np.linalg.cholesky(matrix).diagonal() ** 2, 1e-12)
+
+
+@quick
+@given(st.integers(1, 20), st.integers(1, 20), st.integers(1, 50), seeds)
+def test_products(rows, columns, width, seed):
     rng = np.random.default_rng(seed)
     matrix, block = sp.random_array((rows, columns), density=0.4, rng=rng), rng.normal(size=(columns, 8))
     np.testing.assert_allclose(Compressed.of(matrix).times(block), matrix @ block, atol=1e-13)
     np.testing.assert_allclose(Strips.of(matrix.toarray()).times(block), matrix @ block, atol=1e-13)
+    wide = rng.normal(size=(width, columns)).T
+    np.testing.assert_allclose(times_wide(matrix, wide), matrix @ wide, atol=1e-13)
 
 
 @quick

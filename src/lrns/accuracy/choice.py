@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrns.accuracy.estimate import Errors, HeldOut, rows_of
+from lrns.accuracy.estimate import Errors, HeldOut
 from lrns.accuracy.fitting import FIRST_TRAINING, HELD_OUT, fit_basis
 from lrns.accuracy.pilots import Pilots, pilot_accuracy
 from lrns.accuracy.plan import Plan
@@ -131,7 +131,7 @@ def _check(pilots: Pilots, solver: Solver, count: int) -> Errors:
     pilots.used = int(min(CHECKED, pilots.source.limit))
     deviations, errors = pilots.compare(solver, pilots.source.take(0, pilots.used))
     held = HeldOut(pilots, deviations, count, complete)
-    return Errors(held.mean_error(held.gram(errors)), held.variance_error(lambda steps, _: rows_of(errors, steps)))
+    return Errors(held.mean_error(held.gram(errors)), held.variance_error(errors))
 
 
 def _accelerated(pilots: Pilots, count: int, limits: Errors) -> Choice | None:

@@ -5,13 +5,13 @@ the bias and v the total variance of e_m. Both come from the held-out errors' Gr
 adds a multiple of the jackknife deviation of |b|^2 and a safety factor, so it is meant to lie above the true error.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from lrns.accuracy.pilots import Pilots, Trajectory
 from lrns.arrays import Array
+from lrns.kernels.products import times_wide
 from lrns.norms import ratio
 
 DEVIATIONS = 2.5
@@ -50,15 +50,15 @@ class HeldOut:
         """(norms, fields, fields): their inner products."""
         profiles, shapes = np.hstack([each.profile for each in fields]), np.vstack([each.shapes for each in fields])
         owners = np.repeat(np.eye(len(fields)), [len(each.shapes) for each in fields], axis=0)
-        in_space = shapes @ (self.pilots.gram @ shapes.T)
+        in_space = shapes @ times_wide(self.pilots.gram, shapes.T)
         return np.array([owners.T @ ((profiles.T * w) @ profiles * in_space) @ owners for w in self.pilots.weights])
 
     def mean_error(self, grams: Array) -> float:
         """From the Gram matrices of the draws' errors."""
         return max(ratio(self._bound(gram), size) for gram, size in zip(grams, self.pilots.sizes, strict=True))
 
-    def variance_error(self, error: Callable[[slice, Array], Array]) -> float:
-        """``error(steps, exact)`` gives the draws' errors (draws, steps, n) from their exact deviations there.
+    def variance_error(self, errors: list[Trajectory]) -> float:
+        """From the draws' errors, exact less approximate.
 
         The norm uses the diagonal of the L2 matrix, which changes a ratio of norms but little.
         """
@@ -68,8 +68,7 @@ class HeldOut:
 
         def measure(first: int) -> tuple[Array, Array]:
             piece = slice(first, first + length)
-            exact = rows_of(self.deviations, piece)
-            change = error(piece, exact)
+            exact, change = _rows_of(self.deviations, piece), _rows_of(errors, piece)
             for part in (exact, change):
                 part -= part.mean(axis=0)
                 part *= root
@@ -100,7 +99,7 @@ class HeldOut:
         return float(SAFETY * caution * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
 
 
-def rows_of(fields: list[Trajectory], steps: slice) -> Array:
+def _rows_of(fields: list[Trajectory], steps: slice) -> Array:
     """(fields, steps, n)."""
     rows = np.empty((len(fields), len(fields[0].profile[steps]), fields[0].shapes.shape[1]))
     for each, out in zip(fields, rows, strict=True):

@@ -12,9 +12,10 @@ from lrns.accuracy.trial import Fit, Trial
 from lrns.arrays import Array
 
 HELD_OUT = 16
-FIRST_TRAINING = 32
-DEAR_PILOT = 0.2  # seconds; from here on, half as many are tried first
+FIRST_TRAINING = 24
+DEAR_PILOT = 0.2  # seconds; from here on, only as many as are held out are tried first
 ROUGH = 5  # training trajectories are kept to this many times the accuracy of held-out ones
+FIRST_RANK = 128  # the modes beyond these are formed only if these will not do
 
 
 def fit_basis(
@@ -27,7 +28,15 @@ def fit_basis(
     """
     accuracy = pilots.resolution(limits.accuracy())
     snapshots = Snapshots(pilots.system)
-    training = FIRST_TRAINING if pilots.exact.cost() < DEAR_PILOT else FIRST_TRAINING // 2
+
+    def judge(held: HeldOut, draws: Array) -> Fit | None:
+        trial = Trial(held, draws, snapshots.basis(max_rank if whole else min(FIRST_RANK, max_rank)), accuracy)
+        fit = trial.whole() if whole else trial.search(limits, 0)
+        if fit is None and trial.basis.shape[1] == FIRST_RANK < max_rank:
+            return Trial(held, draws, snapshots.basis(max_rank), accuracy).search(limits, FIRST_RANK)
+        return fit
+
+    training = FIRST_TRAINING if pilots.exact.cost() < DEAR_PILOT else HELD_OUT
     while pilots.available >= training + HELD_OUT:
         for done in range(0, training, FIRST_TRAINING):
             draws = pilots.next_draws(min(FIRST_TRAINING, training - done))
@@ -37,8 +46,7 @@ def fit_basis(
             continue
         draws = pilots.next_draws(HELD_OUT)
         held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=False)
-        trial = Trial(held, draws, snapshots.basis(max_rank), accuracy)
-        fit = trial.whole() if whole else trial.search(limits)
+        fit = judge(held, draws)
         training = pilots.used // 2 // HELD_OUT * HELD_OUT - HELD_OUT
         if fit is not None or pilots.used + training + HELD_OUT > max_pilots:
             return fit
@@ -48,8 +56,7 @@ def fit_basis(
     draws = pilots.source.take(0, int(pilots.source.limit))
     held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=True)
     snapshots.add(_shapes(held.deviations), max_rank)
-    trial = Trial(held, draws, snapshots.basis(max_rank), accuracy)
-    return trial.whole() if whole else trial.search(limits)
+    return judge(held, draws)
 
 
 def _shapes(trajectories: list[Trajectory]) -> Array:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lrns.arrays import Array
+from lrns.kernels.lanes import lanes_of
+from lrns.kernels.moments import gather
 from lrns.march import Block, blocks
 from lrns.norms import ratio
 from lrns.sampling import Draws
@@ -29,7 +31,6 @@ class Trajectory(NamedTuple):
     @classmethod
     def of(cls, rows: Array, scale: Array, accuracy: float) -> "Trajectory":
         """With orthonormal profiles, to a relative ``accuracy`` after scaling the nodes."""
-        rows = np.ascontiguousarray(rows)
         profile = time_profile(rows * scale, None, accuracy)
         return cls(profile, profile.T @ rows)
 
@@ -84,7 +85,7 @@ class Pilots:
 
         def solve(first: int) -> list[Trajectory]:
             exact = trajectories(self.exact, draws[first : first + self.exact.width])
-            return [Trajectory.of(rows - self.nominal, self.scale, accuracy) for rows in exact]
+            return [Trajectory.of(np.subtract(rows, self.nominal, out=rows), self.scale, accuracy) for rows in exact]
 
         return [each for part in self.workers.map(solve, range(0, len(draws), self.exact.width)) for each in part]
 
@@ -99,4 +100,11 @@ class Pilots:
 
 def trajectories(solver: Solver, draws: Array) -> list[Array]:
     """(S, n) for each draw."""
-    return [rows for block in blocks(solver, draws) for rows in np.moveaxis(block.trajectory(), 2, 0)[: block.count]]
+    return [rows for block in blocks(solver, draws) for rows in by_draw(block.trajectory(), block.count)]
+
+
+def by_draw(states: Array, count: int) -> Array:
+    """(count, S, n) from the first lanes of (S, n, W)."""
+    table = np.empty((len(states), count, states.shape[1]))
+    gather(states, table, 0, count, lanes_of(states))
+    return table.transpose(1, 0, 2)

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from lrns.arrays import Array, Sparse
+from lrns.kernels.products import times_wide
 from lrns.system import System
 
 RESOLUTION = 1e-14  # eigenvalues below this share of the largest are rounding
@@ -34,7 +35,7 @@ class Snapshots:
             self.vectors, self.gram = weights.T @ self.vectors, np.diag(energies)
         old = len(self.vectors)
         self.vectors = np.vstack([self.vectors, vectors])
-        new = self.vectors @ (self.energy @ vectors.T)
+        new = self.vectors @ times_wide(self.energy, vectors.T)
         self.gram = np.block([[self.gram, new[:old]], [new.T]])
 
     def basis(self, rank: int) -> Array:
@@ -43,7 +44,7 @@ class Snapshots:
         energies, weights = self._modes(min(rank, system.size))
         modes = self.vectors.T @ (weights / np.sqrt(energies)) if len(energies) else np.ones((system.size, 1))
         mass = system.basis.T @ system.ensemble.mass @ system.basis
-        triangle, failed = scipy.linalg.lapack.dpotrf(modes.T @ (mass @ modes), clean=True)
+        triangle, failed = scipy.linalg.lapack.dpotrf(modes.T @ times_wide(mass, modes), clean=True)
         rank = failed - 1 if failed else len(triangle)  # later modes are not independent in floating point
         return modes[:, :rank] @ scipy.linalg.lapack.dtrtri(triangle[:rank, :rank])[0]
 

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lrns.accuracy.estimate import Errors, HeldOut
-from lrns.accuracy.pilots import Trajectory, trajectories
+from lrns.accuracy.pilots import Trajectory, by_draw, trajectories
 from lrns.arrays import Array
-from lrns.kernels.products import Compressed
+from lrns.kernels.products import Compressed, times_wide
 from lrns.march import Block
+from lrns.separation import time_profile
 from lrns.solvers.direct import Direct
 from lrns.system import System, reduced_system
 
 GROWTH = 1.06  # between the ranks that are considered
-RESERVE = 1.25  # projecting is dear and cutting down is free, so project on this many times the rank
+RESERVE = 1.1  # projecting is dear and cutting down is free, so project on this many times the rank
 FIRST_GAIN = 0.2  # a first guess at the factor by which correcting the mean lowers its error
 AIM = 0.85  # of the limit, as the next rank is chosen from a prediction
 
@@ -33,17 +34,18 @@ class Trial:
         self.draws = draws
         self.basis = basis
         self.accuracy = accuracy
-        weighted = self.pilots.gram @ basis
+        weighted = times_wide(self.pilots.gram, basis)
         self.basis_gram = basis.T @ weighted
         self.overlaps = np.array([each.profile @ (each.shapes @ weighted) for each in held.deviations])
         self.exact_gram = held.gram(held.deviations)
         self.corrected = self.pilots.system.modes is not None
         self._largest: System | None = None
 
-    def search(self, limits: Errors) -> Fit | None:
+    def search(self, limits: Errors, tried: int) -> Fit | None:
+        """Among the ranks above ``tried``."""
         size, gain = self.basis.shape[1], FIRST_GAIN if self.corrected else 1.0
         ranks = sorted({min(size, round(GROWTH**power)) for power in range(int(np.log(size) / np.log(GROWTH)) + 2)})
-        at, last, needed = 0, len(ranks) - 1, AIM * limits.mean / gain
+        at, last, needed = bisect_left(ranks, tried + 1), len(ranks) - 1, AIM * limits.mean / gain
         while at <= last:
             at = bisect_left(ranks, True, lo=at, key=lambda rank: self._projection_error(rank) <= needed)
             if at > last:
@@ -86,35 +88,36 @@ class Trial:
         return self.held.mean_error(self.exact_gram + halves + halves.transpose(0, 2, 1))
 
     def _judge(self, system: System, states: Array, plain: float) -> Fit:
-        vectors = np.ascontiguousarray(self.basis[:, : system.size].T)
+        errors = self._errors(states)
+        mean = self.held.mean_error(self.held.gram(self._after_correction(errors))) if self.corrected else plain
+        return Fit(system, Errors(mean, self.held.variance_error(errors)))
 
-        def error(steps: slice, exact: Array) -> Array:
-            lifted = (states[:, steps].reshape(-1, system.size) @ vectors).reshape(exact.shape)
-            return np.subtract(exact, lifted, out=lifted)
+    def _errors(self, states: Array) -> list[Trajectory]:
+        """e_m on the mesh. All share one profile, found in the small space: it spans the reduced and exact ones."""
+        deviations, vectors = self.held.deviations, self.basis[:, : states.shape[2]].T
+        sized = (each.profile * np.linalg.norm(each.shapes * self.pilots.scale, axis=1) for each in deviations)
+        lengths = np.sqrt(self.basis_gram.diagonal()[: len(vectors)])
+        profile = time_profile(np.hstack([*sized, *(states * lengths)]), None, self.accuracy)
+        lifted = (profile.T @ states).reshape(-1, len(vectors)) @ vectors
+        return [
+            Trajectory(profile, (profile.T @ each.profile) @ each.shapes - own)
+            for each, own in zip(deviations, np.split(lifted, len(states)), strict=True)
+        ]
 
-        mean = (
-            self.held.mean_error(self.held.gram(self._after_correction(states, vectors))) if self.corrected else plain
-        )
-        return Fit(system, Errors(mean, self.held.variance_error(error)))
-
-    def _after_correction(self, states: Array, vectors: Array) -> list[Trajectory]:
+    def _after_correction(self, errors: list[Trajectory]) -> list[Trajectory]:
         """S(A_m e_m) for each held-out draw: what ``Reduced`` leaves of its error in the mean."""
-        pilots, exact = self.pilots, self.pilots.exact
-        system, grid = pilots.system, pilots.system.ensemble.grid
+        pilots, exact, system = self.pilots, self.pilots.exact, self.pilots.system
         starts, columns, places = system.pattern.both_triangles
+        profile = system.ensemble.grid.blend(np.pad(errors[0].profile, ((1, 0), (0, 0))))
 
         def correct(first: int) -> list[Trajectory]:
-            members = np.arange(first, min(first + exact.width, len(states)))
-            loads = np.zeros((grid.steps, system.size, exact.width))
-            for lane, m in enumerate(members):
-                deviation = self.held.deviations[m]
-                profile = np.pad(np.hstack([deviation.profile, -states[m]]), ((1, 0), (0, 0)))
-                loads[:, :, lane] = grid.blend(profile) @ np.vstack([deviation.shapes, vectors])
-            values = system.terms(self.draws[np.resize(members, exact.width)]).values
-            perturbation = Compressed(starts, columns, values[places])
-            for error in loads:
-                error[:] = perturbation.times(error)
-            left = np.moveaxis(Block(exact, None).response(own=loads), 2, 0)
-            return [Trajectory.of(rows, pilots.scale, 0.05) for rows in left[: len(members)]]
+            members = np.arange(first, min(first + exact.width, len(errors)))
+            lanes = np.resize(members, exact.width)
+            perturbation = Compressed(starts, columns, system.terms(self.draws[lanes]).values[places])
+            shapes = np.stack([errors[m].shapes for m in lanes], axis=2)
+            for shape in shapes:
+                shape[:] = perturbation.times(shape)
+            left = by_draw(Block(exact, None).response(own=np.tensordot(profile, shapes, 1)), len(members))
+            return [Trajectory.of(rows, pilots.scale, 0.05) for rows in left]
 
-        return [each for part in pilots.workers.map(correct, range(0, len(states), exact.width)) for each in part]
+        return [each for part in pilots.workers.map(correct, range(0, len(errors), exact.width)) for each in part]

@@ -77,6 +77,17 @@ def view(_: Any, array: Any, lanes: Any) -> Any:
     return kind(array, lanes), build
 
 
+@intrinsic
+def rows_at(_: Any, numbers: Any, index: Any, lanes: Any) -> Any:
+    """The rows of W lanes that start at any place of a pointer to numbers."""
+    kind = _Rows(len(lanes))
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(builder.gep(values[0], [values[1]]), context.get_value_type(kind))
+
+    return kind(numbers, types.intp, lanes), build
+
+
 def _as_row(context: Any, builder: Any, value: Any, kind: Any, row: _Row) -> Any:
     if isinstance(kind, _Row):
         return value

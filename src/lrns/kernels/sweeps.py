@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from lrns.arrays import Array
+from lrns.kernels.dense import symmetric_product
 from lrns.kernels.factor import Panels, substitute
 from lrns.kernels.jit import kernel
 from lrns.kernels.lanes import Lanes, view
@@ -56,6 +57,14 @@ def sweep_direct(
         _load(steps, s, state, work, lanes)
         substitute(panels, factor, work, lanes)
         _advance(steps.theta[s], work, state, states[s], lanes)
+
+
+@kernel
+def sweep_dense(steps: Steps, inverse: Array, state: Array, work: Array, states: Array, lanes: Lanes) -> None:
+    for s in range(len(states)):
+        _load(steps, s, state, work, lanes)
+        symmetric_product(inverse, work, states[s], lanes)
+        _advance(steps.theta[s], states[s], state, states[s], lanes)
 
 
 @kernel

@@ -4,9 +4,10 @@ import numpy as np
 
 from lrns.arrays import Array
 from lrns.errors import ComputationError
+from lrns.kernels.dense import PIVOTS, invert, symmetric_product
 from lrns.kernels.factor import factorise, substitute
 from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.sweeps import Steps, sweep_direct
+from lrns.kernels.sweeps import Steps, sweep_dense, sweep_direct
 from lrns.solvers import costs
 from lrns.solvers.base import Inverse
 from lrns.system import System
@@ -15,6 +16,11 @@ NOT_DEFINITE = (
     "the matrix of a draw is not positive definite, so its problem is not elliptic. "
     "Use a smaller random part, and check that the mean matrix is positive definite on the free nodes"
 )
+
+
+def _check(pivots: Array, strict: bool) -> None:
+    if strict and not pivots.min() > 0:
+        raise ComputationError(NOT_DEFINITE)
 
 
 class Factor(Inverse):
@@ -26,8 +32,7 @@ class Factor(Inverse):
         self.values = aligned(structure.entries, width)
         pivots = aligned(system.size, width)
         factorise(self.panels, structure.places, system.matrix, values, self.values, pivots, lanes_of(values))
-        if strict and not pivots.min() > 0:
-            raise ComputationError(NOT_DEFINITE)
+        _check(pivots, strict)
 
     @classmethod
     def of_mean(cls, system: System) -> "Factor":
@@ -44,6 +49,24 @@ class Factor(Inverse):
         sweep_direct(steps, self.panels, self.values, state, aligned(*state.shape), states, lanes_of(state))
 
 
+class Explicit(Inverse):
+    """The same for a reduced system, whose small matrices are inverted outright."""
+
+    def __init__(self, system: System, values: Array, strict: bool) -> None:
+        size, width = system.size, values.shape[1]
+        self.values, pivots = aligned(*values.shape), aligned(size, width)
+        invert(system.matrix, values, self.values, pivots, aligned(2, PIVOTS * size, width), lanes_of(values))
+        _check(pivots, strict)
+
+    def solve(self, block: Array, transpose: bool = False) -> Array:
+        result = aligned(*block.shape)
+        symmetric_product(self.values, block, result, lanes_of(block))
+        return result
+
+    def sweep(self, steps: Steps, state: Array, states: Array, transpose: bool) -> None:
+        sweep_dense(steps, self.values, state, aligned(*state.shape), states, lanes_of(state))
+
+
 class Direct:
     """Direct MC-FEM on a full system; on a reduced system, the online stage of the reduced basis method."""
 
@@ -54,7 +77,7 @@ class Direct:
         self.strict = strict
 
     def invert(self, values: Array, draws: Array) -> Inverse:
-        return Factor(self.system, values, self.strict)
+        return (Explicit if self.system.is_reduced else Factor)(self.system, values, self.strict)
 
     def cost(self) -> float:
         system, ensemble = self.system, self.system.ensemble

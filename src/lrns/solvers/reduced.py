@@ -3,6 +3,7 @@
 import numpy as np
 
 from lrns.arrays import Array
+from lrns.kernels.products import times_wide
 from lrns.march import Block
 from lrns.solvers.base import Solver
 from lrns.solvers.direct import Direct
@@ -31,12 +32,12 @@ class Reduced(Direct):
         assert modes is not None
 
         def share(i: int) -> Array:
-            field = system.basis @ ensemble.grid.blend(weighted[:, i]).T
-            field += draw_mean[i] * offset
-            return ensemble.pattern.matrix(modes[i]) @ field
+            return times_wide(ensemble.pattern.matrix(modes[i]), system.basis @ ensemble.grid.blend(weighted[:, i]).T)
 
-        load = -(full.basis.T @ sum(workers.map(share, range(len(modes))))).T
-        deviation = Block(self.exact, None).response(load)[:, :, 0]
+        load = times_wide(ensemble.pattern.matrix(draw_mean @ modes), offset)
+        for part in workers.map(share, range(len(modes))):
+            load += part
+        deviation = Block(self.exact, None).response(-(full.basis.T @ load).T)[:, :, 0]
         return system.offset + np.vstack([np.zeros(ensemble.size), (full.basis @ deviation.T).T])
 
 
