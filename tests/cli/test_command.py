@@ -1,6 +1,7 @@
 """The command as a user meets it, and the files that it leaves."""
 
 import csv
+import hashlib
 import json
 import os
 import subprocess
@@ -143,9 +144,21 @@ def test_a_failure_while_saving_leaves_one_whole_result(failing, monkeypatch):
         with pytest.raises(OSError):
             lrns.save_result(new, "out")
         np.testing.assert_array_equal(lrns.load_result("out").mean, (new if failing else old).mean)
+        if Path("out/summary.json").exists():  # for readers that open the files themselves
+            stated = json.loads(Path("out/summary.json").read_text())["solution_sha256"]
+            assert stated == hashlib.sha256(Path("out/solution.npz").read_bytes()).hexdigest()
     monkeypatch.setattr(os, "replace", replace)
     lrns.save_result(new, "out")
     np.testing.assert_array_equal(lrns.load_result("out").mean, new.mean)
+
+
+def test_a_summary_that_is_not_finite_is_not_stored():
+    run()
+    before, result = contents(), lrns.load_result("out")
+    result.summary["sampling_error"] = np.inf
+    with pytest.raises(lrns.ComputationError, match="summary is not finite"):
+        lrns.save_result(result, "out")
+    assert contents() == before
 
 
 @pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").glob("*/")), ids=lambda path: path.name)

@@ -84,6 +84,8 @@ def _finish(folder: Path) -> None:
         return
     for name in _listed(complete / MANIFEST, "stale"):
         (folder / name).unlink(missing_ok=True)
+    if (complete / "summary.json").exists():  # so that no reader finds the old summary beside new fields
+        (folder / "summary.json").unlink(missing_ok=True)
     for name in sorted(os.listdir(complete), key=lambda name: (name == MANIFEST, name == "summary.json")):
         os.replace(complete / name, folder / name)
     complete.rmdir()

@@ -17,6 +17,7 @@ from lrns.results.tidy import quantity_rows, write_rows
 FORMAT_VERSION = 1
 FIELDS = ("points", "times", "mean", "variance", "standard_error")
 OPTIONAL = ("cell_type", "cells", "control")
+NOT_FINITE = "the result's {} is not finite, so it was not stored; check the data's scale"
 
 
 def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
@@ -34,7 +35,7 @@ def write_result(result: Result, folder: Path) -> None:
     arrays = {name: np.asarray(values) for name, values in arrays.items() if values is not None}
     for name, values in arrays.items():
         if values.dtype.kind == "f" and not np.isfinite(values).all():
-            raise ComputationError(f"the result's {name} is not finite, so it was not stored; check the data's scale")
+            raise ComputationError(NOT_FINITE.format(name))
     with publishing(folder, replace=True) as staging:
         np.savez(staging / "solution.npz", **arrays)
         if result.quantities is not None:
@@ -51,7 +52,10 @@ def write_result(result: Result, folder: Path) -> None:
             "lrns_files": sorted([*os.listdir(staging), "summary.json"]),
             "solution_sha256": _digest(staging / "solution.npz"),
         }
-        text = json.dumps(stored | result.summary | stored, indent=1, allow_nan=False)
+        try:
+            text = json.dumps(stored | result.summary | stored, indent=1, allow_nan=False)
+        except ValueError:
+            raise ComputationError(NOT_FINITE.format("summary")) from None
         (staging / "summary.json").write_text(text + "\n")
 
 
