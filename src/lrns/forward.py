@@ -64,11 +64,10 @@ def solve(
 
 def _stops(job: Job) -> Iterator[int]:
     """The sample counts at which the run may end."""
-    sampling, stop = job.problem.sampling, job.draws.count
-    last = stop if sampling.tolerance is None else int(min(sampling.max_samples, job.draws.limit))
+    stop, last = job.draws.count, job.most_draws()
     while stop < last:
         yield stop
-        stop = 2 * int(GROWTH[sampling.method] * stop / 2 + 0.5)
+        stop = 2 * int(GROWTH[job.problem.sampling.method] * stop / 2 + 0.5)
     yield last
 
 

@@ -62,12 +62,16 @@ class Job:
         """Spent on the mesh, the expansion, the matrices and the kernels; and on all else since."""
         return {"setup": self.setup_seconds, "solve": perf_counter() - self.ready}
 
+    def most_draws(self) -> int:
+        sampling = self.problem.sampling
+        return self.draws.count if sampling.tolerance is None else int(min(sampling.max_samples, self.draws.limit))
+
     def expected_draws(self) -> int:
         sampling = self.problem.sampling
         if sampling.tolerance is None:
             return self.draws.count
         guess = (TYPICAL_SCATTER / sampling.tolerance) ** (2 if sampling.method == "monte-carlo" else 1.5)
-        return int(max(min(guess, sampling.max_samples, self.draws.limit), self.draws.count))
+        return int(max(min(guess, self.most_draws()), self.draws.count))
 
     def choose(self) -> Choice:
         require_elliptic(self.ensemble, self.draws, 0, self.draws.count)

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrns.arrays import Array, Sparse
+from lrns.compression.gram import dense
 from lrns.ensemble import Ensemble
 from lrns.errors import InputError
 from lrns.kernels.products import Compressed, Strips, times_wide
@@ -136,10 +137,6 @@ class System:
 
         list(workers.map(derive, range(count)))
         return terms
-
-
-def dense(matrix: Array | Sparse) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def full_system(ensemble: Ensemble, workers: Workers) -> System:

@@ -208,10 +208,9 @@ def _differs(value: Any, default: Any) -> bool:
 
 def _spelt(key: str, value: Any, field: FieldInfo) -> Any:
     """An option in its own spelling, whatever the letter case and the dashes. Any other value stays as it is."""
-    kinds = (field.annotation, *get_args(field.annotation))
-    options = [option for kind in kinds if get_origin(kind) is Literal for option in get_args(kind)]
-    if not options or value is None:
+    if get_origin(field.annotation) is not Literal or value is None:
         return value
+    options = get_args(field.annotation)
     if isinstance(options[0], int):
         return at_key(key, _integer, value)
     if isinstance(value, str):

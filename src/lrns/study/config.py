@@ -31,9 +31,8 @@ FilledSet = Annotated[Set[Item], Field(min_length=1)]
 Range = Annotated[Set[Item], Field(min_length=2)]
 Count = Annotated[int, *whole(1, 10**7)]
 Order = Annotated[int, *whole(0, 1000)]
-# Annotated, because a section takes a field with a bare Literal inside it for a single option.
-Optimiser = Annotated[Literal["steepest-descent", "sgd", "lbfgs"], Field()]
-Method = Annotated[Literal["lrns", "reduced", "auto"], Field()]
+Optimiser = Literal["steepest-descent", "sgd", "lbfgs"]
+Method = Literal["lrns", "reduced", "auto"]
 
 
 class Folders(Section):
