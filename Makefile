@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: reproduce test lint bench install check-install
+.PHONY: reproduce test lint bench install check-install check-kills
 
 reproduce: $(READY)
 	$(BIN)/snakemake --cores 8
@@ -21,6 +21,9 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/pip install -q -c requirements.txt -e ".[bench]"
 	$(BIN)/python -m benchmarks $(PARTS)
+
+check-kills: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" python .ci/check_kills.py
 
 check-install:
 	bash .ci/check-install $(PYTHON)
