@@ -2,15 +2,20 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from oracle import assert_close, prepared, small
 
 from benchmarks.problems import TOLERANCES, VARIATIONS, paper, varied
 from lrns.accuracy import choice
+from lrns.accuracy.importance import by_importance
+from lrns.accuracy.pilots import Pilots
 from lrns.forward import solve
 from lrns.norms import relative_error
 from lrns.problem.models import Solver
 from lrns.sampling import Draws
 from lrns.simulation import simulate
+from lrns.solvers.direct import Direct
 from lrns.system import full_system
 from lrns.workers import Workers
 
@@ -35,6 +40,32 @@ def test_true_error_is_within_the_tolerance(number, name):
         assert mean <= tolerance and run.error_estimate <= tolerance
         assert mean <= 2 * run.error_estimate + 1e-9
         assert variance <= choice.DEFAULT_VARIANCE_TOLERANCE
+
+
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(st.lists(st.floats(0, 1e6), min_size=1, max_size=60), st.data())
+def test_importance_sampling_takes_each_draw_once_at_most(scores, data):
+    count = data.draw(st.integers(1, len(scores)))
+    chosen, weights = by_importance(np.array(scores), count)
+    assert len(set(chosen)) == count and weights.min() > 0 and np.isclose(weights.mean(), 1)
+
+
+def test_sixteen_weighted_draws_find_the_mean_of_a_heavy_tail():
+    """Sixteen plain draws miss the mean of such values by about half."""
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        values = rng.lognormal(sigma=2, size=512)
+        chosen, weights = by_importance(values, 16)
+        assert np.mean(weights * values[chosen]) == pytest.approx(values.mean(), rel=0.25)
+
+
+def test_no_row_of_a_table_is_a_pilot_twice():
+    ensemble, draws = prepared(small(sampling__samples=72))
+    table = draws.take(0, 72)
+    pilots = Pilots(Direct(full_system(ensemble, Workers())), Draws.of(table), ensemble.grid.reported, Workers())
+    taken = [pilots.next_draws(24), pilots.next_weighted(16)[0], pilots.next_draws(16), pilots.next_weighted(16)[0]]
+    np.testing.assert_array_equal(np.unique(np.vstack(taken), axis=0), np.unique(table, axis=0))
+    assert pilots.available == 0
 
 
 def test_variance_tolerance_grows_the_basis():

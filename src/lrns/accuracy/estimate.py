@@ -17,7 +17,7 @@ from lrns.norms import ratio
 DEVIATIONS = 2.5
 SAFETY = 1.2
 MILD_CONTRAST = 3  # beyond it rare draws carry much of the error, and the safety factor grows, by at most
-MOST_CAUTION = 2.5
+MOST_CAUTION = 1.7
 MANY_DRAWS = 512  # runs with more draws are treated as if they had this many, so that they all share one plan
 NOISE = 1e-8  # a standard deviation below this share of the solution counts as none
 NUMBERS_AT_ONCE = 2**19
@@ -38,13 +38,19 @@ class Errors(NamedTuple):
 
 
 class HeldOut:
-    """Exact deviations of held-out draws, for a run of ``count`` draws. If ``complete``, these are all of them."""
+    """Exact deviations of held-out draws, for a run of ``count`` draws. If ``complete``, these are all of them.
 
-    def __init__(self, pilots: Pilots, deviations: list[Trajectory], count: int, complete: bool) -> None:
+    ``weights``, of mean 1, are those of importance sampling.
+    """
+
+    def __init__(
+        self, pilots: Pilots, deviations: list[Trajectory], count: int, complete: bool, weights: Array | None = None
+    ) -> None:
         self.pilots = pilots
         self.deviations = deviations
         self.count = min(count, MANY_DRAWS)
         self.complete = complete
+        self.weights = np.ones(len(deviations)) if weights is None else weights
 
     def gram(self, fields: list[Trajectory]) -> Array:
         """(norms, fields, fields): their inner products."""
@@ -63,16 +69,16 @@ class HeldOut:
         The norm uses the diagonal of the L2 matrix, which changes a ratio of norms but little.
         """
         pilots, draws = self.pilots, len(self.deviations)
-        steps, size = pilots.nominal.shape
+        (steps, size), shares = pilots.nominal.shape, self.weights / draws
         root, length = np.sqrt(pilots.scale), max(NUMBERS_AT_ONCE // (draws * size), 4)
 
         def measure(first: int) -> tuple[Array, Array]:
             piece = slice(first, first + length)
             exact, change = _rows_of(self.deviations, piece), _rows_of(errors, piece)
             for part in (exact, change):
-                part -= part.mean(axis=0)
+                part -= np.tensordot(shares, part, 1)
                 part *= root
-            variance = np.einsum("msn,msn->sn", exact, exact) / draws
+            variance = np.tensordot(shares, exact * exact, 1)
             exact *= 2
             exact -= change
             change *= exact  # each draw's share of the variance's error
@@ -88,13 +94,14 @@ class HeldOut:
         return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))
 
     def _bound(self, gram: Array) -> float:
+        mean_square, gram = np.mean(self.weights * np.diag(gram)), gram * np.outer(self.weights, self.weights)
         n, total, squares = len(gram), gram.sum(), np.trace(gram)
         if self.complete:
             return float(SAFETY * np.sqrt(max(total, 0.0)) / n)
         bias = (total - squares) / (n * (n - 1))
         without_one = (total - squares - 2 * (gram.sum(axis=1) - np.diag(gram))) / ((n - 1) * (n - 2))
         deviation = np.sqrt((n - 1) * without_one.var())
-        scatter = 2 * max(squares / n - bias, 0.0) / self.count  # antithetic pairs can double it
+        scatter = 2 * max(mean_square - bias, 0.0) / self.count  # antithetic pairs can double it
         caution = np.clip(np.sqrt(self.pilots.contrast / MILD_CONTRAST), 1, MOST_CAUTION)
         return float(SAFETY * caution * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
 

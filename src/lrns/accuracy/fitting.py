@@ -44,8 +44,8 @@ def fit_basis(
         if whole and len(snapshots.vectors) < 2 * max_rank and 2 * pilots.used < max_pilots:
             training = pilots.used
             continue
-        draws = pilots.next_draws(HELD_OUT)
-        held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=False)
+        draws, weights = pilots.next_weighted(HELD_OUT)
+        held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=False, weights=weights)
         fit = judge(held, draws)
         training = pilots.used // 2 // HELD_OUT * HELD_OUT - HELD_OUT
         if fit is not None or pilots.used + training + HELD_OUT > max_pilots:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lrns.accuracy.importance import by_importance
 from lrns.arrays import Array
 from lrns.kernels.lanes import lanes_of
 from lrns.kernels.moments import gather
@@ -15,6 +16,8 @@ from lrns.separation import time_profile
 from lrns.solvers.base import Solver
 from lrns.solvers.full import EXACT
 from lrns.workers import Workers
+
+POOL = 32  # draws looked at for each one that is held out
 
 
 def pilot_accuracy(accuracy: float) -> float:
@@ -47,7 +50,8 @@ class Pilots:
         self.system = system = exact.system
         self.workers = workers
         self.source = draws.apart("pilot")
-        self.used = 0
+        self.used = self._seen = 0
+        self._passed = np.zeros((0, system.ensemble.perturbation.terms))
         ensemble, steps = system.ensemble, np.arange(1, system.ensemble.grid.steps + 1)
         weights = np.unique([np.isin(steps, ensemble.grid.reported), np.isin(steps, levels)], axis=0)
         self.weights = weights[weights.any(axis=1)].astype(float)
@@ -67,18 +71,40 @@ class Pilots:
     @cached_property
     def contrast(self) -> float:
         """The typical ratio of the largest to the smallest a / mean in a draw; 1 if that is unknown."""
-        bounds = self.system.ensemble.perturbation.bounds(self.source.take(0, 16))
-        return 1.0 if bounds is None else float(np.exp(np.log(bounds[1] / np.maximum(bounds[0], 1e-3)).mean()))
+        return float(np.exp(np.log(self._contrasts(self.source.take(0, 16))).mean()))
 
     def resolution(self, accuracy: float) -> float:
         """What a whole trajectory must keep, for the part that counts in either norm to keep ``accuracy``."""
         return max(accuracy * ratio(self.sizes.min(), self.sizes.max()), 1e-8)
 
     def next_draws(self, count: int) -> Array:
-        self.workers.report("pilot solves", self.used, None)
-        draws = self.source.take(self.used, self.used + count)
+        draws = self._unused(count)
         self.used += len(draws)
         return draws
+
+    def next_weighted(self, count: int) -> tuple[Array, Array]:
+        """Draws that favour a wide range of the coefficient, and the weights, of mean 1, that undo the favour.
+
+        A draw's error grows with that range, and a few plain draws would miss the rare ones that carry most of it.
+        """
+        pool = self._unused(POOL * count)
+        chosen, weights = by_importance(self._contrasts(pool) - 1, count)
+        if np.isfinite(self.source.limit):
+            self._passed = np.vstack([self._passed, np.delete(pool, chosen, axis=0)])
+        self.used += count
+        return pool[chosen], weights
+
+    def _unused(self, count: int) -> Array:
+        """New draws; when a table runs out, those that were passed over."""
+        self.workers.report("pilot solves", self.used, None)
+        new = self.source.take(self._seen, self._seen + count)
+        again, self._passed = np.split(self._passed, [count - len(new)])
+        self._seen += len(new)
+        return np.vstack([new, again])
+
+    def _contrasts(self, draws: Array) -> Array:
+        bounds = self.system.ensemble.perturbation.bounds(draws)
+        return np.ones(len(draws)) if bounds is None else np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
 
     def deviations(self, draws: Array, accuracy: float) -> list[Trajectory]:
         """Each draw's exact trajectory less the nominal one, to the relative ``accuracy``."""
