@@ -41,6 +41,7 @@ def accumulate(
     first = start - tally.count
     for part in workers.map(counter, counter.tasks(start, stop)):
         tally.merge(part)
+        del part  # or it would be held while the next is made
         workers.report("draws", first + tally.count, stop)
         if after is not None:
             after()

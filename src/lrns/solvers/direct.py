@@ -12,6 +12,7 @@ from lrns.solvers import costs
 from lrns.solvers.base import Inverse
 from lrns.system import System
 
+INVERTED_PER_STEP = 2  # an explicit inverse repays its cost up to this many unknowns for each step that uses it
 NOT_DEFINITE = (
     "the matrix of a draw is not positive definite, so its problem is not elliptic. "
     "Use a smaller random part, and check that the mean matrix is positive definite on the free nodes"
@@ -77,7 +78,10 @@ class Direct:
         self.strict = strict
 
     def invert(self, values: Array, draws: Array) -> Inverse:
-        return (Explicit if self.system.is_reduced else Factor)(self.system, values, self.strict)
+        system, ensemble = self.system, self.system.ensemble
+        steps = ensemble.grid.steps / costs.factorisations(ensemble)
+        explicit = system.is_reduced and system.size <= INVERTED_PER_STEP * steps
+        return (Explicit if explicit else Factor)(system, values, self.strict)
 
     def cost(self) -> float:
         system, ensemble = self.system, self.system.ensemble

@@ -1,5 +1,6 @@
 """From a tally to the fields and tables that the user sees."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def nodal_fields(system: System, moments: Moments, levels: Array, workers: Worke
     """Lift the moments of x to all nodes."""
     mean = system.lift(moments.mean, levels)
     if system.is_reduced:
-        variance = _lift_covariance(system.basis, moments.variance(), workers)
+        variance = replace(moments, spread=_lift_products(system.basis, moments.spread, workers)).variance()
         squared_error = variance / moments.count
         if len(moments.sums):
             squared_error = sum((part @ system.basis.T) ** 2 for part in moments.replicate_deviations())
@@ -49,11 +50,12 @@ def nodal_fields(system: System, moments: Moments, levels: Array, workers: Worke
     return Fields(mean, variance, error, ratio(norm(system.ensemble, error), norm(system.ensemble, mean)))
 
 
-def _lift_covariance(basis: Array, covariance: Array, workers: Workers) -> Array:
+def _lift_products(basis: Array, spread: Array, workers: Workers) -> Array:
     """The diagonal of V C_t V^T for all t, as one product of the triangles of C with the products of V's columns."""
     rank = basis.shape[1]
     rows, columns = np.tril_indices(rank)
-    triangles = covariance[:, rows, columns] * np.where(rows == columns, 1.0, 2.0)
+    triangles = spread[:, rows, columns]
+    triangles *= np.where(rows == columns, 1.0, 2.0)
 
     def lift(first: int) -> Array:
         part = np.ascontiguousarray(basis[first : first + NODES_AT_ONCE].T)

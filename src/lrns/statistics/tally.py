@@ -18,8 +18,8 @@ from lrns.statistics.readout import Readout
 
 KEPT_DRAWS = 10_000  # quantiles come from the first draws, as many as this
 KEPT_NUMBERS = 2**25  # or as fit in 256 MB, but at least 100
-TASK_SECONDS = 0.5
 TASK_DRAWS = {False: 32, True: 256}  # for the full and the reduced model, whose outer products are dearer to merge
+TASK_SECONDS = {False: 0.5, True: 2.0}
 TASK_NUMBERS = 2**24  # of reduced states held at once
 
 
@@ -75,9 +75,10 @@ class Counter:
         self.rows[levels] = np.arange(len(levels))
 
     def tasks(self, start: int, stop: int) -> list[range]:
-        """The range in pieces that take under a second each, or a single block."""
-        size = min(TASK_DRAWS[self.system.is_reduced], int(TASK_SECONDS / self.solver.cost()))
-        if self.system.is_reduced:
+        """The range in pieces that take a few seconds at most, or a single block."""
+        reduced = self.system.is_reduced
+        size = min(TASK_DRAWS[reduced], int(TASK_SECONDS[reduced] / self.solver.cost()))
+        if reduced:
             size = min(size, TASK_NUMBERS // (len(self.rows) * self.system.size))
         size = max(size // self.solver.width, 1) * self.solver.width
         return [range(first, min(first + size, stop)) for first in range(start, stop, size)]
