@@ -16,6 +16,7 @@ from lrns.problem.models import Solver
 from lrns.sampling import Draws
 from lrns.simulation import simulate
 from lrns.solvers.direct import Direct
+from lrns.statistics import tally
 from lrns.system import full_system
 from lrns.workers import Workers
 
@@ -76,6 +77,16 @@ def test_variance_tolerance_grows_the_basis():
         for limit in (None, 1e-5)
     )
     assert errors(ensemble, tight, exact)[1] <= 1e-5 < errors(ensemble, loose, exact)[1]
+
+
+@pytest.mark.parametrize("method", ["monte-carlo", "sobol"])
+def test_lifting_each_draw_gives_the_same_statistics(method, monkeypatch):
+    problem = small(solver={"method": "reduced", "rank": 7}, sampling={"samples": 300, "method": method})
+    expected = solve(problem)
+    monkeypatch.setattr(tally, "MAX_COVARIANCE", 0)
+    result = solve(problem)
+    for field in ("mean", "variance", "standard_error"):
+        assert_close(getattr(result, field), getattr(expected, field), 1e-12)
 
 
 def test_error_falls_with_a_given_rank():

@@ -75,8 +75,8 @@ def test_intervals_cover_a_known_mean(method):
     hits = 0
     for seed in range(400):
         draws = draws_for(ensemble, Sampling(method=method, seed=seed))
-        moments = Moments.of([np.exp(draws.take(0, 256) @ slopes)[:, None]], draws.groups(0, 256), draws.replicates)
-        moments.spread = moments.spread[:, 0]
+        moments = Moments.empty(1, 1, draws.replicates)
+        moments.fill([np.exp(draws.take(0, 256) @ slopes)[:, None]], draws.groups(0, 256))
         hits += (
             abs(moments.mean - np.exp(slopes @ slopes / 2)) <= moments.confidence_factor() * moments.standard_error()
         )

@@ -18,7 +18,9 @@ def test_merging_any_split_gives_the_whole(sizes, offset):
     table = offset + np.random.default_rng(sum(sizes)).normal(size=(sum(sizes), 3))
     merged = Moments.empty(1, 3, 0, outer=True)
     for part in np.split(table, np.cumsum(sizes)[:-1]):
-        merged.merge(Moments.of([part], np.zeros(len(part), int), 0))
+        moments = Moments.empty(1, 3, 0, outer=True)
+        moments.fill([part], np.zeros(len(part), int))
+        merged.merge(moments)
     assert_close(merged.mean[0], table.mean(axis=0), 1e-14)
     assert_close(merged.variance()[0], np.cov(table.T), 1e-8)
 

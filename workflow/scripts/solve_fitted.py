@@ -12,6 +12,4 @@ tau = float(snakemake.wildcards.tau)
 ensemble = load(snakemake.input.model).ensemble
 draws = Draws.of(load(snakemake.input.draws)["draws"])
 solver = Solver(method="reduced", rank=rank_for(tau, ensemble.size))
-# Each thread holds a k x k covariance for every step, so the largest ranks fit the rule's memory on one thread only.
-threads = 1 if len(ensemble.grid.levels) * solver.rank**2 > 2**26 else usable_threads(snakemake.threads)
-save(snakemake.output[0], run_forward(ensemble, draws, solver, threads) | {"tau": tau})
+save(snakemake.output[0], run_forward(ensemble, draws, solver, usable_threads(snakemake.threads)) | {"tau": tau})

@@ -19,6 +19,7 @@ from lrns.solvers.basis import paper_basis
 from lrns.solvers.full import EXACT, accelerated_cost, accelerated_solver, exact_cost, exact_solver
 from lrns.solvers.neumann import Neumann
 from lrns.solvers.reduced import reduced_solver
+from lrns.statistics.tally import MAX_COVARIANCE
 from lrns.system import System
 from lrns.workers import Workers
 
@@ -29,7 +30,6 @@ FIXED_RANK = Errors(1e-6, 1.0)  # sets how finely pilots are kept when the rank 
 CHECKED = 8  # held-out draws for lrns, which fits nothing
 FINEST_REDUCED = 2e-8  # inner products resolve no finer errors
 MAX_RANK = 600
-MAX_COVARIANCE = 2**26  # numbers in the covariances of a reduced model
 MAX_PILOTS = 1024
 TYPICAL_RANK = 90
 PILOT_OVERHEAD = 2.5  # what a pilot costs, with its share of the fitting, in exact solves

@@ -41,7 +41,7 @@ def fit_basis(
         for done in range(0, training, FIRST_TRAINING):
             draws = pilots.next_draws(min(FIRST_TRAINING, training - done))
             snapshots.add(_shapes(pilots.deviations(draws, ROUGH * accuracy)), max_rank)
-        if whole and len(snapshots.vectors) < 2 * max_rank and 2 * pilots.used < max_pilots:
+        if whole and snapshots.added < 3 * max_rank and 2 * pilots.used < max_pilots:
             training = pilots.used
             continue
         draws, weights = pilots.next_weighted(HELD_OUT)

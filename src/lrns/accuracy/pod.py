@@ -27,6 +27,7 @@ class Snapshots:
         self.energy = energy_matrix(system)
         self.vectors = np.zeros((0, system.size))
         self.gram = np.zeros((0, 0))
+        self.added = 0
 
     def add(self, vectors: Array, keep: int) -> None:
         """Add rows. The old ones are first replaced by their ``keep`` leading modes if they are many more than that."""
@@ -34,6 +35,7 @@ class Snapshots:
             energies, weights = self._modes(keep)
             self.vectors, self.gram = weights.T @ self.vectors, np.diag(energies)
         old = len(self.vectors)
+        self.added += len(vectors)
         self.vectors = np.vstack([self.vectors, vectors])
         new = self.vectors @ times_wide(self.energy, vectors.T)
         self.gram = np.block([[self.gram, new[:old]], [new.T]])

@@ -11,7 +11,6 @@ from lrns.results.result import QuantityStatistics
 from lrns.solvers.reduced import Reduced
 from lrns.statistics.moments import Moments
 from lrns.statistics.tally import Counter, Tally
-from lrns.system import System
 from lrns.workers import Workers
 
 NODES_AT_ONCE = 192
@@ -27,7 +26,7 @@ class Fields(NamedTuple):
 
 def estimate_fields(counter: Counter, tally: Tally, workers: Workers) -> Fields:
     """The fields of a tally, with the mean corrected if its solver does that."""
-    fields = nodal_fields(counter.system, tally.state, counter.levels, workers)
+    fields = nodal_fields(counter, tally.state, workers)
     if not isinstance(counter.solver, Reduced):
         return fields
     means = tally.weighted / tally.count
@@ -36,10 +35,13 @@ def estimate_fields(counter: Counter, tally: Tally, workers: Workers) -> Fields:
     return fields._replace(mean=corrected[counter.levels], correction=correction)
 
 
-def nodal_fields(system: System, moments: Moments, levels: Array, workers: Workers) -> Fields:
+def nodal_fields(counter: Counter, moments: Moments, workers: Workers) -> Fields:
     """Lift the moments of x to all nodes."""
-    mean = system.lift(moments.mean, levels)
-    if system.is_reduced:
+    system, levels = counter.system, counter.levels
+    mean = system.offset[levels] + moments.mean if counter.lifts else system.lift(moments.mean, levels)
+    if counter.lifts:
+        variance, error = moments.variance(), moments.standard_error()
+    elif system.is_reduced:
         variance = replace(moments, spread=_lift_products(system.basis, moments.spread, workers)).variance()
         squared_error = variance / moments.count
         if len(moments.sums):

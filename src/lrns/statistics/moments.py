@@ -1,6 +1,6 @@
 """Running mean and spread of a vector that varies in time. Memory does not grow with the number of draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,18 +26,18 @@ class Moments:
         counts = np.zeros(max(replicates, 1), np.int64)
         return cls(counts, np.zeros((rows, size)), spread, np.zeros((replicates, rows, size)))
 
-    @classmethod
-    def of(cls, values: Sequence[Array], groups: Array, replicates: int) -> "Moments":
-        """With outer products, of T arrays (draws, n)."""
-        moments = cls.empty(len(values), values[0].shape[1], replicates, outer=True)
-        moments.close(groups)
-        weights = np.vstack([np.full(len(groups), 1 / len(groups)), np.equal.outer(range(replicates), groups)])
+    def fill(self, values: Iterable[Array], groups: Array) -> None:
+        """Make empty moments those of T arrays (draws, n)."""
+        self.close(groups)
+        weights = np.vstack([np.full(len(groups), 1 / len(groups)), np.equal.outer(range(len(self.sums)), groups)])
         for t, table in enumerate(values):  # one at a time, which stays in the cache
             totals = weights @ table
-            moments.mean[t], moments.sums[:, t] = totals[0], totals[1:]
+            self.mean[t], self.sums[:, t] = totals[0], totals[1:]
             centred = table - totals[0]
-            np.matmul(centred.T, centred, out=moments.spread[t])
-        return moments
+            if self.spread.ndim == 3:
+                np.matmul(centred.T, centred, out=self.spread[t])
+            else:
+                np.einsum("mn,mn->n", centred, centred, out=self.spread[t])
 
     @property
     def count(self) -> int:

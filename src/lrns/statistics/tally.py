@@ -21,13 +21,14 @@ KEPT_NUMBERS = 2**25  # or as fit in 256 MB, but at least 100
 TASK_DRAWS = {False: 32, True: 256}  # for the full and the reduced model, whose outer products are dearer to merge
 TASK_SECONDS = {False: 0.5, True: 2.0}
 TASK_NUMBERS = 2**24  # of reduced states held at once
+MAX_COVARIANCE = 2**26  # numbers in the covariances of a reduced model; beyond it each draw is lifted to the nodes
 
 
 @dataclass
 class Tally:
     """What is known of a run of consecutive draws."""
 
-    state: Moments  # of x at the output levels
+    state: Moments  # at the output levels: of x, or of basis @ x if the counter lifts
     quantities: Moments  # of the quantities, then of the indicator that they exceed each threshold
     kept: Array  # (draws, steps, quantities)
     draw_sum: Array  # of (1, Y), and
@@ -71,6 +72,7 @@ class Counter:
         self.readout = Readout(system) if quantities is not None and quantities.names else None
         self.shape = (len(grid.reported), 0 if quantities is None else len(quantities.names))
         self.kept_draws = min(max(KEPT_NUMBERS // max(self.shape[0] * self.shape[1], 1), 100), KEPT_DRAWS)
+        self.lifts = system.is_reduced and len(levels) * system.size**2 > MAX_COVARIANCE
         self.rows = np.full(len(grid.levels), -1)
         self.rows[levels] = np.arange(len(levels))
 
@@ -86,8 +88,9 @@ class Counter:
     def empty(self) -> Tally:
         replicates, (steps, quantities) = self.draws.replicates, self.shape
         weights = 1 + self.system.ensemble.perturbation.terms if isinstance(self.solver, Reduced) else 0
+        size = self.system.ensemble.size if self.lifts else self.system.size
         return Tally(
-            Moments.empty(len(self.levels), self.system.size, replicates, outer=self.system.is_reduced),
+            Moments.empty(len(self.levels), size, replicates, outer=self.system.is_reduced and not self.lifts),
             Moments.empty(steps, quantities * (1 + len(self.thresholds)), replicates),
             np.zeros((0, steps, quantities)),
             np.zeros(weights),
@@ -109,7 +112,8 @@ class Counter:
                     gather(states, gathered[level:], done, block.count, lanes_of(states))
                 if self.readout is not None:
                     functionals.append(self.readout.functionals(block, states))
-            tally.state.close(groups)
+            if gathered is None:
+                tally.state.close(groups)
             if self.readout is not None:
                 values = self.readout.finish(block, np.concatenate(functionals))
                 columns = np.concatenate([values, *(values > limit for limit in self.thresholds)], axis=1)
@@ -119,7 +123,8 @@ class Counter:
                 kept.append(np.moveaxis(values, 2, 0)[: min(block.count, room)])
             done += block.count
         if gathered is not None:
-            tally.state = Moments.of([gathered[level] for level in self.levels], all_groups, self.draws.replicates)
+            tables = (gathered[level] for level in self.levels)
+            tally.state.fill((table @ system.basis.T for table in tables) if self.lifts else tables, all_groups)
             if len(tally.draw_sum):
                 weights = np.vstack([np.ones(len(draws)), draws.T])
                 tally.draw_sum, tally.weighted = weights.sum(axis=1), weights @ gathered
