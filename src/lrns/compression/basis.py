@@ -52,7 +52,8 @@ def leading_basis(
     if rank == 0:
         return np.zeros((size, 0))
     if method == "exact":
-        vectors = la.eigh(dense(gram), driver="evd")[1][:, ::-1]
+        wanted = {"subset_by_index": (size - rank, size - 1)} if 4 * rank < size else {"driver": "evd"}
+        vectors = la.eigh(dense(gram), **wanted)[1][:, ::-1]
     else:
         span = np.random.default_rng(seed).standard_normal((size, min(rank + oversampling, size)))
         for _ in range(1 + power_steps):

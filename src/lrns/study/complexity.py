@@ -11,16 +11,21 @@ from lrns.assembly import build
 from lrns.compression import compress, glram, rank_for, rmsre, truncated_svd
 from lrns.problem.models import Problem
 from lrns.sampling import draws_for
+from lrns.workers import working
 
 Answer = TypeVar("Answer")
 
 REPEAT_FOR = 0.2  # seconds; a quicker method is repeated, and its best time counts
 
 
+@working(1)
 def measure(
     problem: Problem, tau: float, cells: list[int], samples: list[int], options: dict[str, Any]
 ) -> list[dict[str, Any]]:
-    """Each method on each mesh with the fewest samples, and with each sample count on the coarsest mesh."""
+    """Each method on each mesh with the fewest samples, and with each sample count on the coarsest mesh.
+
+    BLAS gets one thread: with more, the small cases time the threads' waiting.
+    """
     rows = []
     for divisions in sorted(cells):
         ensemble = build(problem.with_changes({"mesh.cells": [divisions] * 2})).ensemble

@@ -28,7 +28,7 @@ def table_3_1(measurements: list[Row], published: Row) -> Table:
         f"Table 3.1. The paper's formulas beside measurements at τ = {shared['tau']:g}, N = {shared['nodes']}, "
         f"k = {shared['k']} and M = {shared['samples']}. Growth is the fitted exponent of N or M. The bytes for "
         f"M = {samples} are the shared part plus M times the part of one matrix. The SVD keeps its two rank-k factors; "
-        "the paper's M N² is the row of dense matrices. The last row holds ratios."
+        "the paper's M N² is the row of dense matrices. The last row holds ratios. Seconds are for one thread."
     )
     columns = [
         Column("name", "Method"),
