@@ -42,6 +42,7 @@ rule converge_mean:
         "<results>/accuracy/converged.npz",
     log:
         "<logs>/converge_mean.log",
+    priority: 1  # the longest job that shares the machine
     resources:
         mem_mb=2000,
         runtime=30,

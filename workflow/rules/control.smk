@@ -50,6 +50,7 @@ rule optimise_reference:
         runtime=60,
     params:
         problem=newton_with(DIRECT),
+        shown=True,
     script:
         "../scripts/optimise.py"
 
@@ -64,6 +65,7 @@ use rule optimise_reference as optimise_series with:
         "<logs>/optimise_series/tau-{tau}.log",
     params:
         problem=lambda wildcards: newton_with(STUDY.series(float(wildcards.tau))),
+        shown=lambda wildcards: float(wildcards.tau) == CHOSEN,
 
 
 use rule optimise_reference as optimise_with with:
@@ -76,6 +78,7 @@ use rule optimise_reference as optimise_with with:
         "<logs>/optimise_with/{optimiser}.log",
     params:
         problem=lambda wildcards: control_with(wildcards.optimiser),
+        shown=False,
 
 
 use rule optimise_reference as optimise_bounded with:
@@ -85,6 +88,7 @@ use rule optimise_reference as optimise_bounded with:
         "<logs>/optimise_bounded.log",
     params:
         problem=newton_with(DIRECT, lower=STUDY.control.lower),
+        shown=True,
 
 
 CHOSEN_CONTROL = f"<results>/control/series_tau-{CHOSEN}.npz"

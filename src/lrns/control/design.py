@@ -42,6 +42,10 @@ class Design:
     def start(self) -> Array:
         return self.project(np.zeros(self.lower.shape))
 
+    def nodal(self, control: Array) -> Array:
+        """(L, N)."""
+        return (self.field @ control.T).T
+
     def weigh(self, control: Array) -> Array:
         return (self.metric @ control.T).T
 

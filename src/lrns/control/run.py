@@ -47,41 +47,48 @@ def optimise(
     """
     with working(threads, progress) as workers:
         setting = Setting(problem, workers, model, basis)
-        job, settings = setting.job, setting.settings
-        saved = Checkpoint(checkpoint, job.problem, ("output.quantiles", "control.max_iterations"))
-        reduced = setting.method == "reduced"
-        descent, summary, judge = _reduced(setting, saved, verify) if reduced else _full(setting, saved)
-        optimisation, control = perf_counter() - job.ready, descent.point.control
+        control, summary, judge = find_optimum(setting, checkpoint, verify)
         if verify:
             workers.report("fresh draws", 0, None)
-            summary |= _reference(setting, descent, summary) | {"fresh": _fresh(setting, judge, control)}
-        else:
-            summary |= dict.fromkeys(CHECKS)
+            summary["fresh"] = _fresh(setting, judge, control)
+        result = _controlled_state(setting, control, summary.pop("notes"))
+    job = setting.job
+    summary["state_error_estimate"] = result.summary["error_estimate"]
+    summary["seconds"] = job.seconds() | summary["seconds"]
+    extras = {"target": setting.design.target[job.levels]} | (
+        {"amplitudes": control} if setting.settings.actuators else {}
+    )
+    return replace(result, summary=result.summary | summary, control=setting.design.nodal(control), extras=extras)
 
-        notes, time = [*saved.notes, *summary.pop("notes", ())], problem.time
-        if time and time.scheme != "backward-euler" and ("scheme" in time.model_fields_set or time.damped_start):
-            notes.append("Control is stepped by backward Euler, in place of the Crank-Nicolson that `time` asks for.")
-        converged = descent.residual <= settings.tolerance
-        if not converged:
-            notes.append(
-                f"The residual is {descent.residual:.2g} after {descent.iterations} iterations, above "
-                "control.tolerance; the result is the best control found. Raise control.max_iterations or the "
-                "tolerance, or use newton."
-            )
-        result = _controlled_state(setting, control, notes)
+
+def find_optimum(
+    setting: Setting, checkpoint: Path | None = None, verify: bool = True
+) -> tuple[Array, dict[str, Any], Objective]:
+    """The control alone, without the state's statistics; its entries of the summary; and a model to judge it by."""
+    job, settings = setting.job, setting.settings
+    saved = Checkpoint(checkpoint, job.problem, ("output.quantiles", "control.max_iterations"))
+    descent, summary, judge = _reduced(setting, saved, verify) if setting.method == "reduced" else _full(setting, saved)
+    seconds = {"optimisation": perf_counter() - job.ready}
+    summary |= _reference(setting, descent, summary) if verify else dict.fromkeys(CHECKS)
+
+    notes = [*saved.notes, *summary.get("notes", ()), *setting.notes]
+    converged = descent.residual <= settings.tolerance
+    if not converged:
+        notes.append(
+            f"The residual is {descent.residual:.2g} after {descent.iterations} iterations, above "
+            "control.tolerance; the result is the best control found. Raise control.max_iterations or the "
+            "tolerance, or use newton."
+        )
     summary |= {
-        "state_error_estimate": result.summary["error_estimate"],
         "iterations": descent.iterations,
         "residual": descent.residual,
         "converged": converged,
         "history": descent.history,
         "risk": setting.exact.risk.model_dump(),
-        "seconds": job.seconds() | {"optimisation": optimisation},
+        "seconds": seconds,
+        "notes": notes,
     }
-    extras = {"target": setting.design.target[job.levels]} | ({"amplitudes": control} if settings.actuators else {})
-    return replace(
-        result, summary=result.summary | summary, control=(setting.design.field @ control.T).T, extras=extras
-    )
+    return descent.point.control, summary, judge
 
 
 def _full(setting: Setting, saved: Checkpoint) -> Found:

@@ -50,6 +50,12 @@ class Setting:
         self.job = job = Job(by_backward_euler(problem), workers, model)
         assert problem.control is not None
         self.settings: Control = problem.control
+        self.notes: list[str] = []
+        time = problem.time
+        if time and time.scheme != "backward-euler" and ("scheme" in time.model_fields_set or time.damped_start):
+            self.notes.append(
+                "Control is stepped by backward Euler, in place of the Crank-Nicolson that `time` asks for."
+            )
         self.design = design_of(job.model, self.settings)
         require_elliptic(job.ensemble, job.draws, 0, job.draws.count)
         system, asked = full_system(job.ensemble, workers), problem.solver

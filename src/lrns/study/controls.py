@@ -1,0 +1,22 @@
+"""Control runs on stored matrices."""
+
+from typing import Any
+
+from lrns.arrays import Array
+from lrns.assembly import Model
+from lrns.control.run import find_optimum, optimise
+from lrns.control.setting import Setting
+from lrns.problem.models import Problem
+from lrns.problem.provenance import describe
+from lrns.workers import working
+
+
+def run_control(problem: Problem, model: Model, basis: Array | None, threads: int, shown: bool) -> dict[str, Any]:
+    """The control and the summary. A run that is ``shown`` in a figure also has its target and mean state."""
+    if shown:
+        result = optimise(problem, threads=threads, model=model, basis=basis)
+        return {"control": result.control, "summary": result.summary, "mean": result.mean} | result.extras
+    with working(threads) as workers:
+        setting = Setting(problem, workers, model, basis)
+        control, summary, _ = find_optimum(setting)
+    return {"control": setting.design.nodal(control), "summary": summary | {"problem": describe(problem)}}
