@@ -30,6 +30,7 @@ CASES = [
     ("control", {"solver": {"method": "reduced"}, "sampling": {"samples": 1000}, "control": CONTROL}),
 ]
 SIGNALS = [signal.SIGKILL, signal.SIGKILL, signal.SIGINT]
+START = 6  # seconds until a restarted workflow can have finished a job
 MEASURED = re.compile("seconds|bytes")  # these differ from run to run
 
 
@@ -73,7 +74,9 @@ def check_command(kills: int) -> None:
         while left:
             shutil.rmtree(out)
             shutil.copytree(earlier, out)
-            left -= run(command, moment := random.uniform(0, seconds))[0]
+            if not run(command, moment := random.uniform(0, seconds))[0]:
+                continue
+            left -= 1
             assert same(answer(out), answer(earlier)) or same(answer(out), expected), "the kill lost the result"
             began = time.monotonic()
             run(command)
@@ -99,25 +102,30 @@ def finished(log: str) -> list[Path]:
 
 
 def check_workflow(kills: int) -> None:
+    """A run is killed again and again until it is complete. If kills are left, another follows."""
     whole, killed, began = FOLDER / "whole", FOLDER / "killed", time.monotonic()
     run(workflow(whole))
-    seconds, written = time.monotonic() - began, {}
-    for number in range(kills + 1):
-        cut, log = run(workflow(killed), random.uniform(0, 2.4 * seconds / kills) if number < kills else None)
-        assert cut or number == kills, f"the workflow ended after {number} kills; try another seed"
-        assert all(path.stat().st_mtime_ns == stamp for path, stamp in written.items()), "a finished job ran again"
-        written |= {path: path.stat().st_mtime_ns for path in finished(log)}
-        print(f"workflow, run {number + 1}: {len(written)} files are finished")
-    compared = [path.relative_to(whole) for path in whole.rglob("*.npz") if not path.parent.name.startswith(".")]
-    assert written and compared
-    for path in compared:
-        read = (lambda file: answer(file.parent)) if path.name == "solution.npz" else load
-        assert same(read(killed / path), read(whole / path)), f"{path} changed"
-    print(f"workflow: all {len(compared)} stored results agree with the uninterrupted run")
+    longest = 2 * (time.monotonic() - began) / kills + START
+    compared = [path.relative_to(whole) for path in whole.rglob("*.npz")]
+    while kills:
+        shutil.rmtree(killed, ignore_errors=True)
+        cut, written = True, {}
+        while cut:
+            cut, log = run(workflow(killed), random.uniform(0, longest) if kills else None)
+            kills -= cut
+            assert all(path.stat().st_mtime_ns == stamp for path, stamp in written.items()), "a finished job ran again"
+            written |= {path: path.stat().st_mtime_ns for path in finished(log)}
+            print(f"workflow: {len(written)} files are finished; {kills} kills are left")
+        assert written and compared
+        for path in compared:
+            read = (lambda file: answer(file.parent)) if path.name == "solution.npz" else load
+            assert same(read(killed / path), read(whole / path)), f"{path} changed"
+        print(f"workflow: all {len(compared)} stored results agree with the uninterrupted run")
 
 
 def main(kills: int = 20, seed: int = 0) -> None:
     random.seed(seed)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on that it is ignored
     shutil.rmtree(FOLDER, ignore_errors=True)
     FOLDER.mkdir(parents=True)
     check_command(kills)
