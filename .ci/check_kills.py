@@ -17,8 +17,8 @@ import numpy as np
 import yaml
 
 import lrns
+from lrns.archive import read_archive
 from lrns.results.folder import current
-from lrns.study.store import load
 
 FOLDER = Path("results/ci/kills")
 PAPER = yaml.safe_load(Path("config/config.yaml").read_text())["problem"] | {"probes": [[0.3, 0.4]]}
@@ -59,6 +59,13 @@ def answer(folder: Path) -> dict[str, object]:
     lrns.load_result(folder)  # it checks that the result is whole
     with np.load(current(folder, "solution.npz")) as file:
         return dict(file)
+
+
+def stored(path: Path) -> dict[str, object]:
+    if path.name == "solution.npz":
+        return answer(path.parent)
+    header, arrays = read_archive(path)
+    return header | arrays
 
 
 def check_command(kills: int) -> None:
@@ -118,8 +125,7 @@ def check_workflow(kills: int) -> None:
             print(f"workflow: {len(written)} files are finished; {kills} kills are left")
         assert written and compared
         for path in compared:
-            read = (lambda file: answer(file.parent)) if path.name == "solution.npz" else load
-            assert same(read(killed / path), read(whole / path)), f"{path} changed"
+            assert same(stored(killed / path), stored(whole / path)), f"{path} changed"
         print(f"workflow: all {len(compared)} stored results agree with the uninterrupted run")
 
 
