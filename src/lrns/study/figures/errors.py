@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from lrns.study.figures.canvas import ERROR_LABEL, MARKERS, panels
 from lrns.study.tables.table import Row
@@ -71,6 +72,8 @@ def figure_error_against_time(
     right.set_title(f"Samplers with {counts} draws, against a long run")
     for axes in (left, right):
         axes.set(xlabel="seconds", ylabel=ERROR_LABEL, xscale="log", yscale="log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         _finish(axes)
     return figure
