@@ -73,7 +73,7 @@ def baseline(cells: int, count: int) -> float:
 
 def run(cells: int, subset: int) -> dict[str, Any]:
     """``auto`` against the baseline on ``subset`` draws, scaled; the error of J* is against ``direct``."""
-    peer = baseline(cells, subset)
+    peer = min(baseline(cells, subset) for _ in range(3))  # scaling would magnify a slow spell of the machine
     direct, ours = (optimise(paper_control(cells, SAMPLES, method=m), threads=1).summary for m in ("direct", "auto"))
     return {
         "ours": ours["seconds"]["solve"],
