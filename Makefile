@@ -9,7 +9,7 @@ reproduce: $(READY)
 
 # The kernels are compiled first, or every worker would compile them.
 test: $(READY)
-	$(BIN)/python -c "from lrns.warm import warm; warm()"
+	$(BIN)/python -c "from lrns.analysis.precompile import precompile; precompile()"
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)

@@ -17,7 +17,7 @@ import numpy as np
 import yaml
 
 import lrns
-from lrns.archive import read_archive
+from lrns.results.archive import read_archive
 from lrns.results.folder import current
 
 FOLDER = Path("results/ci/kills")

@@ -8,8 +8,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks import accuracy, control, samplers, scale, speed
+from lrns.analysis.precompile import precompile
 from lrns.results.atomic import atomic_write
-from lrns.warm import warm
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 FAST = ["`reduced`", "`auto`"]
@@ -35,7 +35,7 @@ def markdown(rows: list[dict[str, str]]) -> str:
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(PARTS):
         sys.exit(f"There is no part {', '.join(sorted(unknown))}. Choose from: {', '.join(PARTS)}")
-    warm()
+    precompile()
     for name in names or PARTS:
         with threadpool_limits(1):
             table = markdown(PARTS[name]())

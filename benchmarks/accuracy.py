@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.problems import TOLERANCES, VARIATIONS, varied
+from lrns.analysis.simulation import simulate
 from lrns.assembly import build
-from lrns.norms import relative_error
+from lrns.assembly.draws import draws_for
+from lrns.assembly.norms import relative_error
 from lrns.problem.models import Solver
-from lrns.sampling import draws_for
-from lrns.simulation import simulate
 
 
 def runs() -> Iterator[dict[str, Any]]:

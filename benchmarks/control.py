@@ -11,10 +11,10 @@ from lrns.arrays import Array
 from lrns.control import optimise, optimisers
 from lrns.control.descent import Descent
 from lrns.control.objective import Objective
-from lrns.control.setting import Setting
-from lrns.solvers.base import Inverse
-from lrns.system import System
-from lrns.workers import working
+from lrns.control.preparation import PreparedControl
+from lrns.linalg.workers import working
+from lrns.solvers.interface import Inverse
+from lrns.solvers.system import System
 
 SAMPLES = 1000
 SUBSETS = {16: 100, 48: 12}
@@ -62,7 +62,7 @@ def baseline(cells: int, count: int) -> float:
             return found
 
     with working(1) as workers, patch.object(optimisers, "MANY_DRAWS", 0):  # precondition as on all the draws
-        setting, began = Setting(paper_control(cells, count, method="direct"), workers), perf_counter()
+        setting, began = PreparedControl(paper_control(cells, count, method="direct"), workers), perf_counter()
         exact = setting.exact
         objective = Timed(setting.design, CachedSplu(exact.solver.system), exact.draws, exact.risk, workers)
         descent = Descent.begin(objective)

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from lrns.arrays import Array, Sparse
-from lrns.ensemble import Ensemble
-from lrns.structure import restrict_pattern
+from lrns.assembly.ensemble import Ensemble
+from lrns.linalg.symbolic_factor import restrict_pattern
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from benchmarks.problems import paper
+from lrns.analysis.moments import Moments
+from lrns.analysis.simulation import simulate
 from lrns.assembly import build
-from lrns.norms import relative_error
+from lrns.assembly.draws import draws_for
+from lrns.assembly.norms import relative_error
 from lrns.problem.models import Sampling, Solver
-from lrns.sampling import draws_for
-from lrns.simulation import simulate
-from lrns.statistics.moments import Moments
 
 DRAWS = 1024
 REFERENCE_DRAWS = 2**16

@@ -6,7 +6,7 @@ from multiprocessing import get_context
 from typing import Any
 
 from benchmarks.problems import PAPER
-from lrns.forward import solve
+from lrns.analysis.forward import solve
 
 SIZES: dict[str, dict[str, Any]] = {
     "the paper's": {},

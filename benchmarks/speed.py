@@ -8,14 +8,15 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.problems import paper
+from lrns.analysis.forward import solve
+from lrns.analysis.simulation import simulate
 from lrns.assembly import build
-from lrns.ensemble import Ensemble
-from lrns.forward import solve
-from lrns.norms import relative_error
+from lrns.assembly.draws import draws_for
+from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.norms import relative_error
+from lrns.inputs.draws import Draws
 from lrns.problem.models import Solver
 from lrns.results.result import Result
-from lrns.sampling import Draws, draws_for
-from lrns.simulation import simulate
 
 ROUNDS = 7
 SHORT = 10.0  # seconds; a longer run is not repeated

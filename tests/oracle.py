@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from lrns.assembly import build
+from lrns.assembly.draws import draws_for
 from lrns.problem.files import from_mapping
-from lrns.sampling import draws_for
 
 BASE = {
     "mesh": {"box": [[0, 1], [0, 1]], "cells": [4, 3]},

@@ -1,24 +1,40 @@
-"""Imports run one way, through the layers that docs/architecture.md lists."""
+"""The package has the shape that docs/architecture.md gives it, and its imports run one way."""
 
 import ast
 import re
 from pathlib import Path
 
+from lrns.aliases import MOVED
+
 ROOT = Path(__file__).parent.parent
+LIBRARY = ROOT / "src/lrns"
+PACKAGES = re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[0])
+ORDER = ["errors", "arrays", *PACKAGES, "cli"]
 
 
-def test_no_module_imports_from_a_higher_layer():
-    page = (ROOT / "docs/architecture.md").read_text().split("\n## ")[0]
-    rows = [line.split("|")[2] for line in page.splitlines() if line.startswith("|")]
-    depth = {name: index for index, row in enumerate(rows) for name in re.findall(r"`(\w+)`", row)}
-    paths = [path for part in (ROOT / "src/lrns").glob("[a-z]*") for path in (part, *part.rglob("*"))]
-    imports = [
-        (path.relative_to(ROOT / "src/lrns").parts[0].removesuffix(".py"), f"{node.module}.{name.name}".split(".")[1])
-        for path in paths
-        if path.suffix == ".py"
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "lrns"
-        for name in node.names
-    ]
+def imported_by(path):
+    """The dotted paths below lrns that a file imports, also inside functions."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = (prefix + alias.name for alias in node.names)
+            yield from (name.removeprefix("lrns.") for name in names if name.startswith("lrns."))
+
+
+def test_the_root_holds_ten_packages_and_at_most_six_modules():
+    entries = {path.relative_to(LIBRARY).parts[0] for path in LIBRARY.rglob("*.py")}
+    assert len(PACKAGES) == 10 and set(PACKAGES) <= entries
+    assert len(entries - set(PACKAGES)) <= 6
+
+
+def test_a_package_imports_only_from_those_before_it():
+    files = [(user, path) for user in ORDER for path in LIBRARY.glob(f"{user}/**/*.py")]
+    imports = [(user, name.split(".")[0]) for user, path in files for name in imported_by(path)]
     assert len(imports) > 100
-    assert [(user, used) for user, used in imports if depth[used] < depth[user]] == []
+    assert [(user, used) for user, used in imports if ORDER.index(used) > ORDER.index(user)] == []
+
+
+def test_the_project_uses_no_old_path():
+    files = [path for folder in ("src", "workflow", "benchmarks") for path in (ROOT / folder).rglob("*.py")]
+    names = {name for path in files for name in imported_by(path)}
+    assert [name for name in names if any(f"{name}.".startswith(f"{old}.") for old in MOVED)] == []

@@ -1,30 +1,89 @@
-"""Mean, variance and optimal control of diffusion with a random coefficient."""
+"""Mean, variance and optimal control of diffusion with a random coefficient.
+
+State a problem with ``load`` or ``Problem``. ``solve`` then gives the statistics of its solution, ``evaluate`` the
+outputs of draws that you choose, and ``optimise`` its optimal control.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-# Names are imported on first use, so that the command answers at once.
-_EXPORTS = {
+from lrns import aliases
+
+__version__ = "0.1.0"
+
+# Editors and type checkers read these imports. At run time each name is imported when it is first used, so that the
+# command answers at once.
+if TYPE_CHECKING:
+    from lrns import control
+    from lrns.analysis import shards
+    from lrns.analysis.forward import solve
+    from lrns.control.run import optimise
+    from lrns.errors import AccuracyWarning, ComputationError, InputError
+    from lrns.linalg import compression
+    from lrns.problem.control import Control, Risk
+    from lrns.problem.files import load
+    from lrns.problem.methods import Compression, Output, Sampling, Solver
+    from lrns.problem.models import Problem
+    from lrns.problem.physics import Boundary, Coefficient, Covariance, Element, Matrices, Mesh, Robin, Time
+    from lrns.results.plot import plot
+    from lrns.results.result import Result
+    from lrns.results.store import load_result, save_result
+
+__all__ = [
+    "AccuracyWarning",
+    "Boundary",
+    "Coefficient",
+    "Compression",
+    "ComputationError",
+    "Control",
+    "Covariance",
+    "Element",
+    "InputError",
+    "Matrices",
+    "Mesh",
+    "Output",
+    "Problem",
+    "Result",
+    "Risk",
+    "Robin",
+    "Sampling",
+    "Solver",
+    "Time",
+    "compression",
+    "control",
+    "load",
+    "load_result",
+    "optimise",
+    "plot",
+    "save_result",
+    "shards",
+    "solve",
+]
+
+_HOMES = {
+    "analysis.forward": "solve",
+    "control.run": "optimise",
     "errors": "AccuracyWarning ComputationError InputError",
-    "forward": "solve",
-    "control": "optimise",
-    "problem.files": "load",
     "problem.control": "Control Risk",
+    "problem.files": "load",
     "problem.models": "Boundary Coefficient Compression Covariance Element Matrices Mesh Output Problem Robin "
     "Sampling Solver Time",
     "results.plot": "plot",
     "results.result": "Result",
     "results.store": "load_result save_result",
 }
-_MODULES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
-__all__ = sorted(_MODULES)
 
+aliases.install()
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+if not TYPE_CHECKING:  # a type checker that saw this function would accept any name
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(f"lrns.{module}"), name)
+        if name in __all__ or name in aliases.MOVED:
+            return import_module(f"lrns.{name}")
         raise AttributeError(f"module 'lrns' has no attribute {name!r}")
-    return getattr(import_module(f"lrns.{_MODULES[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

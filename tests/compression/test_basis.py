@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from lrns.compression import compress, gram_sum, gram_sum_of_modes, leading_basis, rank_for, rank_for_energy, rmsre
+from lrns.linalg.compression import (
+    compress,
+    gram_sum,
+    gram_sum_of_modes,
+    leading_basis,
+    rank_for,
+    rank_for_energy,
+    rmsre,
+)
 
 
 def test_the_papers_ranks():

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lrns.compression import (
+from lrns.linalg.compression import (
     SharedBasis,
     compress,
     energy_ratios,

@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 
 from benchmarks.problems import paper_control
 from lrns.assembly import build
+from lrns.assembly.norms import norm
 from lrns.control import optimise, reduction
 from lrns.errors import InputError
-from lrns.norms import norm
-from lrns.sampling import Draws
+from lrns.inputs.draws import Draws
 from lrns.study.one_mode import objectives
 
 METHODS = ["newton", "lbfgs", "steepest-descent", "sgd"]

@@ -7,18 +7,18 @@ from hypothesis import strategies as st
 from oracle import assert_close, prepared, small
 
 from benchmarks.problems import TOLERANCES, VARIATIONS, paper, varied
-from lrns.accuracy import choice
-from lrns.accuracy.importance import by_importance
-from lrns.accuracy.pilots import Pilots
-from lrns.forward import solve
-from lrns.norms import relative_error
+from lrns.analysis import tally
+from lrns.analysis.forward import solve
+from lrns.analysis.simulation import simulate
+from lrns.assembly.norms import relative_error
+from lrns.inputs.draws import Draws
+from lrns.linalg.workers import Workers
 from lrns.problem.models import Solver
-from lrns.sampling import Draws
-from lrns.simulation import simulate
+from lrns.solvers import choice
+from lrns.solvers.accuracy.importance import by_importance
+from lrns.solvers.accuracy.pilots import Pilots
 from lrns.solvers.direct import Direct
-from lrns.statistics import tally
-from lrns.system import full_system
-from lrns.workers import Workers
+from lrns.solvers.system import full_system
 
 
 def errors(ensemble, run, exact):

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from oracle import assert_close
 from scipy.sparse.linalg import spsolve
 
-from lrns.kernels import jit
-from lrns.kernels.dense import PIVOTS, invert, symmetric_product
-from lrns.kernels.factor import factorise, substitute
-from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.products import Compressed, Strips, times_wide
-from lrns.pattern import Pattern
-from lrns.separation import time_profile
-from lrns.structure import Structure, elimination_order, restrict_pattern
+from lrns.linalg.kernels import jit
+from lrns.linalg.kernels.dense import PIVOTS, invert, symmetric_product
+from lrns.linalg.kernels.factor import factorise, substitute
+from lrns.linalg.kernels.lanes import aligned, lanes_of
+from lrns.linalg.kernels.products import Compressed, Strips, times_wide
+from lrns.linalg.pattern import Pattern
+from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
+from lrns.linalg.time_profiles import time_profile
 
 quick = settings(max_examples=40, deadline=None, derandomize=True)
 seeds = st.integers(0, 2**16)
@@ -33,7 +33,7 @@ def test_factorisation_solves_any_pattern(size, density, seed):
     order = elimination_order(whole, np.arange(size))
     assert sorted(order) == list(range(size))
     pattern = restrict_pattern(whole, order)[0]
-    structure = Structure(pattern)
+    structure = SymbolicFactor(pattern)
     shared, own = np.where(pattern.rows == pattern.columns, size + 1.0, 0.0), rng.uniform(-1, 1, (len(pattern), 4))
     factor, pivots, loads = aligned(structure.entries, 4), aligned(size, 4), rng.normal(size=(size, 4))
     factorise(structure.panels, structure.places, shared, own, factor, pivots, lanes_of(own))
@@ -85,7 +85,8 @@ def test_kernels_run_without_avx_and_without_a_cache(tmp_path):
     """Compiled for the plainest x86-64 or other CPU, with the only allowed cache location unusable."""
     script = """
 import numpy as np
-from lrns.kernels.products import Strips, dense_product
+from lrns.linalg.kernels.products import Strips
+from lrns.linalg.kernels.products import dense_product
 matrix, block = np.arange(12.0).reshape(4, 3), np.arange(24.0).reshape(3, 8)
 assert (Strips.of(matrix).times(block) == matrix @ block).all()
 assert dense_product.stats.cache_path is None

@@ -3,10 +3,10 @@
 import pytest
 from oracle import assert_close, small
 
-from lrns import forward
+from lrns.analysis import forward
+from lrns.analysis.forward import solve
+from lrns.analysis.shards import merge_shards, run_shard, write_plan
 from lrns.errors import InputError
-from lrns.forward import solve
-from lrns.shards import merge_shards, run_shard, write_plan
 
 SOLVERS = [{"method": "direct"}, {"method": "reduced"}, {"method": "lrns"}, {"method": "lrns", "tau": 0.4}]
 

@@ -7,11 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import prepared, small
 
+from lrns.analysis.forward import solve
+from lrns.analysis.moments import Moments
+from lrns.assembly.draws import draws_for
 from lrns.errors import InputError
-from lrns.forward import solve
+from lrns.inputs import samplers
 from lrns.problem.models import Sampling
-from lrns.sampling import draws_for, points
-from lrns.statistics.moments import Moments
 
 METHODS = ["monte-carlo", "antithetic", "latin-hypercube", "sobol"]
 LAWS = {
@@ -49,7 +50,7 @@ def test_seeds_and_purposes_share_no_draws(wild):
     assert len(np.unique(tables)) == np.size(tables)
 
 
-@pytest.mark.parametrize("design", [points.latin_hypercube, points.sobol])
+@pytest.mark.parametrize("design", [samplers.latin_hypercube, samplers.sobol])
 @pytest.mark.parametrize("size", [2, 16, 128])
 def test_each_replicate_is_stratified(design, size):
     table = design(5, np.arange(4 * size), 6, 4).reshape(size, 4, 6)

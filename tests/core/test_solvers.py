@@ -6,19 +6,19 @@ import scipy.linalg
 from oracle import assert_close, dense_solutions, prepared, series_inverse, small
 from scipy.sparse.linalg import splu
 
+from lrns.analysis.simulation import simulate
 from lrns.errors import ComputationError, InputError
-from lrns.kernels.sweeps import Steps
-from lrns.march import Block
+from lrns.inputs.draws import Draws
+from lrns.linalg.kernels.sweeps import Steps
+from lrns.linalg.workers import Workers
 from lrns.problem.models import Solver
-from lrns.sampling import Draws
-from lrns.simulation import simulate
 from lrns.solvers import full, multigrid
-from lrns.solvers.base import Inverse
-from lrns.solvers.basis import paper_basis, perturbation_gram
 from lrns.solvers.direct import Direct
+from lrns.solvers.interface import Inverse
 from lrns.solvers.neumann import Neumann
-from lrns.system import full_system
-from lrns.workers import Workers
+from lrns.solvers.paper_basis import paper_basis, perturbation_gram
+from lrns.solvers.stepper import BlockStepper
+from lrns.solvers.system import full_system
 
 SCHEMES = {
     "crank-nicolson": {},
@@ -86,7 +86,7 @@ def test_fused_sweeps_equal_the_plain_march():
     ensemble, draws = prepared(small(time__damped_start=True))
     system, rng = full_system(ensemble, Workers()), np.random.default_rng(1)
     for solver in solvers(system):
-        inverse = Block(solver, draws.take(0, 3)).inverse(0)
+        inverse = BlockStepper(solver, draws.take(0, 3)).inverse(0)
         own = rng.normal(size=(ensemble.grid.steps, system.size, solver.width))
         steps = Steps(system.inertia, ensemble.grid.theta, system.loads, own)
         for transpose in (False, True):
@@ -101,7 +101,7 @@ def test_adjoint_is_the_transpose_of_the_march():
     ensemble, draws = prepared(small(time__scheme="backward-euler", boundary=[robin]))
     system, rng = full_system(ensemble, Workers()), np.random.default_rng(2)
     for solver in solvers(system):
-        block = Block(solver, draws.take(0, solver.width))
+        block = BlockStepper(solver, draws.take(0, solver.width))
         left, right = rng.normal(size=(2, ensemble.grid.steps, system.size, solver.width))
         forward, backward = block.response(own=right), block.response(own=left, adjoint=True)
         assert_close((left * forward).sum(axis=(0, 1)), (backward * right).sum(axis=(0, 1)), 1e-12)
@@ -113,7 +113,7 @@ def test_lemma_3_8_in_the_energy_norm_with_the_bound_from_the_range():
     mean = system.pattern.matrix(system.matrix).toarray()
     root, (lower, upper) = np.linalg.cholesky(mean), ensemble.perturbation.bounds(rows)
     for order in (0, 2, 6):
-        block = Block(Neumann(system, order), rows)
+        block = BlockStepper(Neumann(system, order), rows)
         columns = np.array([block.inverse(0).solve(np.repeat(column[:, None], 8, axis=1)) for column in mean])
         for lane in range(8):
             perturbation = system.pattern.matrix(block.terms.values[:, lane]).toarray()

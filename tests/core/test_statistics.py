@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import assert_close, dense_solutions, prepared, small
 
+from lrns.analysis import tally
+from lrns.analysis.forward import solve
+from lrns.analysis.moments import Moments
 from lrns.errors import InputError
-from lrns.forward import solve
-from lrns.statistics import tally
-from lrns.statistics.moments import Moments
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)

@@ -9,7 +9,8 @@ from scipy.special import gamma, kv
 
 from lrns.assembly import expand
 from lrns.errors import AccuracyWarning, InputError
-from lrns.fields import Kernel, expansion
+from lrns.inputs import karhunen_loeve as expansion
+from lrns.inputs.covariance import Kernel
 from lrns.problem.models import Problem
 
 # Of exp(-|x - y| / length) on (0, 1), from its transcendental equations.

@@ -5,7 +5,7 @@ import pytest
 import skfem
 from assembly.cases import ELEMENTS, GROUNDED, box
 
-from lrns.forward import solve
+from lrns.analysis.forward import solve
 from lrns.problem.models import Problem
 
 

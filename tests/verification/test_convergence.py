@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from assembly.cases import ELEMENTS, GROUNDED, box, model
 
-from lrns.forward import solve
+from lrns.analysis.forward import solve
 from lrns.problem.models import Problem
 
 

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from lrns.errors import InputError
-from lrns.study.config import Study, stated
+from lrns.study.config import Study
+from lrns.study.config import stated
 from lrns.study.jobs import hold_lock
 from lrns.study.sources import library_files
 

@@ -2,7 +2,7 @@
 
 from time import perf_counter
 
-from lrns.compression import leading_basis, rank_for
+from lrns.linalg.compression import leading_basis, rank_for
 from lrns.study.jobs import log_to
 from lrns.study.store import load, save
 

@@ -1,7 +1,7 @@
 """The draws Y_m, and how many of them give a coefficient that is not positive."""
 
+from lrns.assembly.draws import draws_for
 from lrns.problem.models import Sampling
-from lrns.sampling import draws_for
 from lrns.study.jobs import log_to
 from lrns.study.store import load, save
 

@@ -1,6 +1,6 @@
 """The eigenvalues of N, and the energy ratio at every rank."""
 
-from lrns.compression import energy_ratios, spectrum
+from lrns.linalg.compression import energy_ratios, spectrum
 from lrns.study.jobs import log_to
 from lrns.study.store import load, save
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from lrns.analysis.shards import merge_shards
 from lrns.problem.models import Problem
 from lrns.results.store import save_result
-from lrns.shards import merge_shards
 from lrns.study.jobs import log_to, usable_threads
 
 log_to(snakemake.log[0])

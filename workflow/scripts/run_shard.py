@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from lrns.analysis.shards import run_shard
 from lrns.problem.models import Problem
-from lrns.shards import run_shard
 from lrns.study.jobs import log_to, usable_threads
 
 log_to(snakemake.log[0])

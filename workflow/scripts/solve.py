@@ -1,7 +1,7 @@
 """One forward run on stored matrices and draws, with a stored basis U if the rule has one."""
 
+from lrns.inputs.draws import Draws
 from lrns.problem.models import Solver
-from lrns.sampling import Draws
 from lrns.study.jobs import log_to, usable_threads
 from lrns.study.runs import run_forward
 from lrns.study.store import load, save

@@ -1,8 +1,8 @@
 """One forward run with a fitted basis of k = ceil(tau N) vectors."""
 
-from lrns.compression import rank_for
+from lrns.inputs.draws import Draws
+from lrns.linalg.compression import rank_for
 from lrns.problem.models import Solver
-from lrns.sampling import Draws
 from lrns.study.jobs import log_to, usable_threads
 from lrns.study.runs import run_forward
 from lrns.study.store import load, save

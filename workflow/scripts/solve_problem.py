@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lrns.forward import solve
+from lrns.analysis.forward import solve
 from lrns.problem.models import Problem
 from lrns.results.folder import CHECKPOINT
 from lrns.results.store import save_result

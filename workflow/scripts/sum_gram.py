@@ -2,8 +2,8 @@
 
 from time import perf_counter
 
-from lrns.sampling import Draws
-from lrns.solvers.basis import perturbation_gram
+from lrns.inputs.draws import Draws
+from lrns.solvers.paper_basis import perturbation_gram
 from lrns.study.jobs import log_to
 from lrns.study.store import load, save
 

@@ -1,7 +1,7 @@
 """Fill numba's cache."""
 
+from lrns.analysis.precompile import precompile
 from lrns.study.jobs import log_to
-from lrns.warm import warm
 
 log_to(snakemake.log[0])
-warm()
+precompile()

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from lrns.arrays import Array
+from lrns.assembly.ensemble import Perturbation
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
 from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
-from lrns.ensemble import Perturbation
 from lrns.errors import InputError
-from lrns.fields import Kernel, KLBasis, karhunen_loeve
+from lrns.inputs.covariance import Kernel
+from lrns.inputs.karhunen_loeve import KLBasis, karhunen_loeve
 from lrns.problem.models import Coefficient
 
 Mode = Callable[[int], Array]  # i -> mode i at the quadrature points, (cells, points per cell)

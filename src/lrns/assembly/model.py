@@ -11,6 +11,7 @@ import numpy as np
 from lrns.arrays import Array
 from lrns.assembly.coefficient import deterministic, expanded, expansion
 from lrns.assembly.conditions import Conditions, impose, require_regular
+from lrns.assembly.ensemble import Drift, Ensemble
 from lrns.assembly.limits import require_room
 from lrns.assembly.outside import from_matrices
 from lrns.assembly.perturbations import AssembledPerturbation
@@ -18,15 +19,15 @@ from lrns.assembly.quantities import quantities
 from lrns.assembly.realisations import read_realisations
 from lrns.assembly.space import Space, over_time, varies_in_time
 from lrns.assembly.stiffness import StiffnessMap, products_per_cell
-from lrns.ensemble import Drift, Ensemble
+from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import AccuracyWarning, InputError
-from lrns.fields import Kernel, KLBasis, is_resolved
+from lrns.inputs.covariance import Kernel
+from lrns.inputs.karhunen_loeve import KLBasis, is_resolved
 from lrns.mesh import box_mesh, from_skfem, read_mesh
 from lrns.mesh.geometry import format_point
 from lrns.mesh.objects import box_shape
 from lrns.mesh.shapes import Shape
 from lrns.problem.models import Problem
-from lrns.timegrid import TimeGrid
 
 JUMP = 1e-3  # initial and boundary data disagree if they differ by this share of their largest value
 ROUNDING = 1e-15  # and by more than sin(2*pi) differs from zero

@@ -7,14 +7,14 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from lrns.arrays import Array, Sparse
+from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import LinearPerturbation
 from lrns.assembly.space import over_time
-from lrns.ensemble import Ensemble
+from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import InputError
-from lrns.pattern import Pattern
+from lrns.linalg.pattern import Pattern
 from lrns.problem.models import Matrices
-from lrns.timegrid import TimeGrid
 
 ROUNDING = 1e-12  # of an entry against the largest, in the tests for symmetry and for a singular matrix
 

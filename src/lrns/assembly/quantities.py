@@ -7,9 +7,9 @@ import scipy.sparse as sp
 
 from lrns.arrays import Array, Sparse
 from lrns.assembly.conditions import Conditions
+from lrns.assembly.ensemble import Ensemble, Quantities
 from lrns.assembly.limits import require_room
 from lrns.assembly.space import Space
-from lrns.ensemble import Ensemble, Quantities
 from lrns.errors import InputError
 from lrns.mesh.geometry import Part
 from lrns.mesh.probing import probe_matrix

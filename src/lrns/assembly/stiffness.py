@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrns.arrays import Array
+from lrns.linalg.pattern import Pattern
 from lrns.mesh.quadrature import Quadrature
 from lrns.mesh.shapes import Shape
-from lrns.pattern import Pattern
 
 WORKSPACE = 2**24  # numbers in the temporary arrays of one batch
 MAX_BATCH = 32

@@ -33,9 +33,9 @@ def inspect(options: Namespace) -> int:
 
 def check(options: Namespace) -> int:
     problem = lrns.load(options.path)
-    from lrns.forecast import forecast
+    from lrns.analysis.resources import estimate_resources
 
-    found = forecast(problem)
+    found = estimate_resources(problem)
     print(f"{options.path} is valid.")
     print(f"size: {found.nodes:,} nodes, {found.unknowns:,} unknowns, {found.steps:,} steps")
     print(f"randomness: {found.terms} terms, {found.samples:,} draws")

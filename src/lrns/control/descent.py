@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from lrns.checkpoint import Checkpoint
+from lrns.assembly.norms import ratio
 from lrns.control.objective import Objective, Point
 from lrns.control.optimisers import BATCHES, STEPS, Memory
-from lrns.norms import ratio
 from lrns.problem.control import Control
+from lrns.results.checkpoint import Checkpoint
 
 
 @dataclass

@@ -16,13 +16,13 @@ from lrns.arrays import Array
 from lrns.control.design import Design
 from lrns.control.risk import Assessment, assess
 from lrns.errors import ComputationError
-from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.products import Compressed, sparse_products
-from lrns.march import Block
+from lrns.inputs.draws import Draws
+from lrns.linalg.kernels.lanes import aligned, lanes_of
+from lrns.linalg.kernels.products import Compressed, sparse_products
+from lrns.linalg.workers import Workers
 from lrns.problem.control import Risk
-from lrns.sampling import Draws
-from lrns.solvers.base import Solver
-from lrns.workers import Workers
+from lrns.solvers.interface import BlockSolver
+from lrns.solvers.stepper import BlockStepper
 
 TASK = 16  # draws
 
@@ -41,7 +41,7 @@ class Point:
 class Objective:
     """``draws`` is None for the mean coefficient. Draws are marched anew in each pass, so memory holds one block."""
 
-    def __init__(self, design: Design, solver: Solver, draws: Draws | None, risk: Risk, workers: Workers) -> None:
+    def __init__(self, design: Design, solver: BlockSolver, draws: Draws | None, risk: Risk, workers: Workers) -> None:
         self.design = design
         self.solver = solver
         self.draws = draws
@@ -89,7 +89,7 @@ class Objective:
         """(controls, draws): q_m for each control, on one factorisation per draw."""
         loads = [self._loads(control) for control in controls]
 
-        def visit(block: Block, members: slice) -> tuple[Array, float]:
+        def visit(block: BlockStepper, members: slice) -> tuple[Array, float]:
             return np.column_stack([self._misfit(block.trajectory(each))[0] for each in loads]), 0.0
 
         return self._pass(visit)[0].T
@@ -112,7 +112,7 @@ class Objective:
             point.risk = assess(self.risk, self.costs(point.control))
         risk = point.risk
 
-        def visit(block: Block, members: slice) -> tuple[Array, Array]:
+        def visit(block: BlockStepper, members: slice) -> tuple[Array, Array]:
             tangent = block.response(push)
             forcing = self._track(tangent)
             if risk is None:
@@ -132,7 +132,7 @@ class Objective:
             product -= point.bend * (risk.curvatures @ changes / risk.curvatures.sum())
         return product
 
-    def trajectories(self, block: Block, control: Array) -> tuple[Array, Array]:
+    def trajectories(self, block: BlockStepper, control: Array) -> tuple[Array, Array]:
         """The states and the adjoints of a block, (S, n, W)."""
         states = block.trajectory(self._loads(control))
         return states, block.response(own=self._misfit(states)[1], adjoint=True)
@@ -141,7 +141,7 @@ class Objective:
         """The costs, and the sum of weights[m] grad q_m; by default their mean."""
         loads = self._loads(control)
 
-        def visit(block: Block, members: slice) -> tuple[Array, Array]:
+        def visit(block: BlockStepper, members: slice) -> tuple[Array, Array]:
             costs, slope = self._misfit(block.trajectory(loads))
             shares = np.full(block.count, 1 / self.count) if weights is None else weights[members]
             return costs, self._adjoint(block, slope, shares)
@@ -171,10 +171,10 @@ class Objective:
     def _lanes(self, values: Array) -> Array:
         return np.concatenate([values, np.zeros(self.solver.width - len(values))])
 
-    def _adjoint(self, block: Block, own: Array, weights: Array) -> Array:
+    def _adjoint(self, block: BlockStepper, own: Array, weights: Array) -> Array:
         return block.response(own=own, adjoint=True) @ self._lanes(weights)
 
-    def _pass(self, visit: Callable[[Block, slice], tuple[Array, Any]]) -> tuple[Array, Array]:
+    def _pass(self, visit: Callable[[BlockStepper, slice], tuple[Array, Any]]) -> tuple[Array, Array]:
         """A number or a row for each draw, and the sum of an array over the blocks, taken in a fixed order."""
         width = self.solver.width
 
@@ -182,7 +182,7 @@ class Objective:
             draws = None if self.draws is None else self.draws.take(first, min(first + TASK, self.count))
             numbers, total = [], 0.0
             for at in range(0, min(TASK, self.count - first), width):
-                block = Block(self.solver, None if draws is None else draws[at : at + width])
+                block = BlockStepper(self.solver, None if draws is None else draws[at : at + width])
                 lanes, part = visit(block, slice(first + at, first + at + block.count))
                 numbers.append(lanes[: block.count])
                 total += part

@@ -10,8 +10,8 @@ import numpy as np
 
 from lrns.arrays import Array
 from lrns.control.objective import Objective, Point
+from lrns.inputs.draws import Draws
 from lrns.problem.control import Control
-from lrns.sampling import Draws
 
 Memory = dict[str, Array]
 Operator = Callable[[Array], Array]

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrns.accuracy.pilots import Trajectory
-from lrns.accuracy.pod import Snapshots
 from lrns.arrays import Array
-from lrns.checkpoint import Checkpoint
+from lrns.assembly.norms import ratio
 from lrns.control.descent import Descent
 from lrns.control.objective import Objective, Point
-from lrns.march import Block
-from lrns.norms import ratio
+from lrns.inputs.draws import Draws
 from lrns.problem.control import Control
-from lrns.sampling import Draws
+from lrns.results.checkpoint import Checkpoint
+from lrns.solvers.accuracy.pilots import Trajectory
 from lrns.solvers.direct import Direct
-from lrns.system import reduced_system
+from lrns.solvers.reduced_basis.pod import Snapshots
+from lrns.solvers.stepper import BlockStepper
+from lrns.solvers.system import reduced_system
 
 ROUNDS = 4  # of fitting, optimising and verifying, each with more pilots and vectors than the last
 FIRST_PILOTS = 16
@@ -43,11 +43,13 @@ def fitted(full: Objective, control: Array, level: int, tolerance: float) -> Obj
     rank = min(int(FIRST_RANK * GROWTH**level), system.size)
     count = max(FIRST_PILOTS * 2**level, rank // system.ensemble.grid.steps)
     draws, scale = source.take(0, count), np.sqrt(system.basis.T @ system.ensemble.gram.diagonal())
-    state, adjoint = (np.ascontiguousarray(part[:, :, 0]) for part in full.trajectories(Block(exact, None), control))
+    state, adjoint = (
+        np.ascontiguousarray(part[:, :, 0]) for part in full.trajectories(BlockStepper(exact, None), control)
+    )
     sizes = [float(np.linalg.norm(part * scale)) or 1.0 for part in (state, adjoint)]
 
     def shapes(first: int) -> Array:
-        block = Block(exact, draws[first : first + exact.width])
+        block = BlockStepper(exact, draws[first : first + exact.width])
         parts = zip(full.trajectories(block, control), (state, adjoint), sizes, strict=True)
         fields = [(found[:, :, lane] - mean) / size for found, mean, size in parts for lane in range(block.count)]
         return np.vstack([Trajectory.of(rows, scale, min(1e-2, 100 * tolerance)).shapes for rows in fields])

@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from lrns.accuracy.choice import choose
+from lrns.analysis.estimates import estimate_fields
+from lrns.analysis.simulation import accumulate
 from lrns.arrays import Array
 from lrns.assembly import Model
-from lrns.checkpoint import Checkpoint
+from lrns.assembly.norms import ratio
 from lrns.control.descent import Descent
 from lrns.control.objective import Objective
+from lrns.control.preparation import PreparedControl
 from lrns.control.reduction import descend_reduced
 from lrns.control.risk import assess
-from lrns.control.setting import Setting
-from lrns.norms import ratio
+from lrns.inputs.draws import Draws
+from lrns.linalg.workers import Progress, working
 from lrns.problem.models import Problem, Solver
+from lrns.results.checkpoint import Checkpoint
 from lrns.results.result import Result
-from lrns.sampling import Draws
-from lrns.simulation import accumulate
-from lrns.statistics.estimates import estimate_fields
-from lrns.system import full_system
-from lrns.workers import Progress, working
+from lrns.solvers.choice import choose
+from lrns.solvers.system import full_system
 
 CHECKS = ("objective_reference", "residual_reference", "error_estimate", "fresh")
 Found = tuple[Descent, dict[str, Any], Objective]  # with entries for the summary, and the model for the fresh draws
@@ -46,7 +46,7 @@ def optimise(
     Without ``verify``, nothing is checked under the full model or on fresh draws, and those entries are None.
     """
     with working(threads, progress) as workers:
-        setting = Setting(problem, workers, model, basis)
+        setting = PreparedControl(problem, workers, model, basis)
         control, summary, judge = find_optimum(setting, checkpoint, verify)
         if verify:
             workers.report("fresh draws", 0, None)
@@ -62,7 +62,7 @@ def optimise(
 
 
 def find_optimum(
-    setting: Setting, checkpoint: Path | None = None, verify: bool = True
+    setting: PreparedControl, checkpoint: Path | None = None, verify: bool = True
 ) -> tuple[Array, dict[str, Any], Objective]:
     """The control alone, without the state's statistics; its entries of the summary; and a model to judge it by."""
     job, settings = setting.job, setting.settings
@@ -91,7 +91,7 @@ def find_optimum(
     return descent.point.control, summary, judge
 
 
-def _full(setting: Setting, saved: Checkpoint) -> Found:
+def _full(setting: PreparedControl, saved: Checkpoint) -> Found:
     objective, per_step = setting.chosen, setting.settings.gradient == "per-step"
     followed = objective.without_memory() if per_step else objective
     descent = Descent.resume(saved) or Descent.begin(followed)
@@ -102,7 +102,7 @@ def _full(setting: Setting, saved: Checkpoint) -> Found:
     return descent, {"solver": setting.method, "objective_initial": initial, "objective": final}, setting.exact
 
 
-def _reduced(setting: Setting, saved: Checkpoint, verify: bool) -> Found:
+def _reduced(setting: PreparedControl, saved: Checkpoint, verify: bool) -> Found:
     """The first basis is fitted at the mean design and checked at ours, so it can judge both; a later one cannot."""
     descent, outcome = descend_reduced(
         setting.exact, setting.nominal_control, setting.settings, setting.tolerance, saved, verify
@@ -121,7 +121,7 @@ def _reduced(setting: Setting, saved: Checkpoint, verify: bool) -> Found:
     return descent, summary, setting.exact if outcome.refitted else outcome.model
 
 
-def _reference(setting: Setting, descent: Descent, summary: dict[str, Any]) -> dict[str, float]:
+def _reference(setting: PreparedControl, descent: Descent, summary: dict[str, Any]) -> dict[str, float]:
     """The objective and the residual under ``direct`` with the true gradient, and the solver's error in the former."""
     value, residual = summary["objective"], descent.residual
     if setting.chosen is not setting.exact or setting.settings.gradient == "per-step":
@@ -133,7 +133,7 @@ def _reference(setting: Setting, descent: Descent, summary: dict[str, Any]) -> d
     return {"objective_reference": value, "residual_reference": residual, "error_estimate": error}
 
 
-def _fresh(setting: Setting, judge: Objective, control: Array) -> dict[str, Any] | None:
+def _fresh(setting: PreparedControl, judge: Objective, control: Array) -> dict[str, Any] | None:
     """Our control and the mean design on new draws. There are none if the draws come from a table."""
     draws, count = setting.job.draws, setting.settings.fresh_draws
     if np.isfinite(draws.limit):
@@ -149,7 +149,7 @@ def _fresh(setting: Setting, judge: Objective, control: Array) -> dict[str, Any]
     return found
 
 
-def _controlled_state(setting: Setting, control: Array, notes: list[str]) -> Result:
+def _controlled_state(setting: PreparedControl, control: Array, notes: list[str]) -> Result:
     """A forward run with the control added to the source."""
     job, workers = setting.job, setting.job.workers
     system = full_system(
@@ -157,7 +157,7 @@ def _controlled_state(setting: Setting, control: Array, notes: list[str]) -> Res
     )
     asked = Solver(method="direct") if setting.method == "direct" else job.problem.solver
     plan, solver = choose(system, job.draws, asked, job.levels, workers, job.draws.count, setting.basis)
-    counter = job.counter(solver)
-    tally = counter.empty()
-    accumulate(counter, tally, 0, job.draws.count, workers)
-    return job.result(plan, counter, tally, estimate_fields(counter, tally, workers), notes=notes)
+    evaluator = job.evaluator(solver)
+    tally = evaluator.empty()
+    accumulate(evaluator, tally, 0, job.draws.count, workers)
+    return job.result(plan, evaluator, tally, estimate_fields(evaluator, tally, workers), notes=notes)

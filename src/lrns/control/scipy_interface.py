@@ -5,10 +5,10 @@ from scipy.optimize import Bounds
 
 from lrns.arrays import Array
 from lrns.control.objective import Objective, Point
+from lrns.control.preparation import PreparedControl
 from lrns.control.reduction import fitted
-from lrns.control.setting import Setting
+from lrns.linalg.workers import Workers, working
 from lrns.problem.models import Problem
-from lrns.workers import Workers, working
 
 
 class FlatObjective:
@@ -47,7 +47,7 @@ def objective(problem: Problem, *, threads: int | None = None) -> FlatObjective:
     With ``reduced``, the basis is fitted once, at the mean coefficient's optimum, and nothing is verified.
     """
     with working(1):
-        setting = Setting(problem, Workers())
+        setting = PreparedControl(problem, Workers())
         model = setting.chosen
         if problem.solver.method == setting.method == "reduced":
             model = fitted(setting.exact, setting.nominal_control, 1, setting.tolerance)

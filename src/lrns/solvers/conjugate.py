@@ -6,12 +6,12 @@ import numpy as np
 
 from lrns.arrays import Array
 from lrns.errors import ComputationError
-from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.products import Compressed, lane_dots, lane_update
+from lrns.linalg.kernels.lanes import aligned, lanes_of
+from lrns.linalg.kernels.products import Compressed, lane_dots, lane_update
 from lrns.solvers import costs
-from lrns.solvers.base import Inverse
 from lrns.solvers.direct import NOT_DEFINITE
-from lrns.system import System
+from lrns.solvers.interface import Inverse
+from lrns.solvers.system import System
 
 MAX_ITERATIONS = 5000
 UNKNOWN_LOWER_BOUND = 0.01  # stands in for min(a / mean) where only matrices are given

@@ -1,6 +1,6 @@
 """A model of the seconds per draw on one core. It uses sizes alone, so choices made by it are the same everywhere."""
 
-from lrns.ensemble import Ensemble
+from lrns.assembly.ensemble import Ensemble
 
 ENTRY = 0.14e-9  # one multiply-add of a sparse kernel, per lane, with its data in cache
 DENSE = 0.06e-9  # one multiply-add in BLAS

@@ -4,13 +4,13 @@ import numpy as np
 
 from lrns.arrays import Array
 from lrns.errors import ComputationError
-from lrns.kernels.dense import PIVOTS, invert, symmetric_product
-from lrns.kernels.factor import factorise, substitute
-from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.sweeps import Steps, sweep_dense, sweep_direct
+from lrns.linalg.kernels.dense import PIVOTS, invert, symmetric_product
+from lrns.linalg.kernels.factor import factorise, substitute
+from lrns.linalg.kernels.lanes import aligned, lanes_of
+from lrns.linalg.kernels.sweeps import Steps, sweep_dense, sweep_direct
 from lrns.solvers import costs
-from lrns.solvers.base import Inverse
-from lrns.system import System
+from lrns.solvers.interface import Inverse
+from lrns.solvers.system import System
 
 INVERTED_PER_STEP = 2  # an explicit inverse repays its cost up to this many unknowns for each step that uses it
 NOT_DEFINITE = (
@@ -28,7 +28,7 @@ class Factor(Inverse):
     """The factors of K + K_m for a block. With ``strict``, a matrix that is not positive definite is an error."""
 
     def __init__(self, system: System, values: Array, strict: bool = True) -> None:
-        structure, width = system.structure, values.shape[1]
+        structure, width = system.symbolic_factor, values.shape[1]
         self.panels = structure.panels
         self.values = aligned(structure.entries, width)
         pivots = aligned(system.size, width)
@@ -87,5 +87,5 @@ class Direct:
         system, ensemble = self.system, self.system.ensemble
         if system.is_reduced:
             return costs.reduced(ensemble, system.size)
-        entries, work = system.structure.entries, system.structure.work
+        entries, work = system.symbolic_factor.entries, system.symbolic_factor.work
         return costs.factorised(system.size, entries, work, ensemble.grid.steps, costs.factorisations(ensemble))

@@ -5,9 +5,9 @@ import pyamg
 import scipy.sparse as sp
 
 from lrns.arrays import Array
-from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.products import Compressed, Strips, gauss_seidel, sparse_product
-from lrns.system import System
+from lrns.linalg.kernels.lanes import aligned, lanes_of
+from lrns.linalg.kernels.products import Compressed, Strips, gauss_seidel, sparse_product
+from lrns.solvers.system import System
 
 COARSEST = 300
 

@@ -5,16 +5,16 @@ import scipy.linalg
 
 from lrns.arrays import Array
 from lrns.errors import ComputationError
-from lrns.kernels.lanes import aligned, lanes_of
-from lrns.kernels.products import STRIP, Compressed, Strips
-from lrns.kernels.sweeps import Series, Steps, apply_series, next_term, sweep_series
-from lrns.sampling import Draws
+from lrns.inputs.draws import Draws
+from lrns.linalg.kernels.lanes import aligned, lanes_of
+from lrns.linalg.kernels.products import STRIP, Compressed, Strips
+from lrns.linalg.kernels.sweeps import Series, Steps, apply_series, next_term, sweep_series
+from lrns.linalg.workers import Workers
 from lrns.solvers import costs
-from lrns.solvers.base import Inverse
 from lrns.solvers.conjugate import dots
 from lrns.solvers.direct import Factor
-from lrns.system import System
-from lrns.workers import Workers
+from lrns.solvers.interface import Inverse
+from lrns.solvers.system import System
 
 POWER_STEPS = 12  # between two looks at the spectral radius
 POWER_ROUNDS = 12
@@ -82,7 +82,7 @@ class Neumann:
 
     def cost(self) -> float:
         system = self.system
-        entries = system.structure.entries + system.size * self.q_transposed.rows // 2
+        entries = system.symbolic_factor.entries + system.size * self.q_transposed.rows // 2
         return costs.iterated(system.size, entries, len(system.pattern), system.ensemble.grid.steps, self.order + 1)
 
     def require_convergence(self, draws: Draws, start: int, stop: int, workers: Workers) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 
 from lrns.arrays import Array, Sparse
 from lrns.assembly import build
-from lrns.compression import compress, glram, rank_for, rmsre, truncated_svd
+from lrns.assembly.draws import draws_for
+from lrns.linalg.compression import compress, glram, rank_for, rmsre, truncated_svd
+from lrns.linalg.workers import working
 from lrns.problem.models import Problem
-from lrns.sampling import draws_for
-from lrns.workers import working
 
 Answer = TypeVar("Answer")
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from lrns.arrays import Array
 from lrns.assembly import Model
+from lrns.control.preparation import PreparedControl
 from lrns.control.run import find_optimum, optimise
-from lrns.control.setting import Setting
+from lrns.linalg.workers import working
 from lrns.problem.models import Problem
 from lrns.problem.provenance import describe
-from lrns.workers import working
 
 
 def run_control(problem: Problem, model: Model, basis: Array | None, threads: int, shown: bool) -> dict[str, Any]:
@@ -17,6 +17,6 @@ def run_control(problem: Problem, model: Model, basis: Array | None, threads: in
         result = optimise(problem, threads=threads, model=model, basis=basis)
         return {"control": result.control, "summary": result.summary, "mean": result.mean} | result.extras
     with working(threads) as workers:
-        setting = Setting(problem, workers, model, basis)
+        setting = PreparedControl(problem, workers, model, basis)
         control, summary, _ = find_optimum(setting)
     return {"control": setting.design.nodal(control), "summary": summary | {"problem": describe(problem)}}

@@ -8,7 +8,7 @@ from matplotlib.cbook import get_sample_data
 from PIL import Image, ImageOps
 
 from lrns.arrays import Array
-from lrns.compression import compress, glram
+from lrns.linalg.compression import compress, glram
 
 
 def read_images(files: Sequence[str]) -> list[Array]:

@@ -3,21 +3,21 @@
 from dataclasses import asdict
 from typing import Any
 
+from lrns.analysis.precompile import precompile
+from lrns.analysis.simulation import simulate
 from lrns.arrays import Array
-from lrns.ensemble import Ensemble
+from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.norms import norm, ratio
 from lrns.errors import ComputationError
-from lrns.norms import norm, ratio
+from lrns.inputs.draws import Draws
 from lrns.problem.models import Solver
-from lrns.sampling import Draws
-from lrns.simulation import simulate
-from lrns.warm import warm
 
 
 def run_forward(
     ensemble: Ensemble, draws: Draws, solver: Solver, threads: int, basis: Array | None = None, strict: bool = True
 ) -> dict[str, Any]:
     """The simulation's entries and its settings. Without ``strict``, a breakdown gives a run whose mean is None."""
-    warm(solver)
+    precompile(solver)
     try:
         simulation = simulate(ensemble, draws, solver, threads=threads, basis=basis, strict=strict)
     except ComputationError as error:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from lrns.arrays import Array
-from lrns.ensemble import Ensemble
-from lrns.norms import relative_error
+from lrns.assembly.draws import draws_for
+from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.norms import relative_error
 from lrns.problem.models import Sampling, Solver
-from lrns.sampling import draws_for
 from lrns.study.runs import run_forward
 
 

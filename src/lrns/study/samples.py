@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from lrns.analysis.simulation import simulate
 from lrns.arrays import Array
 from lrns.assembly import Model
-from lrns.fields import KLBasis
+from lrns.inputs.draws import Draws
+from lrns.inputs.karhunen_loeve import KLBasis
 from lrns.problem.models import Coefficient, Solver
-from lrns.sampling import Draws
-from lrns.simulation import simulate
 
 
 def sample_fields(model: Model, coefficient: Coefficient, field: KLBasis, draws: Array) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.archive import read_archive, write_archive
+from lrns.results.archive import read_archive, write_archive
 from lrns.results.atomic import atomic_write
 
 

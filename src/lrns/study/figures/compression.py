@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lrns.arrays import Array
-from lrns.compression import rank_for
+from lrns.linalg.compression import rank_for
 from lrns.study.figures.canvas import panels, percent
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrns.ensemble import Ensemble
-from lrns.norms import relative_error
+from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.norms import relative_error
 from lrns.study.tables.table import Column, Row, Table, as_published, beside
 
 OPTIMISERS = {

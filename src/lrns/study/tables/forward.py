@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrns.compression import rank_for
-from lrns.ensemble import Ensemble
-from lrns.norms import relative_error
+from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.norms import relative_error
+from lrns.linalg.compression import rank_for
 from lrns.study.tables.table import Column, Row, Table, as_published, beside
 
 TAU = Column("tau", "τ", ".0%")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lrns.arrays import Array
-from lrns.ensemble import Ensemble
-from lrns.norms import relative_error
+from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.norms import relative_error
 from lrns.study.tables.table import SIGMA, Column, Row, Table
 
 GROWTH = 10

@@ -1,1 +1,0 @@
-"""Meeting a tolerance: exact pilot solves, error estimates, the fitted basis and the choice of method."""

@@ -1,0 +1,88 @@
+"""Running mean and spread of a vector that varies in time. Memory does not grow with the number of draws."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from lrns.arrays import Array
+from lrns.linalg.kernels.lanes import lanes_of
+from lrns.linalg.kernels.moments import absorb, merge_products
+
+
+@dataclass
+class Moments:
+    """``spread`` sums the squared deviations from the mean, (T, n), or their outer products, (T, n, n)."""
+
+    counts: Array  # draws in each replicate; one entry if the draws are independent
+    mean: Array  # (T, n)
+    spread: Array
+    sums: Array  # (replicates, T, n)
+
+    @classmethod
+    def empty(cls, rows: int, size: int, replicates: int, outer: bool = False) -> "Moments":
+        spread = np.zeros((rows, size, size) if outer else (rows, size))
+        counts = np.zeros(max(replicates, 1), np.int64)
+        return cls(counts, np.zeros((rows, size)), spread, np.zeros((replicates, rows, size)))
+
+    def fill(self, values: Iterable[Array], groups: Array) -> None:
+        """Make empty moments those of T arrays (draws, n)."""
+        self.close(groups)
+        weights = np.vstack([np.full(len(groups), 1 / len(groups)), np.equal.outer(range(len(self.sums)), groups)])
+        for t, table in enumerate(values):  # one at a time, which stays in the cache
+            totals = weights @ table
+            self.mean[t], self.sums[:, t] = totals[0], totals[1:]
+            centred = table - totals[0]
+            if self.spread.ndim == 3:
+                np.matmul(centred.T, centred, out=self.spread[t])
+            else:
+                np.einsum("mn,mn->n", centred, centred, out=self.spread[t])
+
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    def absorb(self, values: Array, rows: Array, groups: Array) -> None:
+        """Add a block of draws to some rows: values[s] (n, W) to row rows[s], unless that is -1.
+
+        Once every row has had the block, ``close`` counts it.
+        """
+        absorb(values, rows, groups, self.count, self.mean, self.spread, self.sums, lanes_of(values))
+
+    def close(self, groups: Array) -> None:
+        np.add.at(self.counts, groups, 1)
+
+    def merge(self, other: "Moments") -> None:
+        """Add the moments of other draws, by Chan's update."""
+        old, new = self.count, other.count
+        if new == 0:
+            return
+        jump, weight = other.mean - self.mean, old * new / (old + new)
+        if self.spread.ndim == 3:
+            merge_products(self.spread, other.spread, jump, weight)
+        else:
+            self.spread += other.spread + weight * jump**2
+        self.mean += new / (old + new) * jump
+        self.sums += other.sums
+        self.counts += other.counts
+
+    def replicate_deviations(self) -> Array:
+        """(replicates, T, n), scaled so that their squares add up to the variance of the mean."""
+        used = np.flatnonzero(self.counts)
+        scale = np.sqrt(len(used) / max(len(used) - 1, 1)) / self.count
+        return scale * (self.sums[used] - self.counts[used, None, None] * self.mean)
+
+    def variance(self) -> Array:
+        return self.spread / max(self.count - 1, 1)
+
+    def standard_error(self) -> Array:
+        """Of the mean, entry by entry: from the scatter of the replicates, or of the draws if they are independent."""
+        if len(self.sums):
+            return np.sqrt(np.square(self.replicate_deviations()).sum(axis=0))
+        return np.sqrt(self.variance() / self.count)
+
+    def confidence_factor(self) -> float:
+        """The mean, plus or minus this many standard errors, is Student's 95 % interval."""
+        independent = np.count_nonzero(self.counts) if len(self.sums) else self.count
+        return float(stdtrit(max(independent - 1, 1), 0.975))

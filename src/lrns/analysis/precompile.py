@@ -1,0 +1,70 @@
+"""Compile the kernels, or load them from the cache, ahead of the work that is timed."""
+
+from functools import cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.analysis.simulation import simulate
+from lrns.arrays import Array
+from lrns.assembly.ensemble import Ensemble, Quantities
+from lrns.assembly.timegrid import TimeGrid
+from lrns.inputs.draws import Draws
+from lrns.linalg.kernels.products import WIDE, times_wide
+from lrns.linalg.pattern import Pattern
+from lrns.problem.models import Solver
+
+SIZE = 5
+SETTINGS = {
+    "direct": Solver(method="direct"),
+    "reduced": Solver(method="reduced", rank=2),
+    "series": Solver(method="lrns", order=1),
+    "iteration": Solver(method="lrns"),
+}
+
+
+class _Scaling:
+    """A_m = Y A / 10."""
+
+    terms = 1
+
+    def __init__(self, values: Array) -> None:
+        self.modes = values[None] / 10
+
+    def values(self, draws: Array) -> Array:
+        return draws @ self.modes
+
+    def bounds(self, draws: Array) -> None:
+        return None
+
+
+@cache
+def _run(kind: str) -> None:
+    stiffness = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(SIZE, SIZE), format="csr")
+    identity, pattern = sp.eye_array(SIZE, format="csr"), Pattern.of([stiffness])
+    row = identity[[0]]
+    ensemble = Ensemble(
+        points=np.zeros((SIZE, 1)),
+        grid=TimeGrid.uniform(1.0, 2, "crank-nicolson"),
+        pattern=pattern,
+        gram=identity,
+        mass=identity,
+        stiffness=stiffness,
+        perturbation=_Scaling(pattern.values(stiffness)),
+        loads=np.ones((3, SIZE)),
+        initial=np.zeros(SIZE),
+        fixed=np.zeros(0, int),
+        boundary=np.zeros((3, 0)),
+        quantities=Quantities(("u",), ("probe",), np.zeros((3, 1)), np.zeros(1, int), np.ones((3, 1)), row, row, row),
+    )
+    times_wide(stiffness, np.zeros((SIZE, WIDE)))
+    simulate(ensemble, Draws.of(np.array([[-1.0], [1.0]])), SETTINGS[kind], threads=1)
+
+
+def precompile(settings: Solver | None = None) -> None:
+    """Solve a tiny problem by each method that these settings can lead to; by default, by all."""
+    kinds = list(SETTINGS)
+    if settings is not None and settings.method != "lrns":
+        kinds = ["direct"] if settings.method == "direct" else ["reduced"]
+    for kind in kinds:
+        _run(kind)

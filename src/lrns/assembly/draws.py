@@ -1,0 +1,65 @@
+"""The draws that a problem's `sampling` section asks for, and the check that their coefficients are positive."""
+
+import numpy as np
+
+from lrns.assembly.ensemble import Ensemble
+from lrns.errors import InputError
+from lrns.inputs.draws import Draws, Generated, Listed
+from lrns.problem.models import Sampling
+from lrns.problem.tables import read_table
+
+DEFAULT_SAMPLES = 1000
+FIRST_BATCH = 512  # when sampling to a tolerance
+BATCH = 4096
+
+
+def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
+    """The draws that a problem asks for; a single one if nothing is random."""
+    perturbation = ensemble.perturbation
+    if perturbation.terms == 0:
+        return Listed(np.zeros((1, 0)))
+    first = sampling.samples or (
+        DEFAULT_SAMPLES if sampling.tolerance is None else min(FIRST_BATCH, sampling.max_samples)
+    )
+    table = ensemble.draws
+    if sampling.file is not None:
+        table = read_table(sampling.file, key="sampling.file")
+        if table.shape[1] != perturbation.terms:
+            raise InputError(
+                "sampling.file",
+                f"{sampling.file} has {table.shape[1]} columns, but the coefficient has {perturbation.terms} random "
+                "terms; give one row per draw and one column per term",
+            )
+    if table is not None:
+        if sampling.samples is not None and sampling.samples > len(table):
+            raise InputError(
+                "sampling.samples",
+                f"{sampling.samples} draws are asked for, but the file has {len(table)} rows; "
+                "lower the number, or leave it out to use them all",
+            )
+        return Listed(table, first) if sampling.tolerance is not None else Listed(table[: sampling.samples])
+    if sampling.condition != "none" and perturbation.bounds(np.zeros((1, perturbation.terms))) is None:
+        raise InputError("sampling.condition", "matrices alone do not show the coefficient's range; remove this key")
+    replicates = 0 if sampling.method == "monte-carlo" else sampling.replicates
+    return Generated(
+        first, perturbation, ensemble.distribution, sampling.method, sampling.seed, sampling.condition, replicates
+    )
+
+
+def require_elliptic(ensemble: Ensemble, draws: Draws, start: int, stop: int) -> None:
+    """Refuse draws whose coefficient is not positive (Assumption 4.1). Only a linear perturbation can have them."""
+    if ensemble.perturbation.modes is None or ensemble.perturbation.terms == 0:
+        return
+    count = 0
+    for first in range(start, stop, BATCH):
+        bounds = ensemble.perturbation.bounds(draws.take(first, min(first + BATCH, stop)))
+        if bounds is None:
+            return
+        count += int(np.count_nonzero(bounds[0] <= 0))
+    if count:
+        raise InputError(
+            "coefficient.sigma",
+            f"{count} of {stop - start} draws have a non-positive coefficient somewhere, so their problems are not "
+            "elliptic. Use a smaller sigma, condition the draws (sampling.condition: positive, or admissible), "
+            "or use a lognormal coefficient",
+        )

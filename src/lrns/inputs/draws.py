@@ -1,0 +1,136 @@
+"""The draws Y_m of a run: generated, conditioned or read from a file."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from lrns.arrays import Array
+from lrns.errors import InputError
+from lrns.inputs import samplers
+
+TRUNCATION = 3.0  # of the truncated normal distribution, which is not rescaled
+ATTEMPTS = 20_000  # for each conditioned draw
+STREAMS = {"pilot": 1, "fresh": 2}
+STREAM_SPACING = 8  # attempt i at a conditioned draw uses stream + i * STREAM_SPACING
+
+
+class RandomCoefficient(Protocol):
+    """What a sampler must know of the coefficient in order to draw for it, and to reject the draws that do not suit."""
+
+    @property
+    def terms(self) -> int:
+        """The number of random variables in one draw."""
+
+    @property
+    def modes(self) -> Array | None:
+        """(terms, entries) such that a draw's matrix is ``draw @ modes``, or None if it is not linear in the draw."""
+
+    def bounds(self, draws: Array) -> tuple[Array, Array] | None:
+        """For each draw, bounds lower <= a_m / mean <= upper over the quadrature points; None if they are unknown.
+
+        They may be loose, but lower <= 0 or upper >= 2 only where that is so of the coefficient itself.
+        A draw's bounds do not depend on the other draws in the call.
+        """
+
+
+class Draws(ABC):
+    """``count`` draws, which fall into ``replicates`` independent groups; 0 if all draws are independent."""
+
+    count: int
+    replicates: int = 0
+    limit: float = np.inf  # how many could be taken
+
+    @abstractmethod
+    def take(self, start: int, stop: int) -> Array:
+        """(stop - start, terms)."""
+
+    @abstractmethod
+    def apart(self, purpose: str) -> "Draws":
+        """Draws like these in an order unrelated to them, to serve as "pilot" or as "fresh" draws."""
+
+    def groups(self, start: int, stop: int) -> Array:
+        """The replicate of each draw."""
+        return np.zeros(stop - start, np.int64)
+
+    @staticmethod
+    def of(table: Array) -> "Draws":
+        return Listed(np.asarray(table, float))
+
+
+class Listed(Draws):
+    """The rows of a table, taken to be independent."""
+
+    def __init__(self, table: Array, count: int | None = None) -> None:
+        self.table = table
+        self.limit = len(table)
+        self.count = min(count or len(table), len(table))
+
+    def take(self, start: int, stop: int) -> Array:
+        return self.table[start:stop]
+
+    def apart(self, purpose: str) -> Draws:
+        """The same rows, shuffled: their distribution is unknown, and the table may be sorted."""
+        return Listed(np.random.default_rng(STREAMS[purpose]).permutation(self.table))
+
+
+@dataclass
+class Generated(Draws):
+    """An endless sequence, of which a run uses the first ``count``."""
+
+    count: int
+    perturbation: RandomCoefficient
+    distribution: str
+    method: str
+    seed: int
+    condition: str
+    replicates: int = 0
+    stream: int = 0
+
+    def take(self, start: int, stop: int) -> Array:
+        indices, terms = np.arange(start, stop), self.perturbation.terms
+        if self.method == "monte-carlo" or start == stop:
+            uniform = samplers.independent(self.seed, self.stream, indices, terms)
+        elif self.method == "antithetic":
+            uniform = samplers.antithetic(self.seed, indices, terms)
+        else:
+            design = samplers.sobol if self.method == "sobol" else samplers.latin_hypercube
+            uniform = design(self.seed, indices, terms, self.replicates)
+        return self._conditioned(self._distributed(uniform), indices)
+
+    def groups(self, start: int, stop: int) -> Array:
+        return np.arange(start, stop) // (2 if self.method == "antithetic" else 1) % max(self.replicates, 1)
+
+    def apart(self, purpose: str) -> Draws:
+        # One non-elliptic draw among these must not stop a run whose own draws are all elliptic.
+        condition = "positive" if self.condition == "none" else self.condition
+        return replace(self, method="monte-carlo", replicates=0, stream=STREAMS[purpose], condition=condition)
+
+    def _distributed(self, uniform: Array) -> Array:
+        if self.distribution == "uniform":
+            return 2 * uniform - 1
+        tail = ndtr(-TRUNCATION) if self.distribution == "truncated-normal" else 0.0
+        return ndtri(tail + (1 - 2 * tail) * uniform)
+
+    def _conditioned(self, draws: Array, indices: Array) -> Array:
+        """Replace each draw that breaks the condition by independent ones until one keeps it."""
+        if self.condition == "none" or (self.condition == "positive" and self.perturbation.modes is None):
+            return draws
+        pending = np.arange(len(draws))
+        for attempt in range(1, ATTEMPTS):
+            bounds = self.perturbation.bounds(draws[pending]) if len(pending) else None
+            if bounds is None:
+                return draws
+            pending = pending[(bounds[0] <= 0) | ((bounds[1] >= 2) & (self.condition == "admissible"))]
+            if len(pending) == len(draws) and attempt * len(draws) > 10 * ATTEMPTS:
+                break
+            stream = self.stream + attempt * STREAM_SPACING
+            draws[pending] = self._distributed(
+                samplers.independent(self.seed, stream, indices[pending], draws.shape[1])
+            )
+        raise InputError(
+            "sampling.condition",
+            f"almost no draw is {self.condition}; use a smaller coefficient.sigma, or a lognormal coefficient",
+        )

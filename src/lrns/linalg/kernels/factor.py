@@ -1,0 +1,216 @@
+"""Sparse LDL^T by panels of up to four columns, for W matrices at once, and the solves with it.
+
+A panel of w columns is stored row by row: its triangle (1/D on the diagonal), then w numbers for each row below.
+The factor is stored once, and a solve reads it straight up and then straight down.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.linalg.kernels.jit import inlined, kernel
+from lrns.linalg.kernels.lanes import Lanes, Pointer, view
+
+
+class Panels(NamedTuple):
+    """The structure of a factor. Each array but ``rows`` has an entry per panel and one for the end."""
+
+    first_column: Array
+    first_row: Array  # into ``rows``
+    first_value: Array
+    rows: Array
+
+
+@inlined
+def _subtract(
+    width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: int, d: Pointer, j: int, place: Pointer, c: int
+) -> None:
+    """Update column c of the current panel by the finished panel at column j, whose row ``begin`` is stored ``at``."""
+    m0 = m1 = m2 = m3 = f[at] * d[j]
+    if width > 1:
+        m1 = f[at + 1] * d[j + 1]
+    if width > 2:
+        m2 = f[at + 2] * d[j + 2]
+    if width > 3:
+        m3 = f[at + 3] * d[j + 3]
+    for k in range(begin, end):
+        target = place[rows[k]] + c
+        value = f[target] - f[at] * m0
+        if width > 1:
+            value -= f[at + 1] * m1
+        if width > 2:
+            value -= f[at + 2] * m2
+        if width > 3:
+            value -= f[at + 3] * m3
+        f[target] = value
+        at += width
+
+
+@inlined
+def _finish_panel(f: Pointer, at: int, width: int, height: int, d: Pointer, j: int) -> None:
+    """Dense LDL^T of a panel that has had all its updates."""
+    here = at
+    for r in range(width + height):
+        known = min(r, width)
+        for c in range(1, known):
+            for e in range(c):
+                f[here + c] -= f[here + e] * f[at + c * (c + 1) // 2 + e]
+        if r < width:
+            pivot = f[here + r]
+            for c in range(r):
+                pivot -= f[here + c] * f[here + c] * f[at + c * (c + 3) // 2]
+            d[j + r] = pivot
+            f[here + r] = 1.0 / pivot
+        for c in range(known):
+            f[here + c] = f[here + c] * f[at + c * (c + 3) // 2]
+        here += min(r + 1, width)
+
+
+@kernel
+def factorise(
+    panels: Panels, places: Array, shared: Array, own: Array, factor: Array, pivots: Array, lanes: Lanes
+) -> None:
+    """Left-looking LDL^T of ``shared + own``, whose entries belong at ``places`` of the factor. No pivoting."""
+    f, d, rows = view(factor, lanes), view(pivots, lanes), view(panels.rows, lanes)
+    first_column, first_row, first_value = panels.first_column, panels.first_row, panels.first_value
+    count = len(first_column) - 1
+    for k in range(len(factor)):
+        f[k] = 0.0
+    values = view(own, lanes)
+    for k in range(len(places)):
+        f[places[k]] = values[k] + shared[k]
+
+    owner = np.full(len(pivots), 0, np.int64)
+    for p in range(count):
+        for j in range(first_column[p], first_column[p + 1]):
+            owner[j] = p
+    row_places = np.full(len(pivots), 0, np.int64)
+    place = view(row_places, lanes)
+    head = np.full(count, -1, np.int64)  # for each panel, a linked list of the finished panels that update it
+    following = np.full(count, -1, np.int64)
+    cursor = np.full(count, 0, np.int64)
+
+    for p in range(count):
+        first, width = first_column[p], first_column[p + 1] - first_column[p]
+        for r in range(width):
+            place[first + r] = first_value[p] + r * (r + 1) // 2
+        for k in range(first_row[p], first_row[p + 1]):
+            place[rows[k]] = first_value[p + 1] - (first_row[p + 1] - k) * width
+        q = head[p]
+        while q >= 0:
+            j, k, end = first_column[q], cursor[q], first_row[q + 1]
+            w = first_column[q + 1] - j
+            while k < end and rows[k] < first + width:
+                at, c = first_value[q + 1] - (end - k) * w, rows[k] - first
+                if w == 4:
+                    _subtract(4, f, at, rows, k, end, d, j, place, c)
+                else:
+                    _subtract(w, f, at, rows, k, end, d, j, place, c)
+                k += 1
+            after = following[q]
+            if k < end:
+                cursor[q], following[q] = k, head[owner[rows[k]]]
+                head[owner[rows[k]]] = q
+            q = after
+        k = first_row[p]
+        _finish_panel(f, first_value[p], width, first_row[p + 1] - k, d, first)
+        if k < first_row[p + 1]:
+            cursor[p], following[p] = k, head[owner[rows[k]]]
+            head[owner[rows[k]]] = p
+    row_places[0] = 0  # keeps the array behind ``place`` alive until here
+
+
+@inlined
+def _forward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: int, x: Pointer, j: int) -> None:
+    v0 = v1 = v2 = v3 = x[j]
+    x[j] = v0 * f[at]
+    if width > 1:
+        v1 = x[j + 1] - f[at + 1] * v0
+        x[j + 1] = v1 * f[at + 2]
+    if width > 2:
+        v2 = x[j + 2] - f[at + 3] * v0 - f[at + 4] * v1
+        x[j + 2] = v2 * f[at + 5]
+    if width > 3:
+        v3 = x[j + 3] - f[at + 6] * v0 - f[at + 7] * v1 - f[at + 8] * v2
+        x[j + 3] = v3 * f[at + 9]
+    at += width * (width + 1) // 2
+    for k in range(begin, end):
+        row = rows[k]
+        value = x[row] - f[at] * v0
+        if width > 1:
+            value -= f[at + 1] * v1
+        if width > 2:
+            value -= f[at + 2] * v2
+        if width > 3:
+            value -= f[at + 3] * v3
+        x[row] = value
+        at += width
+
+
+@inlined
+def _backward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: int, x: Pointer, j: int) -> None:
+    """``at`` is the end of the panel's values."""
+    v0 = v1 = v2 = v3 = x[j]
+    if width > 1:
+        v1 = x[j + 1]
+    if width > 2:
+        v2 = x[j + 2]
+    if width > 3:
+        v3 = x[j + 3]
+    for k in range(end - 1, begin - 1, -1):
+        at -= width
+        value = x[rows[k]]
+        v0 -= f[at] * value
+        if width > 1:
+            v1 -= f[at + 1] * value
+        if width > 2:
+            v2 -= f[at + 2] * value
+        if width > 3:
+            v3 -= f[at + 3] * value
+    at -= width * (width + 1) // 2
+    if width > 3:
+        x[j + 3] = v3
+        v2 -= f[at + 8] * v3
+        v1 -= f[at + 7] * v3
+        v0 -= f[at + 6] * v3
+    if width > 2:
+        x[j + 2] = v2
+        v1 -= f[at + 4] * v2
+        v0 -= f[at + 3] * v2
+    if width > 1:
+        x[j + 1] = v1
+        v0 -= f[at + 1] * v1
+    x[j] = v0
+
+
+@kernel
+def substitute(panels: Panels, factor: Array, block: Array, lanes: Lanes) -> None:
+    """Overwrite ``block`` (n, W) with (L D L^T)^-1 block. A factor with one axis is shared by all lanes."""
+    f, x, rows = view(factor, lanes), view(block, lanes), view(panels.rows, lanes)
+    column, row, value = (
+        view(panels.first_column, lanes),
+        view(panels.first_row, lanes),
+        view(panels.first_value, lanes),
+    )
+    count = len(panels.first_column) - 1
+    for p in range(count):
+        j, width = column[p], column[p + 1] - column[p]
+        if width == 1:
+            _forward(1, f, value[p], rows, row[p], row[p + 1], x, j)
+        elif width == 4:
+            _forward(4, f, value[p], rows, row[p], row[p + 1], x, j)
+        elif width == 2:
+            _forward(2, f, value[p], rows, row[p], row[p + 1], x, j)
+        else:
+            _forward(3, f, value[p], rows, row[p], row[p + 1], x, j)
+    for p in range(count - 1, -1, -1):
+        j, width = column[p], column[p + 1] - column[p]
+        if width == 1:
+            _backward(1, f, value[p + 1], rows, row[p], row[p + 1], x, j)
+        elif width == 4:
+            _backward(4, f, value[p + 1], rows, row[p], row[p + 1], x, j)
+        elif width == 2:
+            _backward(2, f, value[p + 1], rows, row[p], row[p + 1], x, j)
+        else:
+            _backward(3, f, value[p + 1], rows, row[p], row[p + 1], x, j)

@@ -1,0 +1,115 @@
+"""Runs of time steps fused with a solver, so that the GIL stays released. ``Inverse.sweep`` is the plain form."""
+
+from typing import NamedTuple
+
+from lrns.arrays import Array
+from lrns.linalg.kernels.dense import symmetric_product
+from lrns.linalg.kernels.factor import Panels, substitute
+from lrns.linalg.kernels.jit import kernel
+from lrns.linalg.kernels.lanes import Lanes, view
+from lrns.linalg.kernels.products import Compressed, Strips, dense_product, sparse_product
+
+
+class Steps(NamedTuple):
+    """Step s solves (K + K_m) w = inertia @ x + shared[s] + own[s], then x = x + (w - x) / theta[s]."""
+
+    inertia: Compressed
+    theta: Array  # (steps,)
+    shared: Array  # (steps, n)
+    own: Array  # (steps, n, W), or with no rows
+
+
+class Series(NamedTuple):
+    """The sum over r <= order of (-K^-1 P K_m)^r K^-1, (3.14), where P = Q Q^T or, with ``complement``, I - Q Q^T."""
+
+    panels: Panels
+    factor: Array  # of K
+    perturbation: Compressed
+    order: int
+    q: Strips
+    q_transposed: Strips
+    complement: bool
+    work: Array  # (4, n + STRIP, W)
+
+
+@kernel
+def _load(steps: Steps, s: int, state: Array, result: Array, lanes: Lanes) -> None:
+    sparse_product(steps.inertia, state, 1.0, steps.shared[s], 1.0, result, lanes)
+    if len(steps.own):
+        own, y = view(steps.own[s], lanes), view(result, lanes)
+        for row in range(len(result)):
+            y[row] += own[row]
+
+
+@kernel
+def _advance(theta: float, solved: Array, state: Array, record: Array, lanes: Lanes) -> None:
+    w, x, y = view(solved, lanes), view(state, lanes), view(record, lanes)
+    new, old = 1.0 / theta, (1.0 - theta) / theta
+    for row in range(len(state)):
+        x[row] = y[row] = new * w[row] - old * x[row]
+
+
+@kernel
+def sweep_direct(
+    steps: Steps, panels: Panels, factor: Array, state: Array, work: Array, states: Array, lanes: Lanes
+) -> None:
+    for s in range(len(states)):
+        _load(steps, s, state, work, lanes)
+        substitute(panels, factor, work, lanes)
+        _advance(steps.theta[s], work, state, states[s], lanes)
+
+
+@kernel
+def sweep_dense(steps: Steps, inverse: Array, state: Array, work: Array, states: Array, lanes: Lanes) -> None:
+    for s in range(len(states)):
+        _load(steps, s, state, work, lanes)
+        symmetric_product(inverse, work, states[s], lanes)
+        _advance(steps.theta[s], states[s], state, states[s], lanes)
+
+
+@kernel
+def _project(series: Series, block: Array, lanes: Lanes) -> None:
+    coordinates, image = series.work[2, : series.q_transposed.rows], series.work[3]
+    dense_product(series.q_transposed, block, coordinates, lanes)
+    dense_product(series.q, coordinates, image, lanes)
+    x, y = view(block, lanes), view(image, lanes)
+    for row in range(len(block)):
+        x[row] = x[row] - y[row] if series.complement else y[row]
+
+
+@kernel
+def next_term(series: Series, term: Array, result: Array, transpose: bool, lanes: Lanes) -> None:
+    """result = -K^-1 P K_m term, or for the transposed series -K^-1 K_m P term. The term is overwritten."""
+    truncated = series.q_transposed.rows > 0 or not series.complement
+    if truncated and transpose:
+        _project(series, term, lanes)
+    sparse_product(series.perturbation, term, -1.0, result, 0.0, result, lanes)
+    if truncated and not transpose:
+        _project(series, result, lanes)
+    substitute(series.panels, series.factor, result, lanes)
+
+
+@kernel
+def apply_series(series: Series, block: Array, transpose: bool, lanes: Lanes) -> None:
+    """Overwrite the block with the series, or its transpose, applied to it."""
+    size = len(block)
+    substitute(series.panels, series.factor, block, lanes)
+    total, first = view(block, lanes), view(series.work[0], lanes)
+    for row in range(size):
+        first[row] = total[row]
+    for r in range(series.order):
+        following = series.work[1 - r % 2, :size]
+        next_term(series, series.work[r % 2, :size], following, transpose, lanes)
+        term = view(following, lanes)
+        for row in range(size):
+            total[row] += term[row]
+
+
+@kernel
+def sweep_series(
+    steps: Steps, series: Series, transpose: bool, state: Array, work: Array, states: Array, lanes: Lanes
+) -> None:
+    for s in range(len(states)):
+        _load(steps, s, state, work, lanes)
+        apply_series(series, work, transpose, lanes)
+        _advance(steps.theta[s], work, state, states[s], lanes)

@@ -1,0 +1,114 @@
+"""Estimates of a solver's error in the mean and the variance, from exact solves of draws that it was not fitted to.
+
+The error of a mean over M draws is the mean of the draws' errors e_m. Its square is |b|^2 + v / M on average, with b
+the bias and v the total variance of e_m. Both come from the held-out errors' Gram matrix without bias. The estimate
+adds a multiple of the jackknife deviation of |b|^2 and a safety factor, so it is meant to lie above the true error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.assembly.norms import ratio
+from lrns.linalg.kernels.products import times_wide
+from lrns.solvers.accuracy.pilots import Pilots, Trajectory
+
+DEVIATIONS = 2.5
+SAFETY = 1.2
+MILD_CONTRAST = 3  # beyond it rare draws carry much of the error, and the safety factor grows, by at most
+MOST_CAUTION = 1.7
+MANY_DRAWS = 512  # runs with more draws are treated as if they had this many, so that they all share one plan
+NOISE = 1e-8  # a standard deviation below this share of the solution counts as none
+NUMBERS_AT_ONCE = 2**19
+
+
+class Errors(NamedTuple):
+    """Relative, in L2(0,T; L2)."""
+
+    mean: float
+    variance: float
+
+    def within(self, limits: "Errors") -> bool:
+        return self.mean <= limits.mean and self.variance <= limits.variance
+
+    def accuracy(self) -> float:
+        """For these limits, the relative accuracy that trajectories must keep."""
+        return float(np.clip(min(self.mean, self.variance / 100), 1e-8, 1e-3))
+
+
+class HeldOut:
+    """Exact deviations of held-out draws, for a run of ``count`` draws. If ``complete``, these are all of them.
+
+    ``weights``, of mean 1, are those of importance sampling.
+    """
+
+    def __init__(
+        self, pilots: Pilots, deviations: list[Trajectory], count: int, complete: bool, weights: Array | None = None
+    ) -> None:
+        self.pilots = pilots
+        self.deviations = deviations
+        self.count = min(count, MANY_DRAWS)
+        self.complete = complete
+        self.weights = np.ones(len(deviations)) if weights is None else weights
+
+    def gram(self, fields: list[Trajectory]) -> Array:
+        """(norms, fields, fields): their inner products."""
+        profiles, shapes = np.hstack([each.profile for each in fields]), np.vstack([each.shapes for each in fields])
+        owners = np.repeat(np.eye(len(fields)), [len(each.shapes) for each in fields], axis=0)
+        in_space = shapes @ times_wide(self.pilots.gram, shapes.T)
+        return np.array([owners.T @ ((profiles.T * w) @ profiles * in_space) @ owners for w in self.pilots.weights])
+
+    def mean_error(self, grams: Array) -> float:
+        """From the Gram matrices of the draws' errors."""
+        return max(ratio(self._bound(gram), size) for gram, size in zip(grams, self.pilots.sizes, strict=True))
+
+    def variance_error(self, errors: list[Trajectory]) -> float:
+        """From the draws' errors, exact less approximate.
+
+        The norm uses the diagonal of the L2 matrix, which changes a ratio of norms but little.
+        """
+        pilots, draws = self.pilots, len(self.deviations)
+        (steps, size), shares = pilots.nominal.shape, self.weights / draws
+        root, length = np.sqrt(pilots.scale), max(NUMBERS_AT_ONCE // (draws * size), 4)
+
+        def measure(first: int) -> tuple[Array, Array]:
+            piece = slice(first, first + length)
+            exact, change = _rows_of(self.deviations, piece), _rows_of(errors, piece)
+            for part in (exact, change):
+                part -= np.tensordot(shares, part, 1)
+                part *= root
+            variance = np.tensordot(shares, exact * exact, 1)
+            exact *= 2
+            exact -= change
+            change *= exact  # each draw's share of the variance's error
+            by_step = change.transpose(1, 0, 2)
+            weights = pilots.weights[:, piece]
+            return np.tensordot(weights, by_step @ by_step.transpose(0, 2, 1), 1), weights @ (variance**2).sum(axis=1)
+
+        grams, squares = map(sum, zip(*pilots.workers.map(measure, range(0, steps, length)), strict=True))
+        floors = NOISE**2 * np.sqrt(
+            pilots.weights @ (np.square(pilots.offset[1:]) ** 2 @ pilots.system.ensemble.gram.diagonal())
+        )
+        sizes = np.sqrt(squares) + floors
+        return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))
+
+    def _bound(self, gram: Array) -> float:
+        mean_square, gram = np.mean(self.weights * np.diag(gram)), gram * np.outer(self.weights, self.weights)
+        n, total, squares = len(gram), gram.sum(), np.trace(gram)
+        if self.complete:
+            return float(SAFETY * np.sqrt(max(total, 0.0)) / n)
+        bias = (total - squares) / (n * (n - 1))
+        without_one = (total - squares - 2 * (gram.sum(axis=1) - np.diag(gram))) / ((n - 1) * (n - 2))
+        deviation = np.sqrt((n - 1) * without_one.var())
+        scatter = 2 * max(mean_square - bias, 0.0) / self.count  # antithetic pairs can double it
+        caution = np.clip(np.sqrt(self.pilots.contrast / MILD_CONTRAST), 1, MOST_CAUTION)
+        return float(SAFETY * caution * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
+
+
+def _rows_of(fields: list[Trajectory], steps: slice) -> Array:
+    """(fields, steps, n)."""
+    rows = np.empty((len(fields), len(fields[0].profile[steps]), fields[0].shapes.shape[1]))
+    for each, out in zip(fields, rows, strict=True):
+        np.matmul(each.profile[steps], each.shapes, out=out)
+    return rows

@@ -1,0 +1,48 @@
+"""The quantities of interest of each draw, read from its states in the solver's coordinates."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import Array
+from lrns.linalg.kernels.lanes import lanes_of
+from lrns.linalg.kernels.products import Compressed, sparse_products
+from lrns.solvers.stepper import BlockStepper
+from lrns.solvers.system import System
+
+
+class OutputReader:
+    """Evaluates ``ensemble.quantities``: ``functionals`` of each piece of a march, then ``finish`` on them all."""
+
+    def __init__(self, system: System) -> None:
+        assert system.ensemble.quantities is not None
+        self.system = system
+        self.quantities = system.ensemble.quantities
+        self.nodal_rows = sp.vstack([self.quantities.state, self.quantities.rate], format="csr")
+        self.rows = Compressed.of(self.nodal_rows @ system.basis)
+        self.offset = (self.nodal_rows @ system.offset.T).T
+
+    def functionals(self, block: BlockStepper, states: Array) -> Array:
+        """(levels, state rows + rate rows + reactions, W), without the offset's part."""
+        values = np.empty((len(states), self.offset.shape[1], states.shape[2]))
+        sparse_products(self.rows, states, values, lanes_of(states))
+        return np.concatenate([values, np.einsum("rnw,snw->srw", block.terms.reaction, states)], axis=1)
+
+    def finish(self, block: BlockStepper, functionals: Array) -> Array:
+        """(steps reported, quantities, W)."""
+        count = 2 * len(self.quantities.owner)
+        reactions = functionals[:, count:] + block.terms.reaction_offset
+        values = self._combine(functionals[:, :count] + self.offset[:, :, None], reactions)
+        return values + self.quantities.constant[self.system.ensemble.grid.reported, :, None]
+
+    def change(self, field: Array) -> Array:
+        """(steps reported, quantities): what adding ``field`` (levels, N) to the mean adds to the quantities' means."""
+        return self._combine((self.nodal_rows @ field.T).T[:, :, None], 0.0)[:, :, 0]
+
+    def _combine(self, values: Array, reactions: Array | float) -> Array:
+        quantities, grid, count = self.quantities, self.system.ensemble.grid, len(self.quantities.owner)
+        parts = quantities.scale[:, :, None] * values[:, :count]
+        rates = np.diff(values[:, count:], axis=0) * (grid.shift * grid.theta)[:, None, None]
+        parts += np.concatenate([rates[:1], rates])
+        parts[:, self.system.reacting] += reactions
+        owners = np.equal.outer(np.arange(len(quantities.names)), quantities.owner).astype(float)
+        return (owners @ parts)[grid.reported]

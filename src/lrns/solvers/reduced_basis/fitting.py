@@ -1,0 +1,63 @@
+"""The reduced basis method: a basis fitted to pilot trajectories, grown until held-out draws meet the tolerance.
+
+See Quarteroni, Manzoni and Negri, Reduced Basis Methods for Partial Differential Equations (2016).
+"""
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.solvers.accuracy.held_out import Errors, HeldOut
+from lrns.solvers.accuracy.pilots import Pilots, Trajectory
+from lrns.solvers.reduced_basis.pod import Snapshots
+from lrns.solvers.reduced_basis.rank_search import Fit, RankSearch
+
+HELD_OUT = 16
+FIRST_TRAINING = 24
+DEAR_PILOT = 0.2  # seconds; from here on, only as many as are held out are tried first
+ROUGH = 5  # training trajectories are kept to this many times the accuracy of held-out ones
+FIRST_RANK = 128  # the modes beyond these are formed only if these will not do
+
+
+def fit_basis(
+    pilots: Pilots, count: int, limits: Errors, max_rank: int, max_pilots: int, whole: bool = False
+) -> Fit | None:
+    """A reduced system for a run of ``count`` draws, or None if none of ``max_rank`` vectors meets the limits.
+
+    Draws that a basis has failed on join the training set, and new ones are held out. With ``whole``, the basis has
+    ``max_rank`` vectors whatever its errors, if the pilots span as many.
+    """
+    accuracy = pilots.resolution(limits.accuracy())
+    snapshots = Snapshots(pilots.system)
+
+    def judge(held: HeldOut, draws: Array) -> Fit | None:
+        trial = RankSearch(held, draws, snapshots.basis(max_rank if whole else min(FIRST_RANK, max_rank)), accuracy)
+        fit = trial.whole() if whole else trial.search(limits, 0)
+        if fit is None and trial.basis.shape[1] == FIRST_RANK < max_rank:
+            return RankSearch(held, draws, snapshots.basis(max_rank), accuracy).search(limits, FIRST_RANK)
+        return fit
+
+    training = FIRST_TRAINING if pilots.exact.cost() < DEAR_PILOT else HELD_OUT
+    while pilots.available >= training + HELD_OUT:
+        for done in range(0, training, FIRST_TRAINING):
+            draws = pilots.next_draws(min(FIRST_TRAINING, training - done))
+            snapshots.add(_shapes(pilots.deviations(draws, ROUGH * accuracy)), max_rank)
+        if whole and snapshots.added < 3 * max_rank and 2 * pilots.used < max_pilots:
+            training = pilots.used
+            continue
+        draws, weights = pilots.next_weighted(HELD_OUT)
+        held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=False, weights=weights)
+        fit = judge(held, draws)
+        training = pilots.used // 2 // HELD_OUT * HELD_OUT - HELD_OUT
+        if fit is not None or pilots.used + training + HELD_OUT > max_pilots:
+            return fit
+        snapshots.add(_shapes(held.deviations), max_rank)
+
+    # A short table of draws has none to spare. Solve them all, and the error is known rather than estimated.
+    draws = pilots.source.take(0, int(pilots.source.limit))
+    held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=True)
+    snapshots.add(_shapes(held.deviations), max_rank)
+    return judge(held, draws)
+
+
+def _shapes(trajectories: list[Trajectory]) -> Array:
+    return np.vstack([each.shapes for each in trajectories])

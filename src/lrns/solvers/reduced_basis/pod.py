@@ -1,0 +1,56 @@
+"""Proper orthogonal decomposition in the energy inner product, by the method of snapshots (Sirovich, 1987)."""
+
+import numpy as np
+import scipy.linalg
+
+from lrns.arrays import Array, Sparse
+from lrns.linalg.kernels.products import times_wide
+from lrns.solvers.system import System
+
+RESOLUTION = 1e-14  # eigenvalues below this share of the largest are rounding
+
+
+def energy_matrix(system: System) -> Sparse:
+    """A + G / T on the free nodes: the mean operator, made definite also where the whole boundary is insulated."""
+    ensemble = system.ensemble
+    whole = (
+        ensemble.stiffness if ensemble.grid.is_steady else ensemble.stiffness + ensemble.mass / ensemble.grid.levels[-1]
+    )
+    return (system.basis.T @ whole @ system.basis).tocsr()
+
+
+class Snapshots:
+    """A growing set of vectors on the free nodes of a full system."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.energy = energy_matrix(system)
+        self.vectors = np.zeros((0, system.size))
+        self.gram = np.zeros((0, 0))
+        self.added = 0
+
+    def add(self, vectors: Array, keep: int) -> None:
+        """Add rows. The old ones are first replaced by their ``keep`` leading modes if they are many more than that."""
+        if len(self.vectors) > 1.5 * keep:
+            energies, weights = self._modes(keep)
+            self.vectors, self.gram = weights.T @ self.vectors, np.diag(energies)
+        old = len(self.vectors)
+        self.added += len(vectors)
+        self.vectors = np.vstack([self.vectors, vectors])
+        new = self.vectors @ times_wide(self.energy, vectors.T)
+        self.gram = np.block([[self.gram, new[:old]], [new.T]])
+
+    def basis(self, rank: int) -> Array:
+        """(n, k) with k <= rank: orthonormal in the mass matrix, and the first j columns span the j leading modes."""
+        system = self.system
+        energies, weights = self._modes(min(rank, system.size))
+        modes = self.vectors.T @ (weights / np.sqrt(energies)) if len(energies) else np.ones((system.size, 1))
+        mass = system.basis.T @ system.ensemble.mass @ system.basis
+        triangle, failed = scipy.linalg.lapack.dpotrf(modes.T @ times_wide(mass, modes), clean=True)
+        rank = failed - 1 if failed else len(triangle)  # later modes are not independent in floating point
+        return modes[:, :rank] @ scipy.linalg.lapack.dtrtri(triangle[:rank, :rank])[0]
+
+    def _modes(self, rank: int) -> tuple[Array, Array]:
+        energies, weights = np.linalg.eigh(self.gram)
+        kept = np.flatnonzero(energies > RESOLUTION * energies.max(initial=0.0))[::-1][:rank]
+        return energies[kept], weights[:, kept]

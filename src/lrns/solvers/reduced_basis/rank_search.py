@@ -1,0 +1,123 @@
+"""A basis judged on held-out draws: the smallest leading part of it that meets the limits."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.linalg.kernels.products import Compressed, times_wide
+from lrns.linalg.time_profiles import time_profile
+from lrns.solvers.accuracy.held_out import Errors, HeldOut
+from lrns.solvers.accuracy.pilots import Trajectory, by_draw, trajectories
+from lrns.solvers.direct import Direct
+from lrns.solvers.stepper import BlockStepper
+from lrns.solvers.system import System, reduced_system
+
+GROWTH = 1.06  # between the ranks that are considered
+RESERVE = 1.1  # projecting is dear and cutting down is free, so project on this many times the rank
+FIRST_GAIN = 0.2  # a first guess at the factor by which correcting the mean lowers its error
+AIM = 0.85  # of the limit, as the next rank is chosen from a prediction
+
+
+class Fit(NamedTuple):
+    system: System
+    errors: Errors
+
+
+class RankSearch:
+    """``basis`` is on the free nodes. Ranks are screened by inner products; only likely ones return to the mesh."""
+
+    def __init__(self, held: HeldOut, draws: Array, basis: Array, accuracy: float) -> None:
+        self.held = held
+        self.pilots = held.pilots
+        self.draws = draws
+        self.basis = basis
+        self.accuracy = accuracy
+        weighted = times_wide(self.pilots.gram, basis)
+        self.basis_gram = basis.T @ weighted
+        self.overlaps = np.array([each.profile @ (each.shapes @ weighted) for each in held.deviations])
+        self.exact_gram = held.gram(held.deviations)
+        self.corrected = self.pilots.system.modes is not None
+        self._largest: System | None = None
+
+    def search(self, limits: Errors, tried: int) -> Fit | None:
+        """Among the ranks above ``tried``."""
+        size, gain = self.basis.shape[1], FIRST_GAIN if self.corrected else 1.0
+        ranks = sorted({min(size, round(GROWTH**power)) for power in range(int(np.log(size) / np.log(GROWTH)) + 2)})
+        at, last, needed = bisect_left(ranks, tried + 1), len(ranks) - 1, AIM * limits.mean / gain
+        while at <= last:
+            at = bisect_left(ranks, True, lo=at, key=lambda rank: self._projection_error(rank) <= needed)
+            if at > last:
+                break
+            system = self._system(ranks[at])
+            states = np.array(trajectories(Direct(system), self.draws))
+            plain = self._mean_error(states)
+            if plain > needed / AIM:
+                at += 1 + min(int(np.log(plain / needed) / np.log(GROWTH) / 3), max(last - at - 1, 0))
+                continue
+            fit = self._judge(system, states, plain)
+            if fit.errors.within(limits):
+                return fit
+            # Both errors fall about as the plain error of the mean does.
+            needed = AIM * plain / max(fit.errors.mean / limits.mean, fit.errors.variance / limits.variance)
+            at += 1
+        return None
+
+    def whole(self) -> Fit:
+        system = self._system(self.basis.shape[1])
+        states = np.array(trajectories(Direct(system), self.draws))
+        return self._judge(system, states, self._mean_error(states))
+
+    def _system(self, rank: int) -> System:
+        if self._largest is None or self._largest.size < rank:
+            pilots = self.pilots
+            basis = pilots.system.basis @ self.basis[:, : int(RESERVE * rank) + 4]
+            self._largest = reduced_system(pilots.system.ensemble, basis, pilots.offset, self.accuracy, pilots.workers)
+        return self._largest.leading(rank)
+
+    def _projection_error(self, rank: int) -> float:
+        """The estimate for the L2 projections of the exact trajectories, which Galerkin's will hardly beat."""
+        return self._mean_error(self.overlaps[:, :, :rank] @ np.linalg.inv(self.basis_gram[:rank, :rank]))
+
+    def _mean_error(self, states: Array) -> float:
+        """Of the reduced states (draws, S, k), without the correction."""
+        draws, _, rank = states.shape
+        partner = (states @ self.basis_gram[:rank, :rank] / 2 - self.overlaps[:, :, :rank]).reshape(draws, -1)
+        halves = np.array([(states * w[:, None]).reshape(draws, -1) @ partner.T for w in self.pilots.weights])
+        return self.held.mean_error(self.exact_gram + halves + halves.transpose(0, 2, 1))
+
+    def _judge(self, system: System, states: Array, plain: float) -> Fit:
+        errors = self._errors(states)
+        mean = self.held.mean_error(self.held.gram(self._after_correction(errors))) if self.corrected else plain
+        return Fit(system, Errors(mean, self.held.variance_error(errors)))
+
+    def _errors(self, states: Array) -> list[Trajectory]:
+        """e_m on the mesh. All share one profile, found in the small space: it spans the reduced and exact ones."""
+        deviations, vectors = self.held.deviations, self.basis[:, : states.shape[2]].T
+        sized = (each.profile * np.linalg.norm(each.shapes * self.pilots.scale, axis=1) for each in deviations)
+        lengths = np.sqrt(self.basis_gram.diagonal()[: len(vectors)])
+        profile = time_profile(np.hstack([*sized, *(states * lengths)]), None, self.accuracy)
+        lifted = (profile.T @ states).reshape(-1, len(vectors)) @ vectors
+        return [
+            Trajectory(profile, (profile.T @ each.profile) @ each.shapes - own)
+            for each, own in zip(deviations, np.split(lifted, len(states)), strict=True)
+        ]
+
+    def _after_correction(self, errors: list[Trajectory]) -> list[Trajectory]:
+        """S(A_m e_m) for each held-out draw: what ``Reduced`` leaves of its error in the mean."""
+        pilots, exact, system = self.pilots, self.pilots.exact, self.pilots.system
+        starts, columns, places = system.pattern.both_triangles
+        profile = system.ensemble.grid.blend(np.pad(errors[0].profile, ((1, 0), (0, 0))))
+
+        def correct(first: int) -> list[Trajectory]:
+            members = np.arange(first, min(first + exact.width, len(errors)))
+            lanes = np.resize(members, exact.width)
+            perturbation = Compressed(starts, columns, system.terms(self.draws[lanes]).values[places])
+            shapes = np.stack([errors[m].shapes for m in lanes], axis=2)
+            for shape in shapes:
+                shape[:] = perturbation.times(shape)
+            left = by_draw(BlockStepper(exact, None).response(own=np.tensordot(profile, shapes, 1)), len(members))
+            return [Trajectory.of(rows, pilots.scale, 0.05) for rows in left]
+
+        return [each for part in pilots.workers.map(correct, range(0, len(errors), exact.width)) for each in part]

@@ -1,0 +1,45 @@
+"""The reduced basis solver: the direct solver on a projected system, and one exact Neumann step for the mean."""
+
+import numpy as np
+
+from lrns.arrays import Array
+from lrns.linalg.kernels.products import times_wide
+from lrns.linalg.workers import Workers
+from lrns.solvers.direct import Direct
+from lrns.solvers.interface import BlockSolver
+from lrns.solvers.stepper import BlockStepper
+from lrns.solvers.system import System
+
+
+class Reduced(Direct):
+    """The offset of ``system`` is the solution with the mean coefficient, and ``exact`` solves the full system.
+
+    Each draw's solution is the offset plus S(-A_m u_m), where S marches the mean problem. With the reduced u_m on the
+    right, that is one step of the Neumann series, and leaves of the reduced error e_m only -S(A_m e_m). S is the same
+    for all draws, so the step is taken once, for the mean. If A_m is linear in the draw, the mean of A_m u_m follows
+    from the means of Y_i x_m, in the small space.
+    """
+
+    def __init__(self, system: System, exact: BlockSolver) -> None:
+        super().__init__(system)
+        self.exact = exact
+
+    def corrected_mean(self, draw_mean: Array, weighted: Array, workers: Workers) -> Array:
+        """(levels, N), from the means of Y_i, (terms,), and of Y_i x, (levels, terms, k)."""
+        system, full = self.system, self.exact.system
+        ensemble, offset = system.ensemble, system.ensemble.grid.blend(system.offset).T
+        modes = ensemble.perturbation.modes
+        assert modes is not None
+
+        def share(i: int) -> Array:
+            return times_wide(ensemble.pattern.matrix(modes[i]), system.basis @ ensemble.grid.blend(weighted[:, i]).T)
+
+        load = times_wide(ensemble.pattern.matrix(draw_mean @ modes), offset)
+        for part in workers.map(share, range(len(modes))):
+            load += part
+        deviation = BlockStepper(self.exact, None).response(-(full.basis.T @ load).T)[:, :, 0]
+        return system.offset + np.vstack([np.zeros(ensemble.size), (full.basis @ deviation.T).T])
+
+
+def reduced_solver(system: System, exact: BlockSolver) -> Direct:
+    return Direct(system) if system.modes is None else Reduced(system, exact)

@@ -1,0 +1,227 @@
+"""The ensemble in a solver's coordinates x, with u = offset + basis @ x.
+
+For the full model x is the free nodes and the offset the Dirichlet data. For a reduced model the basis is a few
+vectors and the offset any trajectory with that data. Either way Galerkin's equations for step s are
+
+    (K + K_m + D_s) w = inertia @ x + loads[s] + profile[s] @ coupling_m.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import Array, Sparse
+from lrns.assembly.ensemble import Ensemble
+from lrns.errors import InputError
+from lrns.linalg.compression.gram import dense
+from lrns.linalg.kernels.products import Compressed, Strips, times_wide
+from lrns.linalg.pattern import Pattern
+from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
+from lrns.linalg.time_profiles import time_profile
+from lrns.linalg.workers import Workers
+
+ROUNDING = 1e-14
+
+
+class Terms(NamedTuple):
+    """All that is linear in A_m, with a last axis over draws or modes."""
+
+    values: Array  # (entries, .): K_m on the system's pattern
+    coupling: Array  # (r, n, .): -basis^T A_m shapes^T
+    reaction: Array  # (reactions, n, .): the quantities' reaction rows times A_m basis
+    reaction_offset: Array  # (levels, reactions, .): the same times A_m offset
+
+
+@dataclass(frozen=True)
+class System:
+    ensemble: Ensemble
+    basis: Array | Sparse  # (N, n): columns of the identity, or vectors orthonormal in the mass matrix
+    offset: Array  # (levels, N)
+    pattern: Pattern
+    places: Array | None  # of the pattern's entries in the ensemble's; None if reduced
+    matrix: Array  # K on the pattern, (4.8) or (4.18)
+    inertia: Compressed  # shift * G
+    initial: Array  # (n,)
+    loads: Array  # (steps, n)
+    profile: Array  # (steps, r), and
+    shapes: Array  # (r, N): their product is the offset as the steps see it
+    drift: Array | None  # (j, entries)
+    modes: Terms | None  # of each mode, if the perturbation is linear
+
+    @property
+    def size(self) -> int:
+        return self.pattern.size
+
+    @property
+    def is_reduced(self) -> bool:
+        return self.places is None
+
+    @cached_property
+    def symbolic_factor(self) -> SymbolicFactor:
+        return SymbolicFactor(self.pattern)
+
+    @cached_property
+    def reacting(self) -> Array:
+        """The quantities' functionals that depend on A_m."""
+        quantities = self.ensemble.quantities
+        return np.zeros(0, int) if quantities is None else np.unique(quantities.reaction.nonzero()[0])
+
+    def restrict(self, values: Array) -> Array:
+        """basis^T A basis on this pattern, for A on the ensemble's."""
+        return _restrict(self.ensemble, self.basis, self.places, values)
+
+    def lift(self, states: Array, levels: Array | slice) -> Array:
+        """u at all nodes from x, a row for each of the levels."""
+        return self.offset[levels] + (self.basis @ states.T).T
+
+    def terms(self, draws: Array) -> Terms:
+        """For a block of draws (W, terms). If the perturbation is linear, nothing here has the size of the mesh."""
+        if self.modes is None:
+            return self._derive(self.ensemble.perturbation.values(draws), Workers())
+        flat = self._mode_strips.times(np.ascontiguousarray(draws.T))
+        parts, at = [], 0
+        for part in self.modes:
+            shape = part.shape[:-1]
+            size = prod(shape)
+            parts.append(flat[at : at + size].reshape(*shape, len(draws)))
+            at += size
+        return Terms(*parts)
+
+    def leading(self, rank: int) -> "System":
+        """The reduced system on the first ``rank`` basis vectors."""
+        pattern, modes = Pattern.dense(rank), self.modes
+        entries = len(pattern)
+        if modes is not None:
+            modes = Terms(modes.values[:entries], modes.coupling[:, :rank], modes.reaction[:, :rank], modes[3])
+        return replace(
+            self,
+            basis=np.ascontiguousarray(self.basis[:, :rank]),
+            pattern=pattern,
+            matrix=self.matrix[:entries],
+            inertia=Compressed.of(self.ensemble.grid.shift * sp.eye_array(rank)),
+            initial=self.initial[:rank],
+            loads=np.ascontiguousarray(self.loads[:, :rank]),
+            drift=None if self.drift is None else self.drift[:, :entries],
+            modes=modes,
+        )
+
+    @cached_property
+    def _mode_strips(self) -> Strips:
+        assert self.modes is not None
+        rows = [part.reshape(prod(part.shape[:-1]), part.shape[-1]) for part in self.modes]
+        return Strips.of(np.concatenate(rows) if any(map(len, rows[1:])) else rows[0])
+
+    def _derive(self, matrices: Array, workers: Workers) -> Terms:
+        count, reactions = len(matrices), len(self.reacting)
+        terms = Terms(
+            np.empty((len(self.pattern), count)),
+            np.empty((len(self.shapes), self.size, count)),
+            np.empty((reactions, self.size, count)),
+            np.empty((len(self.offset), reactions, count)),
+        )
+
+        def derive(m: int) -> None:
+            terms.values[:, m] = self.restrict(matrices[m])
+            if len(self.shapes) or reactions:
+                matrix = self.ensemble.pattern.matrix(matrices[m])
+                terms.coupling[..., m] = -(self.basis.T @ (matrix @ self.shapes.T)).T
+            if reactions:
+                assert self.ensemble.quantities is not None
+                rows = sp.csr_array(self.ensemble.quantities.reaction)[self.reacting] @ matrix
+                terms.reaction[..., m] = dense(rows @ self.basis)
+                terms.reaction_offset[..., m] = (rows @ self.offset.T).T
+
+        list(workers.map(derive, range(count)))
+        return terms
+
+
+def full_system(ensemble: Ensemble, workers: Workers) -> System:
+    """The free nodes, in the order of elimination, with the Dirichlet data moved to the right-hand side."""
+    if len(ensemble.free) == 0:
+        raise InputError("boundary", "every node has a Dirichlet value, so nothing is left to solve; refine the mesh")
+    nodes = elimination_order(ensemble.pattern, ensemble.free)
+    pattern, places = restrict_pattern(ensemble.pattern, nodes)
+    basis = sp.csr_array(sp.eye_array(ensemble.size, format="csc")[:, nodes])
+    offset = np.zeros((len(ensemble.grid.levels), ensemble.size))
+    offset[:, ensemble.fixed] = ensemble.boundary
+
+    profile, sizes, at_fixed = np.linalg.svd(ensemble.grid.blend(offset[:, ensemble.fixed]), full_matrices=False)
+    rank = np.count_nonzero(sizes > ROUNDING * sizes.max(initial=0.0))
+    shapes = np.zeros((rank, ensemble.size))
+    shapes[:, ensemble.fixed] = sizes[:rank, None] * at_fixed[:rank]
+
+    # Quadratic triangles have many mass entries that are zero but for rounding; skipping them saves a fifth.
+    mass = ensemble.pattern.values(ensemble.mass)[places]
+    diagonal = mass[pattern.rows == pattern.columns]
+    mass[mass**2 < ROUNDING**2 * diagonal[pattern.rows] * diagonal[pattern.columns]] = 0
+    inertia = sp.csr_array(pattern.matrix(ensemble.grid.shift * mass), copy=True)
+    inertia.eliminate_zeros()
+    initial = ensemble.initial[nodes]
+    return _system(ensemble, basis, offset, pattern, places, inertia, initial, profile[:, :rank], shapes, workers)
+
+
+def reduced_system(ensemble: Ensemble, basis: Array, offset: Array, accuracy: float, workers: Workers) -> System:
+    """Galerkin projection on ``basis``: (N, k), orthonormal in the mass matrix and zero at the fixed nodes.
+
+    ``offset`` has the problem's initial and boundary values. Where A_m acts on it, it is kept to the relative
+    ``accuracy`` in the energy norm, as a short sum of products of a time profile and a shape.
+    """
+    rank, seen = basis.shape[1], ensemble.grid.blend(offset)
+    profile = time_profile(seen, lambda rows: times_wide(ensemble.stiffness, rows.T).T, accuracy)
+    inertia = ensemble.grid.shift * sp.eye_array(rank)
+    pattern, basis = Pattern.dense(rank), np.ascontiguousarray(basis)
+    return _system(ensemble, basis, offset, pattern, None, inertia, np.zeros(rank), profile, profile.T @ seen, workers)
+
+
+def _restrict(ensemble: Ensemble, basis: Array, places: Array | None, values: Array) -> Array:
+    if places is not None:
+        return values[places]
+    return (basis.T @ times_wide(ensemble.pattern.matrix(values), basis))[np.tril_indices(basis.shape[1])]
+
+
+def _system(
+    ensemble: Ensemble,
+    basis: Array | Sparse,
+    offset: Array,
+    pattern: Pattern,
+    places: Array | None,
+    inertia: Sparse,
+    initial: Array,
+    profile: Array,
+    shapes: Array,
+    workers: Workers,
+) -> System:
+    grid, drift = ensemble.grid, None
+    loads = grid.blend(ensemble.loads).T
+    if offset.any():
+        seen = grid.blend(offset).T
+        rates = (np.diff(offset, axis=0) * (grid.shift * grid.theta[:, None])).T
+        loads = loads - times_wide(ensemble.stiffness, seen) - times_wide(ensemble.mass, rates)
+        if ensemble.drift is not None:
+            for weights, values in zip(grid.blend(ensemble.drift.profile).T, ensemble.drift.values, strict=True):
+                loads -= ensemble.pattern.matrix(values) @ seen * weights
+    if ensemble.drift is not None:
+        drift = np.array([_restrict(ensemble, basis, places, values) for values in ensemble.drift.values])
+    matrix = _restrict(ensemble, basis, places, ensemble.pattern.values(ensemble.stiffness)) + pattern.values(inertia)
+    loads = np.ascontiguousarray((basis.T @ loads).T)
+    system = System(
+        ensemble,
+        basis,
+        offset,
+        pattern,
+        places,
+        matrix,
+        Compressed.of(inertia),
+        initial,
+        loads,
+        profile,
+        shapes,
+        drift,
+        None,
+    )
+    modes = ensemble.perturbation.modes
+    return system if modes is None else replace(system, modes=system._derive(modes, workers))

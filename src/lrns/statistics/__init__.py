@@ -1,1 +1,0 @@
-"""Streaming, mergeable statistics of the solution and of the quantities of interest."""
