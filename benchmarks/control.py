@@ -7,7 +7,7 @@ from unittest.mock import patch
 from scipy.sparse.linalg import splu
 
 from benchmarks.problems import paper_control
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.control import optimise, optimisers
 from lrns.control.descent import Descent
 from lrns.control.objective import Objective
@@ -21,15 +21,15 @@ SUBSETS = {16: 100, 48: 12}
 
 
 class CachedFactor(Inverse):
-    def __init__(self, system: System, values: Array) -> None:
+    def __init__(self, system: System, values: FloatArray) -> None:
         matrix = system.pattern.matrix(system.matrix + values[:, 0]).tocsc()
         self.factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         self.inertia = system.basis.T @ system.ensemble.mass @ system.basis * system.ensemble.grid.shift
 
-    def solve(self, block: Array, transpose: bool = False) -> Array:
+    def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
         return self.factor.solve(block)
 
-    def sweep(self, steps, state: Array, states: Array, transpose: bool) -> None:
+    def sweep(self, steps, state: FloatArray, states: FloatArray, transpose: bool) -> None:
         loads, x = steps.shared + steps.own[:, :, 0] if len(steps.own) else steps.shared, state[:, 0]
         for step, load in enumerate(loads):
             x = states[step, :, 0] = self.factor.solve(self.inertia @ x + load)
@@ -44,7 +44,7 @@ class CachedSplu:
         self.system = system
         self.factors: dict[bytes, CachedFactor] = {}
 
-    def invert(self, values: Array, draws: Array) -> Inverse:
+    def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
         if (key := draws.tobytes()) not in self.factors:
             self.factors[key] = CachedFactor(self.system, values)
         return self.factors[key]

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
 from lrns.linalg.symbolic_factor import restrict_pattern
 
@@ -18,11 +18,11 @@ from lrns.linalg.symbolic_factor import restrict_pattern
 class Interior:
     """The problem on its free nodes; the paper's boundary data are zero and its source is constant."""
 
-    mass: Sparse
-    stiffness: Sparse  # CSC, on the pattern of the modes
-    modes: Array  # (terms, stiffness.nnz)
-    load: Array
-    initial: Array
+    mass: SparseMatrix
+    stiffness: SparseMatrix  # CSC, on the pattern of the modes
+    modes: FloatArray  # (terms, stiffness.nnz)
+    load: FloatArray
+    initial: FloatArray
     steps: int
     step: float
 
@@ -37,14 +37,14 @@ class Interior:
         modes = np.array([pattern.matrix(mode[places]).data for mode in ensemble.perturbation.modes])
         return cls(mass, stiffness, modes, ensemble.loads[0, free], ensemble.initial[free], grid.steps, grid.levels[1])
 
-    def on_pattern(self, values: Array) -> Sparse:
+    def on_pattern(self, values: FloatArray) -> SparseMatrix:
         return sp.csc_matrix((values, self.stiffness.indices, self.stiffness.indptr), self.stiffness.shape)
 
 
 @dataclass(frozen=True)
 class Timed:
-    mean: Array
-    variance: Array
+    mean: FloatArray
+    variance: FloatArray
     per_draw: float  # seconds
     offline: float = 0.0  # seconds that do not grow with the draws
 
@@ -52,7 +52,7 @@ class Timed:
         return self.offline + draws * self.per_draw
 
 
-def _sample(trajectory: Callable[[Array], Array], draws: Array) -> Timed:
+def _sample(trajectory: Callable[[FloatArray], FloatArray], draws: FloatArray) -> Timed:
     began, total, squares = perf_counter(), 0.0, 0.0
     for draw in draws:
         states = trajectory(draw)
@@ -62,12 +62,14 @@ def _sample(trajectory: Callable[[Array], Array], draws: Array) -> Timed:
     return Timed(mean, (squares - total * mean) / (len(draws) - 1), (perf_counter() - began) / len(draws))
 
 
-def _loop(problem: Interior, draws: Array, factorise: Callable[[Sparse], Callable[[Array], Array]]) -> Timed:
+def _loop(
+    problem: Interior, draws: FloatArray, factorise: Callable[[SparseMatrix], Callable[[FloatArray], FloatArray]]
+) -> Timed:
     """Crank-Nicolson in the form (4.7), with one solve and one product per step."""
     inertia = sp.csr_matrix(2 / problem.step * problem.mass)
     mean_values = inertia.data + problem.stiffness.data
 
-    def trajectory(draw: Array) -> Array:
+    def trajectory(draw: FloatArray) -> FloatArray:
         solve = factorise(problem.on_pattern(mean_values + draw @ problem.modes))
         states = np.empty((problem.steps + 1, len(problem.initial)))
         states[0] = problem.initial
@@ -78,19 +80,19 @@ def _loop(problem: Interior, draws: Array, factorise: Callable[[Sparse], Callabl
     return _sample(trajectory, draws)
 
 
-def splu_loop(problem: Interior, draws: Array) -> Timed:
+def splu_loop(problem: Interior, draws: FloatArray) -> Timed:
     """The baseline: SuperLU in symmetric mode, with minimum degree ordering and no pivoting."""
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     return _loop(problem, draws, lambda matrix: splu(matrix, **options).solve)
 
 
-def qdldl_loop(problem: Interior, draws: Array) -> Timed:
+def qdldl_loop(problem: Interior, draws: FloatArray) -> Timed:
     """One symbolic factorisation, updated for each draw."""
     import qdldl
 
     solver = qdldl.Solver(problem.stiffness)
 
-    def factorise(matrix: Sparse) -> Callable[[Array], Array]:
+    def factorise(matrix: SparseMatrix) -> Callable[[FloatArray], FloatArray]:
         solver.update(matrix)
         return solver.solve
 
@@ -126,10 +128,10 @@ class Pymor:
             time_stepper=ImplicitMidpointTimeStepper(problem.steps),
         )
 
-    def full(self, draws: Array) -> Timed:
+    def full(self, draws: FloatArray) -> Timed:
         return _sample(lambda draw: self.model.solve({"y": draw}).to_numpy().T, draws)
 
-    def reduced(self, pilots: Array, rank: int, draws: Array) -> Timed:
+    def reduced(self, pilots: FloatArray, rank: int, draws: FloatArray) -> Timed:
         """Statistics are taken in the small space and lifted once, as lrns does."""
         from pymor.basic import InstationaryRBReductor, pod
 

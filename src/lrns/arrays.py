@@ -1,8 +1,38 @@
-"""Names for the array types used throughout."""
+"""The types of the arrays that the package passes around. Each use states its shape beside the annotation."""
 
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
+import numpy as np
 import numpy.typing as npt
 
+FloatArray: TypeAlias = npt.NDArray[np.floating[Any]]
+"""Real numbers, such as nodal values, draws or the entries of a matrix."""
+
+IndexArray: TypeAlias = npt.NDArray[np.integer[Any]]
+"""Whole numbers that count things or point into another array, such as the nodes of a cell."""
+
+Mask: TypeAlias = npt.NDArray[np.bool_]
+"""Truth values that select entries of another array."""
+
 Array: TypeAlias = npt.NDArray[Any]
-Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no type information
+"""An array of any of these kinds, for code that only stores or forwards it."""
+
+
+class SparseMatrix(Protocol):
+    """A SciPy sparse array. SciPy ships no types, so this says enough to tell one from a dense array."""
+
+    def tocsr(self, copy: bool = False) -> Any: ...
+    def toarray(self) -> FloatArray: ...
+    def __matmul__(self, other: Any) -> Any: ...
+    def __rmatmul__(self, other: Any) -> Any: ...
+    def __add__(self, other: Any) -> Any: ...
+    def __sub__(self, other: Any) -> Any: ...
+    def __mul__(self, other: Any) -> Any: ...
+    def __rmul__(self, other: Any) -> Any: ...
+    def __truediv__(self, other: Any) -> Any: ...
+    def __abs__(self) -> Any: ...
+    def __getitem__(self, index: Any) -> Any: ...
+    def __getattr__(self, name: str) -> Any: ...
+
+
+Sparse: TypeAlias = SparseMatrix  # its name in release 0.1.0

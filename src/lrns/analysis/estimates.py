@@ -7,7 +7,7 @@ import numpy as np
 
 from lrns.analysis.moments import Moments
 from lrns.analysis.tally import Evaluator, Tally
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.norms import norm, ratio
 from lrns.linalg.workers import Workers
 from lrns.results.result import QuantityStatistics
@@ -17,11 +17,11 @@ NODES_AT_ONCE = 192
 
 
 class Fields(NamedTuple):
-    mean: Array
-    variance: Array
-    standard_error: Array
+    mean: FloatArray
+    variance: FloatArray
+    standard_error: FloatArray
     sampling_error: float  # the norm of the standard error over that of the mean
-    correction: Array | None = None  # (levels, N): what the solver added to the mean of the draws' solutions
+    correction: FloatArray | None = None  # (levels, N): what the solver added to the mean of the draws' solutions
 
 
 def estimate_fields(evaluator: Evaluator, tally: Tally, workers: Workers) -> Fields:
@@ -52,14 +52,14 @@ def nodal_fields(evaluator: Evaluator, moments: Moments, workers: Workers) -> Fi
     return Fields(mean, variance, error, ratio(norm(system.ensemble, error), norm(system.ensemble, mean)))
 
 
-def _lift_products(basis: Array, spread: Array, workers: Workers) -> Array:
+def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> FloatArray:
     """The diagonal of V C_t V^T for all t, as one product of the triangles of C with the products of V's columns."""
     rank = basis.shape[1]
     rows, columns = np.tril_indices(rank)
     triangles = spread[:, rows, columns]
     triangles *= np.where(rows == columns, 1.0, 2.0)
 
-    def lift(first: int) -> Array:
+    def lift(first: int) -> FloatArray:
         part = np.ascontiguousarray(basis[first : first + NODES_AT_ONCE].T)
         products = np.empty((len(rows), part.shape[1]))
         for i in range(rank):
@@ -69,7 +69,9 @@ def _lift_products(basis: Array, spread: Array, workers: Workers) -> Array:
     return np.maximum(np.concatenate(list(workers.map(lift, range(0, len(basis), NODES_AT_ONCE))), axis=1), 0.0)
 
 
-def quantity_statistics(evaluator: Evaluator, tally: Tally, fields: Fields, levels: Array) -> QuantityStatistics | None:
+def quantity_statistics(
+    evaluator: Evaluator, tally: Tally, fields: Fields, levels: FloatArray
+) -> QuantityStatistics | None:
     """``levels`` are the probabilities of the quantiles."""
     if evaluator.readout is None:
         return None

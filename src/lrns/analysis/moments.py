@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.moments import absorb, merge_products
 
@@ -15,10 +15,10 @@ from lrns.linalg.kernels.moments import absorb, merge_products
 class Moments:
     """``spread`` sums the squared deviations from the mean, (T, n), or their outer products, (T, n, n)."""
 
-    counts: Array  # draws in each replicate; one entry if the draws are independent
-    mean: Array  # (T, n)
-    spread: Array
-    sums: Array  # (replicates, T, n)
+    counts: FloatArray  # draws in each replicate; one entry if the draws are independent
+    mean: FloatArray  # (T, n)
+    spread: FloatArray
+    sums: FloatArray  # (replicates, T, n)
 
     @classmethod
     def empty(cls, rows: int, size: int, replicates: int, outer: bool = False) -> "Moments":
@@ -26,7 +26,7 @@ class Moments:
         counts = np.zeros(max(replicates, 1), np.int64)
         return cls(counts, np.zeros((rows, size)), spread, np.zeros((replicates, rows, size)))
 
-    def fill(self, values: Iterable[Array], groups: Array) -> None:
+    def fill(self, values: Iterable[FloatArray], groups: FloatArray) -> None:
         """Make empty moments those of T arrays (draws, n)."""
         self.close(groups)
         weights = np.vstack([np.full(len(groups), 1 / len(groups)), np.equal.outer(range(len(self.sums)), groups)])
@@ -43,14 +43,14 @@ class Moments:
     def count(self) -> int:
         return int(self.counts.sum())
 
-    def absorb(self, values: Array, rows: Array, groups: Array) -> None:
+    def absorb(self, values: FloatArray, rows: FloatArray, groups: FloatArray) -> None:
         """Add a block of draws to some rows: values[s] (n, W) to row rows[s], unless that is -1.
 
         Once every row has had the block, ``close`` counts it.
         """
         absorb(values, rows, groups, self.count, self.mean, self.spread, self.sums, lanes_of(values))
 
-    def close(self, groups: Array) -> None:
+    def close(self, groups: FloatArray) -> None:
         np.add.at(self.counts, groups, 1)
 
     def merge(self, other: "Moments") -> None:
@@ -67,16 +67,16 @@ class Moments:
         self.sums += other.sums
         self.counts += other.counts
 
-    def replicate_deviations(self) -> Array:
+    def replicate_deviations(self) -> FloatArray:
         """(replicates, T, n), scaled so that their squares add up to the variance of the mean."""
         used = np.flatnonzero(self.counts)
         scale = np.sqrt(len(used) / max(len(used) - 1, 1)) / self.count
         return scale * (self.sums[used] - self.counts[used, None, None] * self.mean)
 
-    def variance(self) -> Array:
+    def variance(self) -> FloatArray:
         return self.spread / max(self.count - 1, 1)
 
-    def standard_error(self) -> Array:
+    def standard_error(self) -> FloatArray:
         """Of the mean, entry by entry: from the scatter of the replicates, or of the draws if they are independent."""
         if len(self.sums):
             return np.sqrt(np.square(self.replicate_deviations()).sum(axis=0))

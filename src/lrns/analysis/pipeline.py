@@ -8,7 +8,7 @@ import numpy as np
 from lrns.analysis.estimates import Fields, quantity_statistics
 from lrns.analysis.precompile import precompile
 from lrns.analysis.tally import Evaluator, Tally
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly import Model, build
 from lrns.assembly.draws import draws_for, require_elliptic
 from lrns.assembly.timegrid import TimeGrid
@@ -25,7 +25,7 @@ from lrns.solvers.system import full_system
 TYPICAL_SCATTER = 0.05  # of a solution, relative to its mean; only to guess how many draws a tolerance will take
 
 
-def output_levels(grid: TimeGrid, times: list[float] | None) -> Array:
+def output_levels(grid: TimeGrid, times: list[float] | None) -> FloatArray:
     """The levels at which fields are kept."""
     if times is None or grid.is_steady:
         return grid.reported

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrns.analysis.simulation import simulate
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble, Quantities
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import Draws
@@ -28,13 +28,13 @@ class _Scaling:
 
     terms = 1
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: FloatArray) -> None:
         self.modes = values[None] / 10
 
-    def values(self, draws: Array) -> Array:
+    def values(self, draws: FloatArray) -> FloatArray:
         return draws @ self.modes
 
-    def bounds(self, draws: Array) -> None:
+    def bounds(self, draws: FloatArray) -> None:
         return None
 
 

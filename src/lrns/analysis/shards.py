@@ -8,7 +8,7 @@ from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.simulation import accumulate
 from lrns.analysis.tally import Evaluator, Tally
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.linalg.workers import working
 from lrns.problem.models import Problem
@@ -75,11 +75,11 @@ def _planned(job: PreparedProblem, path: Path) -> tuple[Plan, Evaluator, dict[st
     return plan, job.evaluator(plan.solver(job.ensemble, job.workers)), header["seconds"]
 
 
-def _write(path: Path, job: PreparedProblem, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+def _write(path: Path, job: PreparedProblem, header: dict[str, Any], arrays: dict[str, FloatArray]) -> None:
     write_archive(Path(path), header | {"fingerprint": fingerprint(job.problem), "seconds": job.seconds()}, arrays)
 
 
-def _read(path: Path, problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
+def _read(path: Path, problem: Problem) -> tuple[dict[str, Any], dict[str, FloatArray]]:
     record = read_archive(Path(path))
     if record is None:
         raise InputError("shards", f"{path} is missing or damaged; delete it and run its job again")

@@ -8,7 +8,7 @@ import numpy as np
 
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.tally import Evaluator, Tally
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.draws import require_elliptic
 from lrns.assembly.ensemble import Ensemble
 from lrns.inputs.draws import Draws
@@ -25,9 +25,9 @@ from lrns.solvers.system import full_system
 class Simulation:
     """Fields have a row per step and a column per node."""
 
-    mean: Array
-    variance: Array
-    standard_error: Array
+    mean: FloatArray
+    variance: FloatArray
+    standard_error: FloatArray
     seconds: float
     method: str
     rank: int | None
@@ -54,7 +54,7 @@ def simulate(
     settings: models.Solver,
     *,
     threads: int | None = None,
-    basis: Array | None = None,
+    basis: FloatArray | None = None,
     strict: bool = True,
 ) -> Simulation:
     """Mean (4.11) and variance over the draws. ``seconds`` includes compilation unless ``precompile`` has run.

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from lrns.analysis.moments import Moments
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import ComputationError
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import lanes_of
@@ -30,9 +30,9 @@ class Tally:
 
     state: Moments  # at the output levels: of x, or of basis @ x if the evaluator lifts
     quantities: Moments  # of the quantities, then of the indicator that they exceed each threshold
-    kept: Array  # (draws, steps, quantities)
-    draw_sum: Array  # of (1, Y), and
-    weighted: Array  # (levels, 1 + terms, k) of (1, Y) times x; both are empty unless the solver corrects the mean
+    kept: FloatArray  # (draws, steps, quantities)
+    draw_sum: FloatArray  # of (1, Y), and
+    weighted: FloatArray  # (levels, 1 + terms, k) of (1, Y) times x; both are empty unless the solver corrects the mean
 
     @property
     def count(self) -> int:
@@ -46,13 +46,13 @@ class Tally:
         if len(following.kept):
             self.kept = np.concatenate([self.kept, following.kept])
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self) -> dict[str, FloatArray]:
         parts = {"state": self.state, "quantities": self.quantities}
         named = {f"{name}.{f.name}": getattr(part, f.name) for name, part in parts.items() for f in fields(Moments)}
         return named | {"kept": self.kept, "draw_sum": self.draw_sum, "weighted": self.weighted}
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Array]) -> "Tally":
+    def from_arrays(cls, arrays: dict[str, FloatArray]) -> "Tally":
         state, quantities = (
             Moments(*(arrays[f"{name}.{f.name}"] for f in fields(Moments))) for name in ("state", "quantities")
         )
@@ -62,7 +62,7 @@ class Tally:
 class Evaluator:
     """Makes the tally of any range of draws. ``levels`` are those at which the fields are wanted."""
 
-    def __init__(self, solver: BlockSolver, draws: Draws, levels: Array, thresholds: Array) -> None:
+    def __init__(self, solver: BlockSolver, draws: Draws, levels: FloatArray, thresholds: FloatArray) -> None:
         self.solver = solver
         self.system = system = solver.system
         self.draws = draws

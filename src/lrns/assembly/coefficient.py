@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Perturbation
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
@@ -17,7 +17,7 @@ from lrns.inputs.covariance import Kernel
 from lrns.inputs.karhunen_loeve import KLBasis, karhunen_loeve
 from lrns.problem.models import Coefficient
 
-Mode = Callable[[int], Array]  # i -> mode i at the quadrature points, (cells, points per cell)
+Mode = Callable[[int], FloatArray]  # i -> mode i at the quadrature points, (cells, points per cell)
 
 
 def expansion(space: Space, coefficient: Coefficient) -> KLBasis:
@@ -35,7 +35,7 @@ def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
 
 
 def expanded(
-    space: Space, stiffness: StiffnessMap, mean: Array, coefficient: Coefficient, basis: KLBasis | None
+    space: Space, stiffness: StiffnessMap, mean: FloatArray, coefficient: Coefficient, basis: KLBasis | None
 ) -> tuple[Perturbation, dict[str, Any]]:
     """The perturbation by explicit or Karhunen-Loeve modes, and a summary of them."""
     explicit = coefficient.modes or []
@@ -47,7 +47,7 @@ def expanded(
         share = min(1.0, float(basis.eigenvalues.sum() / space.interior.weights.sum()))
         summary = {"terms": len(basis.modes), "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
 
-    def mode(i: int) -> Array:
+    def mode(i: int) -> FloatArray:
         if basis is None or explicit:
             return space.field(explicit[i], f"coefficient.modes[{i}]")
         return space.interior.interpolate(basis.modes[i])
@@ -63,7 +63,9 @@ def _require_room(space: Space, terms: int) -> None:
     require_room(terms * space.interior.weights.size, "coefficient", what, remedy)
 
 
-def _linear(stiffness: StiffnessMap, x: Array, mean: Array, sigma: float, mode: Mode, terms: int) -> LinearPerturbation:
+def _linear(
+    stiffness: StiffnessMap, x: FloatArray, mean: FloatArray, sigma: float, mode: Mode, terms: int
+) -> LinearPerturbation:
     """a = mean + sigma * sum of Y_i mode_i (4.3), with one matrix per mode."""
     members = cluster(x.reshape(len(x), -1).T)
     matrices, ratios = np.empty((terms, len(stiffness.pattern))), np.empty((terms, *members.shape))
@@ -76,7 +78,7 @@ def _linear(stiffness: StiffnessMap, x: Array, mean: Array, sigma: float, mode: 
     return LinearPerturbation(matrices, ratios)
 
 
-def _lognormal(stiffness: StiffnessMap, mean: Array, cv: float, mode: Mode, terms: int) -> AssembledPerturbation:
+def _lognormal(stiffness: StiffnessMap, mean: FloatArray, cv: float, mode: Mode, terms: int) -> AssembledPerturbation:
     """a = mean * exp(s g - s^2 var g / 2), with g = sum of Y_i mode_i and s(x)^2 = ln(1 + cv^2) / var g(x).
 
     Dividing by the variance of the truncated sum gives every point the stated mean and coefficient of variation.
@@ -91,7 +93,7 @@ def _lognormal(stiffness: StiffnessMap, mean: Array, cv: float, mode: Mode, term
     return AssembledPerturbation(terms, stiffness, mean, partial(_exponential, modes.T, log_variance[:, None] / 2))
 
 
-def _exponential(modes: Array, shift: Array, draws: Array) -> Array:
+def _exponential(modes: FloatArray, shift: FloatArray, draws: FloatArray) -> FloatArray:
     exponent = modes @ draws.T
     exponent -= shift
     return np.exp(exponent, out=exponent)

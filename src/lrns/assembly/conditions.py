@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.limits import require_room
 from lrns.assembly.space import Space, over_time, varies_in_time
 from lrns.errors import InputError
@@ -21,19 +21,19 @@ DRIFT_TOLERANCE = 1e-13  # singular values of h(x, t) below this share of the la
 class Conditions:
     """On the facets of ``surface``, h(t_s) = ``transfer`` + sum over j of profile[s, j] * changes[j]."""
 
-    fixed: Array  # Dirichlet nodes, ascending
-    values: Array  # (levels, fixed)
-    fixed_facets: Array
-    facets: Array  # those with a flux or Robin condition
+    fixed: FloatArray  # Dirichlet nodes, ascending
+    values: FloatArray  # (levels, fixed)
+    fixed_facets: FloatArray
+    facets: FloatArray  # those with a flux or Robin condition
     surface: Quadrature  # on them
-    inflow: Array  # (levels or 1, facets, points): the flux, or h * ambient
-    transfer: Array  # (facets, points): the largest h over time
-    profile: Array  # (levels, j)
-    changes: Array  # (j, facets, points)
+    inflow: FloatArray  # (levels or 1, facets, points): the flux, or h * ambient
+    transfer: FloatArray  # (facets, points): the largest h over time
+    profile: FloatArray  # (levels, j)
+    changes: FloatArray  # (j, facets, points)
     notes: tuple[str, ...]
 
 
-def impose(space: Space, entries: list[Boundary], levels: Array) -> Conditions:
+def impose(space: Space, entries: list[Boundary], levels: FloatArray) -> Conditions:
     """Where entries share a facet or a Dirichlet node, the later one holds."""
     parts, notes = _claim(space, entries)
     dirichlet = [i for i, entry in enumerate(entries) if entry.dirichlet is not None]
@@ -102,7 +102,7 @@ def _require_support(space: Space, tag: Tag, needs_facets: bool, key: str) -> No
         raise InputError(key, f"'{tag}' holds no node of the solution. Embed its points in the mesh as cell corners.")
 
 
-def _exchange(entry: Boundary, x: Array, levels: Array, key: str) -> tuple[Array, Array]:
+def _exchange(entry: Boundary, x: FloatArray, levels: FloatArray, key: str) -> tuple[FloatArray, FloatArray]:
     """The inflow and h of a flux or Robin entry."""
     if entry.robin is None:
         return _sample(entry.flux, x, levels, f"{key}.flux"), np.zeros((1, *x.shape[1:]))
@@ -114,19 +114,19 @@ def _exchange(entry: Boundary, x: Array, levels: Array, key: str) -> tuple[Array
     return h * _sample(entry.robin.ambient, x, levels, f"{key}.robin.ambient"), h
 
 
-def _sample(value: Scalar, x: Array, levels: Array, key: str) -> Array:
+def _sample(value: Scalar, x: FloatArray, levels: FloatArray, key: str) -> FloatArray:
     """The value at the points: a row per level, or one row if it is constant in time."""
     times = levels if varies_in_time(value) else levels[:1]
     require_room(len(times) * x[0].size, key, "its values at all steps", "Use fewer steps or a coarser mesh.")
     return over_time(partial(evaluate, value, x, key=key), times, varies=True)
 
 
-def _side_by_side(blocks: list[Array], surface: Quadrature) -> Array:
+def _side_by_side(blocks: list[FloatArray], surface: Quadrature) -> FloatArray:
     if not blocks:
         return np.zeros((1, *surface.weights.shape))
     rows = max(map(len, blocks))
     return np.concatenate([np.broadcast_to(block, (rows, *block.shape[1:])) for block in blocks], axis=1)
 
 
-def _joined(indices: list[Array]) -> Array:
+def _joined(indices: list[FloatArray]) -> FloatArray:
     return np.concatenate([np.zeros(0, dtype=int), *indices])

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import RandomCoefficient
 from lrns.linalg.pattern import Pattern
@@ -18,7 +18,7 @@ from lrns.linalg.pattern import Pattern
 class Perturbation(RandomCoefficient, Protocol):
     """The map from a draw, a row of ``terms`` numbers, to its matrix A_m. It is called from several threads."""
 
-    def values(self, draws: Array) -> Array:
+    def values(self, draws: FloatArray) -> FloatArray:
         """(draws, entries): each A_m on the ensemble's pattern."""
 
 
@@ -29,8 +29,8 @@ class Drift:
     It is negative semi-definite, because the mean stiffness holds each coefficient's largest value.
     """
 
-    profile: Array  # (levels, j)
-    values: Array  # (j, entries) on the ensemble's pattern
+    profile: FloatArray  # (levels, j)
+    values: FloatArray  # (j, entries) on the ensemble's pattern
 
 
 @dataclass(frozen=True)
@@ -45,31 +45,31 @@ class Quantities:
 
     names: tuple[str, ...]
     kinds: tuple[str, ...]  # "probe", "average" or "flux"; the probes come first
-    constant: Array  # (levels, quantities)
-    owner: Array  # (functionals,)
-    scale: Array  # (levels, functionals)
-    state: Sparse  # (functionals, N), as are the next two
-    rate: Sparse
-    reaction: Sparse
+    constant: FloatArray  # (levels, quantities)
+    owner: FloatArray  # (functionals,)
+    scale: FloatArray  # (levels, functionals)
+    state: SparseMatrix  # (functionals, N), as are the next two
+    rate: SparseMatrix
+    reaction: SparseMatrix
 
 
 @dataclass(frozen=True)
 class Ensemble:
     """All matrices are symmetric, cover all N nodes, fixed ones included, and lie on ``pattern``."""
 
-    points: Array  # (N, d)
+    points: FloatArray  # (N, d)
     grid: TimeGrid
     pattern: Pattern
-    gram: Sparse  # the L2 inner product
-    mass: Sparse  # G, with the heat capacity
-    stiffness: Sparse  # A: the mean coefficient and the Robin terms
+    gram: SparseMatrix  # the L2 inner product
+    mass: SparseMatrix  # G, with the heat capacity
+    stiffness: SparseMatrix  # A: the mean coefficient and the Robin terms
     perturbation: Perturbation  # with no terms if nothing is random
-    loads: Array  # (levels, N); a broadcast view if constant in time
-    initial: Array  # (N,); the fixed nodes take ``boundary[0]`` instead
-    fixed: Array  # the Dirichlet nodes, ascending
-    boundary: Array  # (levels, fixed)
+    loads: FloatArray  # (levels, N); a broadcast view if constant in time
+    initial: FloatArray  # (N,); the fixed nodes take ``boundary[0]`` instead
+    fixed: FloatArray  # the Dirichlet nodes, ascending
+    boundary: FloatArray  # (levels, fixed)
     distribution: str = "truncated-normal"  # of each entry of a draw; or "normal", "uniform"
-    draws: Array | None = None  # the only draws there are, if the coefficient comes as a list of realisations
+    draws: FloatArray | None = None  # the only draws there are, if the coefficient comes as a list of realisations
     drift: Drift | None = None
     quantities: Quantities | None = None
 
@@ -77,7 +77,7 @@ class Ensemble:
     def size(self) -> int:
         return self.pattern.size
 
-    def with_source(self, loads: Array) -> "Ensemble":
+    def with_source(self, loads: FloatArray) -> "Ensemble":
         """The same with more loads (levels, N). What they put on fixed nodes comes off the fluxes there."""
         quantities = self.quantities
         if quantities is not None:
@@ -86,6 +86,6 @@ class Ensemble:
         return replace(self, loads=self.loads + loads, quantities=quantities)
 
     @cached_property
-    def free(self) -> Array:
+    def free(self) -> FloatArray:
         """The unknown nodes, ascending."""
         return np.setdiff1d(np.arange(self.size), self.fixed)

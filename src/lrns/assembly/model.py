@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.coefficient import deterministic, expanded, expansion
 from lrns.assembly.conditions import Conditions, impose, require_regular
 from lrns.assembly.ensemble import Drift, Ensemble
@@ -124,7 +124,7 @@ def _space(problem: Problem) -> Space:
     return Space(geometry, order)
 
 
-def _loads(problem: Problem, space: Space, conditions: Conditions, levels: Array) -> Array:
+def _loads(problem: Problem, space: Space, conditions: Conditions, levels: FloatArray) -> FloatArray:
     """b(t) of (4.6): the source, and the inflow through the boundary."""
     varies = varies_in_time(problem.source)
     loads = over_time(partial(space.load, problem.source, "source"), levels if varies else levels[:1], varies=True)

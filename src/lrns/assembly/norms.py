@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
 
 
-def norm(ensemble: Ensemble, field: Array) -> float:
+def norm(ensemble: Ensemble, field: FloatArray) -> float:
     """The norm of a field with a row per step and a column per node, scaled as if T were 1.
 
     The initial row is left out when the field has one for every step.
@@ -15,7 +15,7 @@ def norm(ensemble: Ensemble, field: Array) -> float:
     return float(np.sqrt(max(np.vdot(rows.T, ensemble.gram @ rows.T), 0.0) / len(rows)))
 
 
-def relative_error(ensemble: Ensemble, approximate: Array, reference: Array) -> float:
+def relative_error(ensemble: Ensemble, approximate: FloatArray, reference: FloatArray) -> float:
     return ratio(norm(ensemble, approximate - reference), norm(ensemble, reference))
 
 

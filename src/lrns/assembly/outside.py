@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import LinearPerturbation
@@ -56,7 +56,7 @@ def from_matrices(matrices: Matrices, grid: TimeGrid) -> Ensemble:
     )
 
 
-def _numbers(value: Any, name: str) -> Array:
+def _numbers(value: Any, name: str) -> FloatArray:
     try:
         array = np.asarray(value)
     except ValueError:
@@ -66,7 +66,7 @@ def _numbers(value: Any, name: str) -> Array:
     return array.astype(float)
 
 
-def _matrix(value: Any, name: str, size: int | None = None) -> Sparse:
+def _matrix(value: Any, name: str, size: int | None = None) -> SparseMatrix:
     if sp.issparse(value):
         _numbers(value.tocoo().data, name)
     else:
@@ -84,15 +84,15 @@ def _matrix(value: Any, name: str, size: int | None = None) -> Sparse:
     return sp.csr_array((matrix + matrix.T) / 2)
 
 
-def _vector(value: Any, name: str, size: int) -> Array:
+def _vector(value: Any, name: str, size: int) -> FloatArray:
     array = _numbers(0.0 if value is None else value, name)
     if array.shape not in ((), (size,), (size, 1)):
         raise InputError(f"matrices.{name}", f"it has shape {array.shape}. Give a number, or {size} values.")
     return np.full(size, array.ravel())
 
 
-def _in_time(value: Any, name: str, size: int, grid: TimeGrid) -> Array:
-    def at(t: float) -> Array:
+def _in_time(value: Any, name: str, size: int, grid: TimeGrid) -> FloatArray:
+    def at(t: float) -> FloatArray:
         try:
             own = value(t) if callable(value) else value
         except Exception as error:
@@ -102,7 +102,7 @@ def _in_time(value: Any, name: str, size: int, grid: TimeGrid) -> Array:
     return over_time(at, grid.levels, callable(value))
 
 
-def _fixed(value: Any, size: int) -> tuple[Array, Array]:
+def _fixed(value: Any, size: int) -> tuple[FloatArray, FloatArray]:
     """The nodes in ascending order, and the place among them of each as it was listed."""
     nodes = _numbers([] if value is None else value, "fixed").ravel()
     if np.asarray(value).dtype == bool and len(nodes) == size:
@@ -115,7 +115,7 @@ def _fixed(value: Any, size: int) -> tuple[Array, Array]:
     return fixed, order
 
 
-def _points(value: Any, size: int) -> Array:
+def _points(value: Any, size: int) -> FloatArray:
     points = np.arange(size, dtype=float) if value is None else _numbers(value, "points")
     points = points[:, None] if points.ndim == 1 else points
     if points.ndim != 2 or len(points) != size or not 1 <= points.shape[1] <= 3:
@@ -123,7 +123,7 @@ def _points(value: Any, size: int) -> Array:
     return points
 
 
-def _require_regular(stiffness: Sparse) -> None:
+def _require_regular(stiffness: SparseMatrix) -> None:
     """Refuse a matrix that annihilates a constant on one of its connected pieces."""
     piece = connected_components(stiffness != 0, directed=False)[1]
     anchored = np.abs(stiffness.sum(axis=1)) > ROUNDING * stiffness.diagonal()

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.stiffness import StiffnessMap
 
 CLUSTER_LEVELS = 9  # 512 clusters
@@ -15,7 +15,7 @@ SMALL = 2**18  # entries of `ratios` up to which all of them are visited
 _DRAWS_AT_ONCE = 64
 
 
-def cluster(points: Array) -> Array:
+def cluster(points: FloatArray) -> FloatArray:
     """(clusters, size) indices that cover the points, a few twice: each cluster is halved along its longest axis."""
     levels = int(np.clip(np.log2(len(points) / 8), 0, CLUSTER_LEVELS))
     members = np.resize(np.arange(len(points)), (1, -(-len(points) // 2**levels) * 2**levels))
@@ -31,17 +31,17 @@ def cluster(points: Array) -> Array:
 class LinearPerturbation:
     """A_m = sum of Y_i A_i, for a_m = mean + sigma * sum of Y_i mode_i (4.3). Two arrays store it."""
 
-    modes: Array  # (terms, entries) the A_i
-    ratios: Array | None = None  # (terms, clusters, size) sigma * mode_i / mean at the quadrature points, if known
+    modes: FloatArray  # (terms, entries) the A_i
+    ratios: FloatArray | None = None  # (terms, clusters, size) sigma * mode_i / mean at the quadrature points, if known
 
     @property
     def terms(self) -> int:
         return len(self.modes)
 
-    def values(self, draws: Array) -> Array:
+    def values(self, draws: FloatArray) -> FloatArray:
         return draws @ self.modes
 
-    def bounds(self, draws: Array) -> tuple[Array, Array] | None:
+    def bounds(self, draws: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """A box around each cluster's ratios gives mid . y -+ half . |y|, at a cost that the mesh does not affect."""
         if self.ratios is None:
             return None
@@ -59,13 +59,15 @@ class LinearPerturbation:
         return lower, upper
 
     @cached_property
-    def _boxes(self) -> tuple[Array, Array]:
+    def _boxes(self) -> tuple[FloatArray, FloatArray]:
         assert self.ratios is not None
         least, most = self.ratios.min(axis=2), self.ratios.max(axis=2)
         return (most + least) / 2, (most - least) / 2
 
 
-def _extremes(ratios: Array, draws: Array, below: Array, above: Array) -> tuple[Array, Array]:
+def _extremes(
+    ratios: FloatArray, draws: FloatArray, below: FloatArray, above: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """The exact range of each draw, from the clusters whose bounds reach past a value that it is known to take."""
     if ratios.size <= SMALL:
         values = draws @ ratios.reshape(len(ratios), -1)
@@ -86,11 +88,11 @@ class AssembledPerturbation:
 
     terms: int
     stiffness: StiffnessMap
-    mean: Array  # (cells, points per cell)
-    ratio: Callable[[Array], Array]  # k draws -> a_m / mean, a new array (cells * points per cell, k)
+    mean: FloatArray  # (cells, points per cell)
+    ratio: Callable[[FloatArray], FloatArray]  # k draws -> a_m / mean, a new array (cells * points per cell, k)
     modes: None = None
 
-    def values(self, draws: Array) -> Array:
+    def values(self, draws: FloatArray) -> FloatArray:
         values = np.empty((len(draws), len(self.stiffness.pattern)))
         for batch in self._batches(len(draws)):
             change = self.ratio(draws[batch]).reshape(*self.mean.shape, -1)
@@ -99,7 +101,7 @@ class AssembledPerturbation:
             values[batch] = self.stiffness(change)
         return values
 
-    def bounds(self, draws: Array) -> tuple[Array, Array]:
+    def bounds(self, draws: FloatArray) -> tuple[FloatArray, FloatArray]:
         lower, upper = np.empty((2, len(draws)))
         for batch in self._batches(len(draws)):
             ratio = self.ratio(draws[batch])

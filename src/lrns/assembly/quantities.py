@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.conditions import Conditions
 from lrns.assembly.ensemble import Ensemble, Quantities
 from lrns.assembly.limits import require_room
@@ -21,10 +21,10 @@ class _Functional:
     """One row of each of ``Quantities``' arrays."""
 
     owner: int
-    state: Sparse
-    scale: Array | float = 1.0
-    rate: Sparse | None = None
-    reaction: Sparse | None = None
+    state: SparseMatrix
+    scale: FloatArray | float = 1.0
+    rate: SparseMatrix | None = None
+    reaction: SparseMatrix | None = None
 
 
 def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble: Ensemble) -> Quantities | None:
@@ -57,7 +57,7 @@ def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble:
         constant[:, owner], terms = _flux(owner, part, shares, conditions, ensemble)
         functionals += terms
 
-    def stacked(rows: list[Sparse | None]) -> Sparse:
+    def stacked(rows: list[SparseMatrix | None]) -> SparseMatrix:
         nothing = sp.csr_array((1, ensemble.size))
         return sp.csr_array(sp.vstack([nothing if row is None else row for row in rows]))
 
@@ -74,8 +74,8 @@ def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble:
 
 
 def _flux(
-    owner: int, part: Part, shares: Array, conditions: Conditions, ensemble: Ensemble
-) -> tuple[Array, list[_Functional]]:
+    owner: int, part: Part, shares: FloatArray, conditions: Conditions, ensemble: Ensemble
+) -> tuple[FloatArray, list[_Functional]]:
     """The integral of a du/dn over a part: its constant term at each level, and its functionals.
 
     On flux and Robin facets it is the integral of inflow - h u. On Dirichlet nodes it is their share of the residual
@@ -91,10 +91,10 @@ def _flux(
     return constant, terms
 
 
-def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str) -> Array:
+def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str) -> FloatArray:
     """(N,): the part's share in the reaction at each Dirichlet node, by the size of the fixed facets around it."""
 
-    def size_around(facets: Array) -> Array:
+    def size_around(facets: FloatArray) -> FloatArray:
         surface = space.surface(facets)
         sizes = np.repeat(surface.weights.sum(axis=1), surface.cells.shape[1])
         return np.bincount(surface.cells.ravel(), sizes, len(space.points))
@@ -114,5 +114,5 @@ def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str)
     return np.divide(own, whole, out=shares, where=whole > 0)
 
 
-def _row(values: Array) -> Sparse:
+def _row(values: FloatArray) -> SparseMatrix:
     return sp.csr_array(values[None])

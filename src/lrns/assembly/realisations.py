@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.space import Space
 from lrns.errors import InputError
 from lrns.problem.tables import read_table
@@ -17,15 +17,15 @@ KEY = "coefficient.file"
 class Realisations:
     """Row m has the value ``basis @ table[m, columns[c]]`` at the quadrature points of cell c."""
 
-    table: Array  # (rows, width)
-    columns: Array  # (cells, values per cell)
-    basis: Array  # (points per cell, values per cell)
+    table: FloatArray  # (rows, width)
+    columns: FloatArray  # (cells, values per cell)
+    basis: FloatArray  # (points per cell, values per cell)
 
-    def mean(self) -> Array:
+    def mean(self) -> FloatArray:
         """(cells, points per cell)."""
         return self.table.mean(axis=0)[self.columns] @ self.basis.T
 
-    def ratio(self, mean: Array, draws: Array) -> Array:
+    def ratio(self, mean: FloatArray, draws: FloatArray) -> FloatArray:
         """(quadrature points, draws) a_m / mean, for draws that are row numbers."""
         rows = np.ascontiguousarray(self.table[draws[:, 0].astype(int)].T)
         return (self.basis @ rows[self.columns] / mean[:, :, None]).reshape(mean.size, len(draws))
@@ -47,7 +47,7 @@ def read_realisations(path: Path, space: Space) -> Realisations:
     return realisations
 
 
-def _layout(space: Space, width: int, path: Path) -> tuple[Array, Array]:
+def _layout(space: Space, width: int, path: Path) -> tuple[FloatArray, FloatArray]:
     """Tell from the width whether a row has a value per mesh vertex, per node of the solution or per cell."""
     geometry, shape = space.geometry, space.numbering.shape
     given = shape if geometry.cells.shape[1] >= len(shape.nodes) else shape.of_order(1)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.pattern import Pattern
 from lrns.mesh.quadrature import Quadrature
 from lrns.mesh.shapes import Shape
@@ -40,7 +40,7 @@ class StiffnessMap:
             pairs = (gradients.swapaxes(2, 3) @ gradients)[:, :, first, second]
             self._products[chunk] = (pairs * quadrature.weights[chunk, :, None]).swapaxes(1, 2)
 
-    def __call__(self, coefficients: Array) -> Array:
+    def __call__(self, coefficients: FloatArray) -> FloatArray:
         """(k, entries) from k coefficients at the quadrature points, (cells, points per cell, k)."""
         local = self._products @ coefficients
         return (self._scatter @ local.reshape(-1, local.shape[2])).T

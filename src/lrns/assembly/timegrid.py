@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 
 DAMPED_STEPS = 2
 
@@ -17,10 +17,10 @@ class TimeGrid:
     u_(s+1) = (w - (1 - theta_s) u_s) / theta_s. A steady problem is one step with shift 0.
     """
 
-    levels: Array  # (S + 1,) times
-    theta: Array  # (S,) 1 for backward Euler, 1/2 for Crank-Nicolson
+    levels: FloatArray  # (S + 1,) times
+    theta: FloatArray  # (S,) 1 for backward Euler, 1/2 for Crank-Nicolson
     shift: float  # 1 / (theta_s * (t_(s+1) - t_s))
-    reported: Array  # the levels that are steps of the problem as stated; the others are internal
+    reported: FloatArray  # the levels that are steps of the problem as stated; the others are internal
 
     @classmethod
     def steady(cls) -> "TimeGrid":
@@ -46,9 +46,9 @@ class TimeGrid:
         return len(self.theta)
 
     @property
-    def times(self) -> Array:
+    def times(self) -> FloatArray:
         return self.levels[self.reported]
 
-    def blend(self, values: Array) -> Array:
+    def blend(self, values: FloatArray) -> FloatArray:
         """Values at the levels, (S + 1, m), as the steps see them, (S, m)."""
         return self.theta[:, None] * values[1:] + (1 - self.theta[:, None]) * values[:-1]

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly import Model
 from lrns.errors import InputError
 from lrns.problem.control import Condition, Control, Region
@@ -18,15 +18,15 @@ from lrns.problem.expressions import evaluate
 class Design:
     """Draw m costs q_m = 1/2 sum of weights[l] |u_l - target_l|^2 in ``tracking``; z costs beta/2 |z|^2. See (4.15)."""
 
-    load: Sparse  # (N, p): from z to the load
-    field: Sparse  # (N, p): from z to nodal values
-    metric: Sparse  # (p, p): |z|^2 = sum of z_l . metric z_l, the norm of L2(0,T; L2)
+    load: SparseMatrix  # (N, p): from z to the load
+    field: SparseMatrix  # (N, p): from z to nodal values
+    metric: SparseMatrix  # (p, p): |z|^2 = sum of z_l . metric z_l, the norm of L2(0,T; L2)
     beta: float
-    lower: Array  # (L, p)
-    upper: Array
-    tracking: Sparse  # (N, N)
-    target: Array  # (levels, N)
-    weights: Array  # (L,)
+    lower: FloatArray  # (L, p)
+    upper: FloatArray
+    tracking: SparseMatrix  # (N, N)
+    target: FloatArray  # (levels, N)
+    weights: FloatArray  # (L,)
 
     @cached_property
     def _factor(self) -> SuperLU:
@@ -36,28 +36,28 @@ class Design:
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
-    def project(self, control: Array) -> Array:
+    def project(self, control: FloatArray) -> FloatArray:
         return np.clip(control, self.lower, self.upper)
 
-    def start(self) -> Array:
+    def start(self) -> FloatArray:
         return self.project(np.zeros(self.lower.shape))
 
-    def nodal(self, control: Array) -> Array:
+    def nodal(self, control: FloatArray) -> FloatArray:
         """(L, N)."""
         return (self.field @ control.T).T
 
-    def weigh(self, control: Array) -> Array:
+    def weigh(self, control: FloatArray) -> FloatArray:
         return (self.metric @ control.T).T
 
-    def free(self, control: Array, gradient: Array) -> Array:
+    def free(self, control: FloatArray, gradient: FloatArray) -> FloatArray:
         """False where a bound holds the control against the gradient."""
         return ~(((control <= self.lower) & (gradient >= 0)) | ((control >= self.upper) & (gradient <= 0)))
 
-    def riesz(self, gradient: Array, free: Array) -> Array:
+    def riesz(self, gradient: FloatArray, free: FloatArray) -> FloatArray:
         """The gradient's free part as a function in L2, which makes step lengths independent of the mesh."""
         return self._factor.solve((gradient * free).T).T * free
 
-    def residual(self, control: Array, gradient: Array) -> float:
+    def residual(self, control: FloatArray, gradient: FloatArray) -> float:
         """The L2 norm of that; zero exactly at the optimum."""
         return max(float(np.vdot(gradient, self.riesz(gradient, self.free(control, gradient)))), 0.0) ** 0.5
 
@@ -67,7 +67,7 @@ def design_of(model: Model, settings: Control) -> Design:
     grid, points = ensemble.grid, ensemble.points
     step = 1.0 if grid.is_steady else float(grid.levels[1])
 
-    def nodal(value: object, times: Array, key: str) -> Array:
+    def nodal(value: object, times: FloatArray, key: str) -> FloatArray:
         if space is not None:
             return space.nodal(value, times, key)
         if isinstance(value, dict):
@@ -93,7 +93,7 @@ def design_of(model: Model, settings: Control) -> Design:
                 "control.actuators", "a shape is zero, or a combination of the others; remove or change it"
             )
 
-    def bound(value: object, default: float, key: str) -> Array:
+    def bound(value: object, default: float, key: str) -> FloatArray:
         if value is None:
             return np.broadcast_to(default, (grid.steps, places.shape[1]))
         return np.array([evaluate(value, places, time, key=key) for time in grid.levels[1:]])
@@ -118,7 +118,7 @@ def design_of(model: Model, settings: Control) -> Design:
     )
 
 
-def _region(model: Model, region: Region, key: str) -> tuple[Sparse, Array]:
+def _region(model: Model, region: Region, key: str) -> tuple[SparseMatrix, FloatArray]:
     """The L2 matrix over a region, and its nodes."""
     space = model.space
     if region is None:

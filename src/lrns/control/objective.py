@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.control.design import Design
 from lrns.control.risk import Assessment, assess
 from lrns.errors import ComputationError
@@ -31,11 +31,11 @@ TASK = 16  # draws
 class Point:
     """A control with its objective and its gradient: the plain partial derivatives, not their L2 representative."""
 
-    control: Array
+    control: FloatArray
     value: float
-    gradient: Array
+    gradient: FloatArray
     risk: Assessment | None = None  # and, filled in by the first Hessian product, the sum of d_m grad q_m:
-    bend: Array | None = None
+    bend: FloatArray | None = None
 
 
 class Objective:
@@ -47,7 +47,9 @@ class Objective:
         self.draws = draws
         self.risk = risk
         self.workers = workers
-        self.defect: Array | float = 0.0  # a linear term, by which a reduced model is made to match the full gradient
+        self.defect: FloatArray | float = (
+            0.0  # a linear term, by which a reduced model is made to match the full gradient
+        )
         system = solver.system
         misfit = system.offset[1:] - design.target[1:]
         weighted = (design.tracking @ misfit.T).T
@@ -78,26 +80,26 @@ class Objective:
         other.solver.system = replace(system, inertia=Compressed.of(sp.csr_array((system.size, system.size))))
         return other
 
-    def penalty(self, control: Array) -> float:
+    def penalty(self, control: FloatArray) -> float:
         return self.design.beta / 2 * float(np.vdot(control, self.design.weigh(control)))
 
-    def costs(self, control: Array) -> Array:
+    def costs(self, control: FloatArray) -> FloatArray:
         """q_m."""
         return self.costs_of([control])[0]
 
-    def costs_of(self, controls: list[Array]) -> Array:
+    def costs_of(self, controls: list[FloatArray]) -> FloatArray:
         """(controls, draws): q_m for each control, on one factorisation per draw."""
         loads = [self._loads(control) for control in controls]
 
-        def visit(block: BlockStepper, members: slice) -> tuple[Array, float]:
+        def visit(block: BlockStepper, members: slice) -> tuple[FloatArray, float]:
             return np.column_stack([self._misfit(block.trajectory(each))[0] for each in loads]), 0.0
 
         return self._pass(visit)[0].T
 
-    def value(self, control: Array) -> float:
+    def value(self, control: FloatArray) -> float:
         return float(assess(self.risk, self.costs(control)).shares.mean()) + self.penalty(control)
 
-    def at(self, control: Array) -> Point:
+    def at(self, control: FloatArray) -> Point:
         """Two marches of every draw; three where the risk measure must first see all the costs."""
         risk = None if self.is_quadratic else assess(self.risk, self.costs(control))
         costs, gradient = self._weighted_gradient(control, None if risk is None else risk.slopes)
@@ -106,13 +108,13 @@ class Objective:
             control, float(value), gradient + self.design.beta * self.design.weigh(control) + self.defect, risk
         )
 
-    def hessian_product(self, point: Point, direction: Array) -> Array:
+    def hessian_product(self, point: Point, direction: FloatArray) -> FloatArray:
         push, loads = np.ascontiguousarray((self._load @ direction.T).T), self._loads(point.control)
         if not self.is_quadratic and point.risk is None:
             point.risk = assess(self.risk, self.costs(point.control))
         risk = point.risk
 
-        def visit(block: BlockStepper, members: slice) -> tuple[Array, Array]:
+        def visit(block: BlockStepper, members: slice) -> tuple[FloatArray, FloatArray]:
             tangent = block.response(push)
             forcing = self._track(tangent)
             if risk is None:
@@ -132,16 +134,16 @@ class Objective:
             product -= point.bend * (risk.curvatures @ changes / risk.curvatures.sum())
         return product
 
-    def trajectories(self, block: BlockStepper, control: Array) -> tuple[Array, Array]:
+    def trajectories(self, block: BlockStepper, control: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The states and the adjoints of a block, (S, n, W)."""
         states = block.trajectory(self._loads(control))
         return states, block.response(own=self._misfit(states)[1], adjoint=True)
 
-    def _weighted_gradient(self, control: Array, weights: Array | None) -> tuple[Array, Array]:
+    def _weighted_gradient(self, control: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """The costs, and the sum of weights[m] grad q_m; by default their mean."""
         loads = self._loads(control)
 
-        def visit(block: BlockStepper, members: slice) -> tuple[Array, Array]:
+        def visit(block: BlockStepper, members: slice) -> tuple[FloatArray, FloatArray]:
             costs, slope = self._misfit(block.trajectory(loads))
             shares = np.full(block.count, 1 / self.count) if weights is None else weights[members]
             return costs, self._adjoint(block, slope, shares)
@@ -149,10 +151,10 @@ class Objective:
         costs, total = self._pass(visit)
         return costs, (self._load.T @ total.T).T
 
-    def _loads(self, control: Array) -> Array:
+    def _loads(self, control: FloatArray) -> FloatArray:
         return self.solver.system.loads + (self._load @ control.T).T
 
-    def _track(self, states: Array) -> Array:
+    def _track(self, states: FloatArray) -> FloatArray:
         if isinstance(self._tracking, Compressed):
             product = aligned(*states.shape)
             sparse_products(self._tracking, states, product, lanes_of(states))
@@ -161,24 +163,24 @@ class Objective:
         product *= self.design.weights[:, None, None]
         return product
 
-    def _misfit(self, states: Array) -> tuple[Array, Array]:
+    def _misfit(self, states: FloatArray) -> tuple[FloatArray, FloatArray]:
         """q_m, and its derivative by the states."""
         slope, flat = self._track(states), states.reshape(-1, states.shape[2])
         costs = np.diag(flat.T @ slope.reshape(flat.shape)) / 2 + self._linear.ravel() @ flat + self._constant
         slope += self._linear[:, :, None]
         return costs, slope
 
-    def _lanes(self, values: Array) -> Array:
+    def _lanes(self, values: FloatArray) -> FloatArray:
         return np.concatenate([values, np.zeros(self.solver.width - len(values))])
 
-    def _adjoint(self, block: BlockStepper, own: Array, weights: Array) -> Array:
+    def _adjoint(self, block: BlockStepper, own: FloatArray, weights: FloatArray) -> FloatArray:
         return block.response(own=own, adjoint=True) @ self._lanes(weights)
 
-    def _pass(self, visit: Callable[[BlockStepper, slice], tuple[Array, Any]]) -> tuple[Array, Array]:
+    def _pass(self, visit: Callable[[BlockStepper, slice], tuple[FloatArray, Any]]) -> tuple[FloatArray, FloatArray]:
         """A number or a row for each draw, and the sum of an array over the blocks, taken in a fixed order."""
         width = self.solver.width
 
-        def task(first: int) -> tuple[list[Array], Any]:
+        def task(first: int) -> tuple[list[FloatArray], Any]:
             draws = None if self.draws is None else self.draws.take(first, min(first + TASK, self.count))
             numbers, total = [], 0.0
             for at in range(0, min(TASK, self.count - first), width):
@@ -188,7 +190,7 @@ class Objective:
                 total += part
             return numbers, total
 
-        found: list[Array] = []
+        found: list[FloatArray] = []
         whole: Any = 0.0
         for numbers, total in self.workers.map(task, range(0, self.count, TASK)):
             found += numbers

@@ -8,13 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.control.objective import Objective, Point
 from lrns.inputs.draws import Draws
 from lrns.problem.control import Control
 
-Memory = dict[str, Array]
-Operator = Callable[[Array], Array]
+Memory = dict[str, FloatArray]
+Operator = Callable[[FloatArray], FloatArray]
 
 MAX_TRIALS = 50  # of the line search, as in the paper
 DECREASE, CURVATURE = 1e-4, 0.9  # Wolfe's constants
@@ -26,7 +26,7 @@ PAIRS = 12  # kept by L-BFGS
 BATCHES = 8  # SGD steps between two full gradients
 
 
-def line_search(objective: Objective, point: Point, direction: Array) -> Point | None:
+def line_search(objective: Objective, point: Point, direction: FloatArray) -> Point | None:
     """Wolfe's conditions along the projected path; only the first of them once a bound is met."""
     low, high, length = 0.0, np.inf, 1.0
     accepted = None
@@ -54,8 +54,8 @@ def line_search(objective: Objective, point: Point, direction: Array) -> Point |
 
 
 def conjugate_gradients(
-    product: Operator, precondition: Operator, load: Array, small: Callable[[Array], bool]
-) -> tuple[Array, Array]:
+    product: Operator, precondition: Operator, load: FloatArray, small: Callable[[FloatArray], bool]
+) -> tuple[FloatArray, FloatArray]:
     """The solution and its residual. The preconditioner may be inexact; negative curvature ends the iteration."""
     solution, residual = np.zeros_like(load), load
     direction = precondition(residual)
@@ -78,18 +78,20 @@ def newton(objective: Objective, point: Point, memory: Memory, settings: Control
     design = objective.design
     free = design.free(point.control, point.gradient)
 
-    def squared(residual: Array) -> float:
+    def squared(residual: FloatArray) -> float:
         return float(np.vdot(residual, design.riesz(residual, free)))
 
-    def solve(model: Objective, at: Point, precondition: Operator, load: Array, limit: float) -> tuple[Array, Array]:
+    def solve(
+        model: Objective, at: Point, precondition: Operator, load: FloatArray, limit: float
+    ) -> tuple[FloatArray, FloatArray]:
         return conjugate_gradients(
             lambda v: model.hessian_product(at, v) * free, precondition, load, lambda r: squared(r) <= limit**2
         )
 
-    def by_metric(residual: Array) -> Array:
+    def by_metric(residual: FloatArray) -> FloatArray:
         return design.riesz(residual, free)
 
-    def by_mean(residual: Array) -> Array:
+    def by_mean(residual: FloatArray) -> FloatArray:
         at = Point(point.control, point.value, point.gradient)
         return solve(objective.on(None), at, by_metric, residual, 1e-3 * np.sqrt(squared(residual)))[0]
 

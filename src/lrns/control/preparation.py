@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from lrns.analysis.pipeline import PreparedProblem
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.draws import require_elliptic
 from lrns.control.descent import Descent
@@ -45,7 +45,7 @@ class PreparedControl:
     """``exact`` is the objective under the direct solver, and ``chosen`` that under the problem's full-size solver."""
 
     def __init__(
-        self, problem: Problem, workers: Workers, model: Model | None = None, basis: Array | None = None
+        self, problem: Problem, workers: Workers, model: Model | None = None, basis: FloatArray | None = None
     ) -> None:
         self.job = job = PreparedProblem(by_backward_euler(problem), workers, model)
         assert problem.control is not None
@@ -79,7 +79,7 @@ class PreparedControl:
             self.chosen = Objective(self.design, solver, job.draws, self.exact.risk, workers)
 
     @cached_property
-    def nominal_control(self) -> Array:
+    def nominal_control(self) -> FloatArray:
         """The optimum for the mean coefficient."""
         nominal = self.exact.on(None)
         descent = Descent.begin(nominal)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.norms import ratio
 from lrns.control.descent import Descent
 from lrns.control.objective import Objective, Point
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
     verified_draws: int
 
 
-def fitted(full: Objective, control: Array, level: int, tolerance: float) -> Objective:
+def fitted(full: Objective, control: FloatArray, level: int, tolerance: float) -> Objective:
     """The objective on a basis fitted to exact pilot states and adjoints at this control.
 
     The offset is the state with the mean coefficient. The adjoint has none, so its mean part is weighted up.
@@ -48,7 +48,7 @@ def fitted(full: Objective, control: Array, level: int, tolerance: float) -> Obj
     )
     sizes = [float(np.linalg.norm(part * scale)) or 1.0 for part in (state, adjoint)]
 
-    def shapes(first: int) -> Array:
+    def shapes(first: int) -> FloatArray:
         block = BlockStepper(exact, draws[first : first + exact.width])
         parts = zip(full.trajectories(block, control), (state, adjoint), sizes, strict=True)
         fields = [(found[:, :, lane] - mean) / size for found, mean, size in parts for lane in range(block.count)]
@@ -79,7 +79,7 @@ def verified(full: Objective, reduced: Objective, point: Point, limit: int) -> t
 
 
 def descend_reduced(
-    full: Objective, guess: Array, settings: Control, tolerance: float, saved: Checkpoint, verify: bool
+    full: Objective, guess: FloatArray, settings: Control, tolerance: float, saved: Checkpoint, verify: bool
 ) -> tuple[Descent, Outcome | None]:
     """Start from ``guess``. The last point holds the full model's values; the outcome is None if no basis would do.
 

@@ -6,19 +6,19 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.problem.control import Risk
 
 
 class Assessment(NamedTuple):
     """R is the mean of ``shares``, its gradient is ``slopes``, and its Hessian diag(d) - d d^T / sum(d)."""
 
-    shares: Array
-    slopes: Array
-    curvatures: Array  # d
+    shares: FloatArray
+    slopes: FloatArray
+    curvatures: FloatArray  # d
 
 
-def assess(risk: Risk, costs: Array) -> Assessment:
+def assess(risk: Risk, costs: FloatArray) -> Assessment:
     count = len(costs)
     if risk.measure == "expectation":
         return Assessment(costs, np.full(count, 1 / count), np.zeros(count))

@@ -9,7 +9,7 @@ import numpy as np
 
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.simulation import accumulate
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.norms import ratio
 from lrns.control.descent import Descent
@@ -36,7 +36,7 @@ def optimise(
     progress: Progress | None = None,
     checkpoint: Path | None = None,
     model: Model | None = None,
-    basis: Array | None = None,
+    basis: FloatArray | None = None,
     verify: bool = True,
 ) -> Result:
     """The optimal control, with the mean and variance of the state that it gives. The arguments are as for ``solve``.
@@ -63,7 +63,7 @@ def optimise(
 
 def find_optimum(
     setting: PreparedControl, checkpoint: Path | None = None, verify: bool = True
-) -> tuple[Array, dict[str, Any], Objective]:
+) -> tuple[FloatArray, dict[str, Any], Objective]:
     """The control alone, without the state's statistics; its entries of the summary; and a model to judge it by."""
     job, settings = setting.job, setting.settings
     saved = Checkpoint(checkpoint, job.problem, ("output.quantiles", "control.max_iterations"))
@@ -133,7 +133,7 @@ def _reference(setting: PreparedControl, descent: Descent, summary: dict[str, An
     return {"objective_reference": value, "residual_reference": residual, "error_estimate": error}
 
 
-def _fresh(setting: PreparedControl, judge: Objective, control: Array) -> dict[str, Any] | None:
+def _fresh(setting: PreparedControl, judge: Objective, control: FloatArray) -> dict[str, Any] | None:
     """Our control and the mean design on new draws. There are none if the draws come from a table."""
     draws, count = setting.job.draws, setting.settings.fresh_draws
     if np.isfinite(draws.limit):
@@ -149,7 +149,7 @@ def _fresh(setting: PreparedControl, judge: Objective, control: Array) -> dict[s
     return found
 
 
-def _controlled_state(setting: PreparedControl, control: Array, notes: list[str]) -> Result:
+def _controlled_state(setting: PreparedControl, control: FloatArray, notes: list[str]) -> Result:
     """A forward run with the control added to the source."""
     job, workers = setting.job, setting.job.workers
     system = full_system(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import Bounds
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.control.objective import Objective, Point
 from lrns.control.preparation import PreparedControl
 from lrns.control.reduction import fitted
@@ -22,18 +22,18 @@ class FlatObjective:
         self.x0 = model.design.start().ravel()
         self.bounds = Bounds(model.design.lower.ravel(), model.design.upper.ravel())
 
-    def value(self, x: Array) -> float:
+    def value(self, x: FloatArray) -> float:
         return self._at(x).value
 
-    def gradient(self, x: Array) -> Array:
+    def gradient(self, x: FloatArray) -> FloatArray:
         return self._at(x).gradient.flatten()
 
-    def hessian_product(self, x: Array, direction: Array) -> Array:
+    def hessian_product(self, x: FloatArray, direction: FloatArray) -> FloatArray:
         point = self._at(x)
         with working(self._threads) as self._model.workers:
             return self._model.hessian_product(point, np.reshape(direction, self.shape).astype(float)).ravel()
 
-    def _at(self, x: Array) -> Point:
+    def _at(self, x: FloatArray) -> Point:
         control = np.array(x, float).reshape(self.shape)
         if self._last is None or not np.array_equal(control, self._last.control):
             with working(self._threads) as self._model.workers:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import gammaln, kve
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.problem.models import Covariance
 
@@ -24,7 +24,7 @@ _TABLE_STEPS = 2**17
 @dataclass(frozen=True)
 class Kernel:
     name: str
-    lengths: Array  # (d,)
+    lengths: FloatArray  # (d,)
     nu: float = 0.5
 
     @classmethod
@@ -42,7 +42,7 @@ class Kernel:
         """Whether it is the product of the same kernel on each axis."""
         return self.name in ("separable-exponential", "gaussian")
 
-    def __call__(self, x: Array, y: Array) -> Array:
+    def __call__(self, x: FloatArray, y: FloatArray) -> FloatArray:
         """(len(x), len(y)) correlations between two lists of points."""
         distance = cdist(x / self.lengths, y / self.lengths, _METRICS.get(self.name, "euclidean"))
         if self.name != "matern":
@@ -53,7 +53,7 @@ class Kernel:
         return values[index] + (place - index) * slopes[index]
 
     @cached_property
-    def _matern_table(self) -> tuple[float, Array, Array]:
+    def _matern_table(self) -> tuple[float, FloatArray, FloatArray]:
         """Values at equal steps of sqrt(r), good to 1e-8: the Bessel function is too slow for every pair of points."""
         scale = np.sqrt(2 * self.nu)
         step = np.sqrt((40 + 2 * self.nu) / scale) / _TABLE_STEPS

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.inputs import samplers
 
@@ -25,10 +25,10 @@ class RandomCoefficient(Protocol):
         """The number of random variables in one draw."""
 
     @property
-    def modes(self) -> Array | None:
+    def modes(self) -> FloatArray | None:
         """(terms, entries) such that a draw's matrix is ``draw @ modes``, or None if it is not linear in the draw."""
 
-    def bounds(self, draws: Array) -> tuple[Array, Array] | None:
+    def bounds(self, draws: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """For each draw, bounds lower <= a_m / mean <= upper over the quadrature points; None if they are unknown.
 
         They may be loose, but lower <= 0 or upper >= 2 only where that is so of the coefficient itself.
@@ -44,31 +44,31 @@ class Draws(ABC):
     limit: float = np.inf  # how many could be taken
 
     @abstractmethod
-    def take(self, start: int, stop: int) -> Array:
+    def take(self, start: int, stop: int) -> FloatArray:
         """(stop - start, terms)."""
 
     @abstractmethod
     def apart(self, purpose: str) -> "Draws":
         """Draws like these in an order unrelated to them, to serve as "pilot" or as "fresh" draws."""
 
-    def groups(self, start: int, stop: int) -> Array:
+    def groups(self, start: int, stop: int) -> FloatArray:
         """The replicate of each draw."""
         return np.zeros(stop - start, np.int64)
 
     @staticmethod
-    def of(table: Array) -> "Draws":
+    def of(table: FloatArray) -> "Draws":
         return Listed(np.asarray(table, float))
 
 
 class Listed(Draws):
     """The rows of a table, taken to be independent."""
 
-    def __init__(self, table: Array, count: int | None = None) -> None:
+    def __init__(self, table: FloatArray, count: int | None = None) -> None:
         self.table = table
         self.limit = len(table)
         self.count = min(count or len(table), len(table))
 
-    def take(self, start: int, stop: int) -> Array:
+    def take(self, start: int, stop: int) -> FloatArray:
         return self.table[start:stop]
 
     def apart(self, purpose: str) -> Draws:
@@ -89,7 +89,7 @@ class Generated(Draws):
     replicates: int = 0
     stream: int = 0
 
-    def take(self, start: int, stop: int) -> Array:
+    def take(self, start: int, stop: int) -> FloatArray:
         indices, terms = np.arange(start, stop), self.perturbation.terms
         if self.method == "monte-carlo" or start == stop:
             uniform = samplers.independent(self.seed, self.stream, indices, terms)
@@ -100,7 +100,7 @@ class Generated(Draws):
             uniform = design(self.seed, indices, terms, self.replicates)
         return self._conditioned(self._distributed(uniform), indices)
 
-    def groups(self, start: int, stop: int) -> Array:
+    def groups(self, start: int, stop: int) -> FloatArray:
         return np.arange(start, stop) // (2 if self.method == "antithetic" else 1) % max(self.replicates, 1)
 
     def apart(self, purpose: str) -> Draws:
@@ -108,13 +108,13 @@ class Generated(Draws):
         condition = "positive" if self.condition == "none" else self.condition
         return replace(self, method="monte-carlo", replicates=0, stream=STREAMS[purpose], condition=condition)
 
-    def _distributed(self, uniform: Array) -> Array:
+    def _distributed(self, uniform: FloatArray) -> FloatArray:
         if self.distribution == "uniform":
             return 2 * uniform - 1
         tail = ndtr(-TRUNCATION) if self.distribution == "truncated-normal" else 0.0
         return ndtri(tail + (1 - 2 * tail) * uniform)
 
-    def _conditioned(self, draws: Array, indices: Array) -> Array:
+    def _conditioned(self, draws: FloatArray, indices: FloatArray) -> FloatArray:
         """Replace each draw that breaks the condition by independent ones until one keeps it."""
         if self.condition == "none" or (self.condition == "positive" and self.perturbation.modes is None):
             return draws

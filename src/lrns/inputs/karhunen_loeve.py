@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.point_sets import binned_points, grid_points
@@ -27,12 +27,17 @@ _PAIRS_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class KLBasis:
-    eigenvalues: Array  # (terms,) lambda_i, descending
-    modes: Array  # (terms, N) sqrt(lambda_i) phi_i at the nodes
+    eigenvalues: FloatArray  # (terms,) lambda_i, descending
+    modes: FloatArray  # (terms, N) sqrt(lambda_i) phi_i at the nodes
 
 
 def karhunen_loeve(
-    kernel: Kernel, nodes: Array, points: Array, weights: Array, terms: int | None = None, share: float | None = None
+    kernel: Kernel,
+    nodes: FloatArray,
+    points: FloatArray,
+    weights: FloatArray,
+    terms: int | None = None,
+    share: float | None = None,
 ) -> KLBasis:
     """The first ``terms`` modes, or the fewest that hold ``share`` of the variance, at the ``nodes``.
 
@@ -51,7 +56,7 @@ def karhunen_loeve(
     return problem(terms).solve(terms, nodes)
 
 
-def is_resolved(kernel: Kernel, nodes: Array, volume: float) -> bool:
+def is_resolved(kernel: Kernel, nodes: FloatArray, volume: float) -> bool:
     """Whether the largest point set has a point per correlation length. If not, the eigenvalues come out too large."""
     spans = np.ptp(nodes, axis=0) / kernel.lengths
     if kernel.is_separable and _is_box(nodes, volume):
@@ -59,24 +64,24 @@ def is_resolved(kernel: Kernel, nodes: Array, volume: float) -> bool:
     return bool(volume / np.prod(kernel.lengths * spans) * np.prod(spans.clip(min=1)) <= MAX_POINTS)
 
 
-def _is_box(nodes: Array, volume: float) -> bool:
+def _is_box(nodes: FloatArray, volume: float) -> bool:
     return bool(abs(np.prod(np.ptp(nodes, axis=0)) / volume - 1) < 1e-9)
 
 
 @dataclass(frozen=True)
 class _Eigenproblem:
     kernel: Kernel
-    points: Array
-    roots: Array  # of the weights
-    unit: Array  # the points, with the bounding box scaled to the unit cube
+    points: FloatArray
+    roots: FloatArray  # of the weights
+    unit: FloatArray  # the points, with the bounding box scaled to the unit cube
 
     @classmethod
     def sized(
         cls,
         kernel: Kernel,
-        rule: Callable[..., tuple[Array, Array]],
-        low: Array,
-        high: Array,
+        rule: Callable[..., tuple[FloatArray, FloatArray]],
+        low: FloatArray,
+        high: FloatArray,
         volume: float,
         terms: int,
     ) -> "_Eigenproblem":
@@ -84,10 +89,10 @@ class _Eigenproblem:
         points, weights = rule(kernel.lengths, int(np.clip(wanted, MIN_POINTS, MAX_POINTS)))
         return cls(kernel, points, np.sqrt(weights), (points - low) / (high - low))
 
-    def matrix(self) -> Array:
+    def matrix(self) -> FloatArray:
         return self.kernel(self.points, self.points) * self.roots * self.roots[:, None]
 
-    def solve(self, terms: int, nodes: Array) -> KLBasis:
+    def solve(self, terms: int, nodes: FloatArray) -> KLBasis:
         size = len(self.points)
         if terms > size:
             raise InputError("coefficient.terms", f"this mesh resolves at most {size}. Use fewer, or a finer mesh.")
@@ -109,7 +114,7 @@ class _Eigenproblem:
         modes = np.vstack([self.kernel(chunk, self.points) @ coefficients for chunk in chunks])
         return KLBasis(values[:terms], np.ascontiguousarray(modes.T))
 
-    def _canonical(self, vectors: Array) -> Array:
+    def _canonical(self, vectors: FloatArray) -> FloatArray:
         """The basis of an eigenspace that Gram-Schmidt makes of fixed bumps, whatever basis LAPACK returned.
 
         The bumps sit at irrational places, so that no symmetry of the domain makes them orthogonal to a mode.
@@ -120,12 +125,12 @@ class _Eigenproblem:
         return vectors @ (rotation * np.copysign(1, np.diag(triangle)))
 
 
-def _eigenspaces(values: Array) -> Array:
+def _eigenspaces(values: FloatArray) -> FloatArray:
     """For descending eigenvalues, the number of each one's eigenspace."""
     return np.append(0, np.cumsum(values[1:] < (1 - EQUAL) * values[:-1]))
 
 
-def _count(values: Array, variance: float) -> int:
+def _count(values: FloatArray, variance: float) -> int:
     """How many of the descending eigenvalues add up to ``variance``."""
     terms = int(np.searchsorted(np.cumsum(values), variance * (1 - 1e-12))) + 1
     if terms > min(MAX_TERMS, len(values)):
@@ -145,7 +150,7 @@ def _terms_for(problem: Callable[[int], _Eigenproblem], variance: float) -> int:
     return terms
 
 
-def _separable(kernel: Kernel, nodes: Array, terms: int | None, variance: float) -> KLBasis:
+def _separable(kernel: Kernel, nodes: FloatArray, terms: int | None, variance: float) -> KLBasis:
     """On a box, a separable kernel's eigenpairs are products of those on each axis, which are far better resolved."""
     factors, places = [], []
     for axis, coordinate in enumerate(nodes.T):

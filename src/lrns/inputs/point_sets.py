@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 
 
-def grid_points(low: Array, high: Array, lengths: Array, count: int) -> tuple[Array, Array]:
+def grid_points(low: FloatArray, high: FloatArray, lengths: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
     """The midpoint rule on a box with at most ``count`` points, equally spaced in correlation lengths."""
     counts = _divisions((high - low) / lengths, count)
     axes = [a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)]
@@ -13,7 +13,9 @@ def grid_points(low: Array, high: Array, lengths: Array, count: int) -> tuple[Ar
     return points, np.full(len(points), np.prod(high - low) / len(points))
 
 
-def binned_points(points: Array, weights: Array, lengths: Array, count: int) -> tuple[Array, Array]:
+def binned_points(
+    points: FloatArray, weights: FloatArray, lengths: FloatArray, count: int
+) -> tuple[FloatArray, FloatArray]:
     """A quadrature rule merged into at most ``count`` points: the centroid and weight of its part in each grid box."""
     if len(points) <= count:
         return points, weights
@@ -30,7 +32,7 @@ def binned_points(points: Array, weights: Array, lengths: Array, count: int) -> 
     return np.array([np.bincount(owner, weights * coordinate) / total for coordinate in points.T]).T, total
 
 
-def _divisions(extent: Array, count: float) -> tuple[int, ...]:
+def _divisions(extent: FloatArray, count: float) -> tuple[int, ...]:
     """The finest division of a box into at most ``count`` near-cubes."""
     sides = extent.max() / np.geomspace(1, count, 4000)
     options = np.ceil(extent / sides[:, None] - 1e-6).clip(min=1)

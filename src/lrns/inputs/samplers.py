@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 
 DIGITS = 30  # binary digits of a net's points; the rest are random
 
 
-def _mix(state: Array) -> Array:
+def _mix(state: FloatArray) -> FloatArray:
     """One step of SplitMix64 (Steele, Lea and Flood, 2014), a bijection of 64-bit words that serves as a hash."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -15,28 +15,28 @@ def _mix(state: Array) -> Array:
     return state ^ (state >> np.uint64(31))
 
 
-def _keys(seed: int, stream: int, indices: Array, dimensions: int) -> Array:
+def _keys(seed: int, stream: int, indices: FloatArray, dimensions: int) -> FloatArray:
     """(indices, dimensions) unrelated words."""
     root = np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)
     rows = _mix(_mix(indices.astype(np.uint64)) ^ root)
     return _mix(rows[:, None] + _mix(np.arange(dimensions, dtype=np.uint64)))
 
 
-def _unit(words: Array) -> Array:
+def _unit(words: FloatArray) -> FloatArray:
     return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-def independent(seed: int, stream: int, indices: Array, dimensions: int) -> Array:
+def independent(seed: int, stream: int, indices: FloatArray, dimensions: int) -> FloatArray:
     return _unit(_keys(seed, stream, indices, dimensions))
 
 
-def antithetic(seed: int, indices: Array, dimensions: int) -> Array:
+def antithetic(seed: int, indices: FloatArray, dimensions: int) -> FloatArray:
     """Points 2i and 2i + 1 mirror each other."""
     points = independent(seed, 0, indices // 2, dimensions)
     return np.where(indices[:, None] % 2, 1 - points, points)
 
 
-def _scramble(digits: Array, keys: Array) -> Array:
+def _scramble(digits: FloatArray, keys: FloatArray) -> FloatArray:
     """Owen's nested scrambling: each binary digit is flipped by a coin that depends on the digits above it."""
     flips = np.zeros(keys.shape, np.uint64)
     marked = digits | np.uint64(1 << DIGITS)  # the leading one tells prefixes of different lengths apart
@@ -48,12 +48,12 @@ def _scramble(digits: Array, keys: Array) -> Array:
     return digits ^ flips
 
 
-def _randomise(digits: Array, keys: Array) -> Array:
+def _randomise(digits: FloatArray, keys: FloatArray) -> FloatArray:
     tail = _mix(_mix(keys) ^ digits) >> np.uint64(DIGITS)
     return _unit(_scramble(digits, keys) << np.uint64(64 - DIGITS) | tail)
 
 
-def latin_hypercube(seed: int, indices: Array, dimensions: int, replicates: int) -> Array:
+def latin_hypercube(seed: int, indices: FloatArray, dimensions: int, replicates: int) -> FloatArray:
     """Point m belongs to replicate m mod ``replicates``, whose first 2^j points are a Latin hypercube for every j.
 
     Each coordinate is a scrambled van der Corput sequence taken in an order of its own, so a design can be extended.
@@ -66,7 +66,7 @@ def latin_hypercube(seed: int, indices: Array, dimensions: int, replicates: int)
     return _randomise(mirrored, keys)
 
 
-def sobol(seed: int, indices: Array, dimensions: int, replicates: int) -> Array:
+def sobol(seed: int, indices: FloatArray, dimensions: int, replicates: int) -> FloatArray:
     """Point m is point m div ``replicates`` of Sobol's sequence, under the scrambling of replicate m mod that."""
     from scipy.stats import qmc  # half a second to import, so only when needed
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,11 @@ class Pattern:
     """
 
     size: int
-    rows: Array
-    columns: Array
+    rows: FloatArray
+    columns: FloatArray
 
     @classmethod
-    def of(cls, matrices: Iterable[Sparse]) -> "Pattern":
+    def of(cls, matrices: Iterable[SparseMatrix]) -> "Pattern":
         """The smallest pattern that holds the stored entries of all the symmetric matrices."""
         union = None
         for matrix in matrices:
@@ -41,26 +41,26 @@ class Pattern:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def locate(self, rows: Array, columns: Array) -> Array:
+    def locate(self, rows: FloatArray, columns: FloatArray) -> FloatArray:
         """The places of entries that the pattern holds, in either triangle."""
         keys = np.maximum(rows, columns).astype(np.int64) * self.size + np.minimum(rows, columns)
         return np.searchsorted(self.rows.astype(np.int64) * self.size + self.columns, keys)
 
-    def values(self, matrix: Sparse) -> Array:
+    def values(self, matrix: SparseMatrix) -> FloatArray:
         """The values of a symmetric matrix that lies on the pattern."""
         entries = sp.coo_array(sp.tril(matrix))
         stored = entries.data != 0
         return np.bincount(self.locate(entries.row[stored], entries.col[stored]), entries.data[stored], len(self))
 
     @cached_property
-    def both_triangles(self) -> tuple[Array, Array, Array]:
+    def both_triangles(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """CSR row starts and columns of the whole matrix, and the place of each of its entries in the pattern."""
         lower = sp.csr_array((np.arange(1, len(self) + 1), (self.rows, self.columns)), shape=(self.size, self.size))
         whole = sp.csr_array(lower + sp.tril(lower, -1).T)
         whole.sort_indices()
         return whole.indptr.astype(np.int32), whole.indices.astype(np.int32), (whole.data - 1).astype(np.int32)
 
-    def matrix(self, values: Array) -> Sparse:
+    def matrix(self, values: FloatArray) -> SparseMatrix:
         """The symmetric CSR matrix with these values."""
         starts, columns, places = self.both_triangles
         return sp.csr_array((values[places], columns, starts), shape=(self.size, self.size))

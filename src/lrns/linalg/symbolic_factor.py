@@ -6,13 +6,13 @@ import numpy as np
 import pymetis
 import scipy.sparse as sp
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels import symbolic
 from lrns.linalg.kernels.factor import Panels
 from lrns.linalg.pattern import Pattern
 
 
-def restrict_pattern(pattern: Pattern, nodes: Array) -> tuple[Pattern, Array]:
+def restrict_pattern(pattern: Pattern, nodes: FloatArray) -> tuple[Pattern, FloatArray]:
     """The pattern of the rows and columns ``nodes``, in that order, and the place of its entries in the old one."""
     number = np.full(pattern.size, -1)
     number[nodes] = np.arange(len(nodes))
@@ -23,7 +23,7 @@ def restrict_pattern(pattern: Pattern, nodes: Array) -> tuple[Pattern, Array]:
     return Pattern(len(nodes), rows[places], columns[places]), places
 
 
-def elimination_order(pattern: Pattern, nodes: Array) -> Array:
+def elimination_order(pattern: Pattern, nodes: FloatArray) -> FloatArray:
     """The nodes by nested dissection (METIS), with each subtree of the elimination tree kept together."""
     part = restrict_pattern(pattern, nodes)[0]
     graph = sp.csr_array(part.matrix((part.rows != part.columns).astype(float)), copy=True)
@@ -59,7 +59,7 @@ class SymbolicFactor:
         return Panels(first_column, first_row, first_value, rows)
 
     @cached_property
-    def places(self) -> Array:
+    def places(self) -> FloatArray:
         """Where each entry of the pattern lies in the factor."""
         first_column, first_row, first_value, rows = self.panels
         size = self.pattern.size

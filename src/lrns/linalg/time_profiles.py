@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 
 SKETCH = 64  # columns of the first random sketch
 
 
-def time_profile(rows: Array, weigh: Callable[[Array], Array] | None, accuracy: float) -> Array:
+def time_profile(rows: FloatArray, weigh: Callable[[FloatArray], FloatArray] | None, accuracy: float) -> FloatArray:
     """Orthonormal columns that span the trajectory ``rows`` (steps, n) in time.
 
     What they miss is at most ``accuracy`` of the whole, in the norm of ``weigh``.
@@ -28,7 +28,7 @@ def time_profile(rows: Array, weigh: Callable[[Array], Array] | None, accuracy: 
     return kept if span is None else span @ kept
 
 
-def _sketch(rows: Array, accuracy: float) -> Array | None:
+def _sketch(rows: FloatArray, accuracy: float) -> FloatArray | None:
     """A basis for the range of ``rows`` (Halko, Martinsson and Tropp, 2011), or None if no narrow one will do."""
     generator, width = np.random.default_rng(0), SKETCH
     while 2 * width < len(rows):

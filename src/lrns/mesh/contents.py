@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import meshio
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part, format_point, set_keys
 from lrns.mesh.shapes import SHAPES
@@ -19,13 +19,13 @@ class Group:
 
     name: str | None = None
     number: int | None = None
-    elements: dict[int, Array] = field(default_factory=dict)  # block -> its rows
-    nodes: Array | None = None
+    elements: dict[int, FloatArray] = field(default_factory=dict)  # block -> its rows
+    nodes: FloatArray | None = None
 
 
 @dataclass(frozen=True)
 class Contents:
-    points: Array
+    points: FloatArray
     blocks: list[meshio.CellBlock]
     groups: list[Group]
 
@@ -61,7 +61,7 @@ def to_geometry(contents: Contents) -> Geometry:
 
     regions, boundaries = [], []
     for group in contents.groups:
-        members: dict[str, list[Array]] = {}
+        members: dict[str, list[FloatArray]] = {}
         for index, rows in group.elements.items():
             if len(rows):
                 kind = _kind(SHAPES[blocks[index].type].dimension, dimension)
@@ -104,7 +104,7 @@ def _cell_type(blocks: list[meshio.CellBlock]) -> str:
     return next(iter(counts))
 
 
-def _flatten(points: Array, cells: Array, dimension: int) -> Array:
+def _flatten(points: FloatArray, cells: FloatArray, dimension: int) -> FloatArray:
     """Drop the coordinates beyond the cells' dimension, which must be zero."""
     used = points[np.unique(cells)]
     if points.shape[1] < dimension:
@@ -120,7 +120,7 @@ def _flatten(points: Array, cells: Array, dimension: int) -> Array:
     raise InputError("", f"it is a {kind} that does not lie in {home}. Move it there.")
 
 
-def _attach(geometry: Geometry, blocks: dict[int, meshio.CellBlock]) -> dict[int, Array]:
+def _attach(geometry: Geometry, blocks: dict[int, meshio.CellBlock]) -> dict[int, FloatArray]:
     """For each block of a lower dimension, its elements as facet numbers, pairs of nodes or nodes."""
     places = {}
     used = np.isin(np.arange(len(geometry.points)), geometry.cells)
@@ -149,7 +149,7 @@ def _attach(geometry: Geometry, blocks: dict[int, meshio.CellBlock]) -> dict[int
     return places
 
 
-def _spanned(geometry: Geometry, nodes: Array) -> Array:
+def _spanned(geometry: Geometry, nodes: FloatArray) -> FloatArray:
     """The facets that a node set stands for: the outer ones within it, and inner ones that reach its other nodes."""
     within = geometry.facets_within(nodes)
     is_outer = np.isin(within, geometry.outer)

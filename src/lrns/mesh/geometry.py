@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.mesh.shapes import SHAPES, Shape
 
@@ -15,7 +15,7 @@ Tags = str | int | Sequence[str | int]
 LISTED_TAGS = 40
 
 
-def _nothing() -> Array:
+def _nothing() -> FloatArray:
     return np.zeros(0, dtype=int)
 
 
@@ -25,10 +25,10 @@ class Part:
 
     name: str | None = None
     number: int | None = None
-    cells: Array = field(default_factory=_nothing)
-    facets: Array = field(default_factory=_nothing)
-    edges: Array = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
-    nodes: Array = field(default_factory=_nothing)
+    cells: FloatArray = field(default_factory=_nothing)
+    facets: FloatArray = field(default_factory=_nothing)
+    edges: FloatArray = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
+    nodes: FloatArray = field(default_factory=_nothing)
 
     @property
     def label(self) -> str:
@@ -41,9 +41,9 @@ class Part:
 class Geometry:
     """Facet f is side ``f % sides`` of cell ``f // sides``; a facet that two cells share goes by its lower number."""
 
-    points: Array  # (nodes, d), with the nodes that no cell uses
+    points: FloatArray  # (nodes, d), with the nodes that no cell uses
     cell_type: str  # meshio's name
-    cells: Array  # (cells, nodes per cell), in meshio's order
+    cells: FloatArray  # (cells, nodes per cell), in meshio's order
     regions: tuple[Part, ...] = ()
     boundaries: tuple[Part, ...] = ()  # of a number or name used twice, the first counts
     key: str = "mesh"  # the place in the problem that an error in the cells names
@@ -65,24 +65,24 @@ class Geometry:
         straight = self.shape.blend[: nodes.shape[1]] @ nodes[:, : self.shape.corners]
         return bool((np.abs(nodes - straight).max(axis=(1, 2)) > 1e-5 * np.ptp(nodes, axis=1).max(axis=1)).any())
 
-    def corners_of(self, facets: Array) -> Array:
+    def corners_of(self, facets: FloatArray) -> FloatArray:
         cells, sides = np.divmod(facets, len(self.shape.facet_corners))
         return self.cells[cells[:, None], self.shape.facet_corners[sides]]
 
-    def facets_within(self, nodes: Array) -> Array:
+    def facets_within(self, nodes: FloatArray) -> FloatArray:
         """The facets whose corners are all among these nodes; shared ones under both their numbers."""
         marked = np.zeros(len(self.points), dtype=bool)
         marked[nodes] = True
         return np.flatnonzero(marked[self.cells][:, self.shape.facet_corners].all(axis=2))
 
-    def find_facets(self, corners: Array) -> Array:
+    def find_facets(self, corners: FloatArray) -> FloatArray:
         """The facets with these corners, in any order; -1 where there is none."""
         candidates = self.facets_within(corners)
         places = find_rows(corners, self.corners_of(candidates))
         return np.append(candidates, -1)[places]
 
     @cached_property
-    def outer(self) -> Array:
+    def outer(self) -> FloatArray:
         """The facets that belong to one cell only, ascending."""
         sides = self.shape.facet_corners
         keys = set_keys(self.cells[:, sides].reshape(-1, sides.shape[1]))
@@ -92,7 +92,7 @@ class Geometry:
             raise InputError(self.key, f"cells overlap: more than two share the side at {place}. Mesh the part again.")
         return np.sort(first[counts == 1])
 
-    def region(self, tags: Tags, key: str) -> Array:
+    def region(self, tags: Tags, key: str) -> FloatArray:
         """The cells of one or several regions, ascending. ``all`` is the whole domain."""
         whole = Part(cells=np.arange(len(self.cells)))
         return np.unique(np.concatenate([part.cells for part in self._select(tags, key, "region", whole)]))
@@ -138,7 +138,7 @@ def _unknown(tag: str, kind: str, parts: tuple[Part, ...], misplaced: bool) -> s
     return message + (f"; did you mean '{nearest[0]}'?" if nearest else ".") + f" Use one of: {', '.join(labels)}."
 
 
-def set_keys(rows: Array) -> Array:
+def set_keys(rows: FloatArray) -> FloatArray:
     """An integer per row of node numbers, equal for rows with the same nodes and ordered as the sorted rows are."""
     base = int(rows.max(initial=0)) + 1
     keys = np.zeros(len(rows), dtype=np.int64)
@@ -149,12 +149,12 @@ def set_keys(rows: Array) -> Array:
     return keys
 
 
-def find_rows(rows: Array, table: Array) -> Array:
+def find_rows(rows: FloatArray, table: FloatArray) -> FloatArray:
     """For each row, the first row of the table with the same nodes; -1 where there is none."""
     _, first, inverse = np.unique(set_keys(np.vstack([table, rows])), return_index=True, return_inverse=True)
     places = first[inverse[len(table) :]]
     return np.where(places < len(table), places, -1)
 
 
-def format_point(point: Array) -> str:
+def format_point(point: FloatArray) -> str:
     return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part, find_rows, format_point, set_keys
 from lrns.mesh.shapes import Shape
@@ -19,16 +19,16 @@ class Nodes:
     """First the mesh's own nodes that are in use, in their order, then new ones on edges, faces and cells."""
 
     shape: Shape
-    points: Array  # (N, d)
-    cells: Array  # (cells, nodes per cell)
-    origin: Array  # the mesh's number of each of its own nodes, ascending
+    points: FloatArray  # (N, d)
+    cells: FloatArray  # (cells, nodes per cell)
+    origin: FloatArray  # the mesh's number of each of its own nodes, ascending
 
-    def of_facets(self, facets: Array) -> Array:
+    def of_facets(self, facets: FloatArray) -> FloatArray:
         """(facets, nodes per facet)."""
         cells, sides = np.divmod(facets, len(self.shape.facet_nodes))
         return self.cells[cells[:, None], self.shape.facet_nodes[sides]]
 
-    def of_boundary(self, part: Part) -> Array:
+    def of_boundary(self, part: Part) -> FloatArray:
         """All nodes on a boundary's facets, edges and points, ascending."""
         own = np.flatnonzero(np.isin(self.origin, np.append(part.nodes, part.edges)))
         found = [own, self.of_facets(part.facets).ravel()]
@@ -39,7 +39,7 @@ class Nodes:
                     found.append(self.cells[find_rows(ends, part.edges) >= 0, node])
         return np.unique(np.concatenate(found))
 
-    def pieces(self) -> Array:
+    def pieces(self) -> FloatArray:
         """For each node, the number of the connected piece of the mesh that it lies in."""
         first = np.repeat(self.cells[:, 0], self.cells.shape[1])
         links = sp.coo_array((np.ones(len(first)), (first, self.cells.ravel())), shape=(len(self.points),) * 2)
@@ -68,7 +68,7 @@ def number_nodes(geometry: Geometry, order: int) -> Nodes:
     return nodes
 
 
-def _placement(shape: Shape, given: int) -> Array:
+def _placement(shape: Shape, given: int) -> FloatArray:
     """(nodes, given): the place of each missing node from those given, by the linear or the serendipity basis."""
     if given == shape.corners:
         return shape.blend

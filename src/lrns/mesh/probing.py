@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.errors import InputError
 from lrns.mesh.geometry import format_point
 from lrns.mesh.nodes import Nodes
@@ -13,7 +13,7 @@ SLACK = 1e-3  # of a cell's size: so far outside the mesh a point still counts a
 NEWTON_STEPS = 25
 
 
-def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> Sparse:
+def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> SparseMatrix:
     """(probes, N) such that its product with a nodal field is the field at the points, which are given by key."""
     matrix = sp.lil_array((len(probes), len(nodes.points)))
     if not probes:
@@ -43,7 +43,7 @@ def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> Sparse:
     return sp.csr_array(matrix)
 
 
-def _pull_back(shape: Shape, corners: Array) -> tuple[Array, Array]:
+def _pull_back(shape: Shape, corners: FloatArray) -> tuple[FloatArray, FloatArray]:
     """For cells (k, nodes, d), the reference coordinates of the origin (by Newton), and how far outside it is."""
     places = np.tile(shape.nodes.mean(axis=0), (len(corners), 1))
     step = np.zeros_like(places)

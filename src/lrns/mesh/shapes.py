@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 from skfem.quadrature import get_quadrature
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +18,8 @@ class Shape:
     name: str  # meshio's
     order: int
     element: Any  # scikit-fem's; None for a vertex
-    nodes: Array  # (nodes, dimension) reference coordinates
-    facet_corners: Array  # (facets, corners of a facet)
+    nodes: FloatArray  # (nodes, dimension) reference coordinates
+    facet_corners: FloatArray  # (facets, corners of a facet)
     family: str  # the name of the first-order shape
 
     @property
@@ -43,21 +43,21 @@ class Shape:
         return SHAPES[family].of_order(self.order)
 
     @cached_property
-    def facet_nodes(self) -> Array:
+    def facet_nodes(self) -> FloatArray:
         """(facets, nodes of a facet), each row in the node order of ``facet``."""
         return np.array([_match(self.facet.blend @ self.nodes[corners], self.nodes) for corners in self.facet_corners])
 
     @cached_property
-    def blend(self) -> Array:
+    def blend(self) -> FloatArray:
         """(nodes, corners): each node as an average of corners."""
         return self.of_order(1).basis(self.nodes)[0]
 
     @cached_property
-    def skfem_order(self) -> Array:
+    def skfem_order(self) -> FloatArray:
         """The number that scikit-fem gives each node."""
         return _match(self.nodes, self.element.doflocs)
 
-    def basis(self, places: Array) -> tuple[Array, Array]:
+    def basis(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Values (places, nodes) and gradients (places, dimension, nodes) at reference coordinates."""
         if self.element is None:
             return np.ones((len(places), 1)), np.zeros((len(places), 0, 1))
@@ -65,7 +65,7 @@ class Shape:
         return np.array(values).T, np.array(gradients).T
 
     @cached_property
-    def rule(self) -> tuple[Array, Array]:
+    def rule(self) -> tuple[FloatArray, FloatArray]:
         """Quadrature points and weights of degree 2 (order 1) or 5 (order 2).
 
         The weights are positive, so a coefficient that is positive at the points gives a semi-definite matrix.
@@ -76,13 +76,13 @@ class Shape:
         places, weights = get_quadrature(self.element.refdom, 2 if self.order == 1 else fifth)
         return places.T, weights
 
-    def distance(self, places: Array) -> Array:
+    def distance(self, places: FloatArray) -> FloatArray:
         """How far reference coordinates lie outside the cell; not positive inside it."""
         beyond = places.sum(axis=1) if self.is_simplex else places.max(axis=1)
         return np.maximum(-places.min(axis=1), beyond - 1)
 
 
-def _match(places: Array, among: Array) -> Array:
+def _match(places: FloatArray, among: FloatArray) -> FloatArray:
     return np.abs(places[:, None] - among).sum(axis=2).argmin(axis=1)
 
 

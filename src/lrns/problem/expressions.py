@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.problem.text import nearest, quoted
 
@@ -23,13 +23,13 @@ AXES = ("x", "y", "z")
 CONSTANTS = {"pi": np.pi, "e": np.e}
 
 
-def _test(operation: Callable[..., Any]) -> Callable[..., Array]:
+def _test(operation: Callable[..., Any]) -> Callable[..., FloatArray]:
     """A truth value as 0 or 1, and NaN where an operand is: a comparison must not hide a failed formula."""
     return lambda *operands: np.where(reduce(np.logical_or, map(np.isnan, operands)), np.nan, operation(*operands))
 
 
-def _special(name: str) -> Callable[[Array], Array]:
-    def function(argument: Array) -> Array:
+def _special(name: str) -> Callable[[FloatArray], FloatArray]:
+    def function(argument: FloatArray) -> FloatArray:
         import scipy.special  # slow to import, and rarely needed
 
         return getattr(scipy.special, name)(argument)
@@ -206,7 +206,7 @@ def depends_on_time(value: Any) -> bool:
     return parameters[1].default is inspect.Parameter.empty or parameters[1].name in ("t", "time")
 
 
-def evaluate(value: Any, x: Array, t: float = 0.0, *, key: str) -> Array:
+def evaluate(value: Any, x: FloatArray, t: float = 0.0, *, key: str) -> FloatArray:
     """A number, an expression or a callable f(x) or f(x, t) at the points x, (d, ...), as a new array (...)."""
     x = np.asarray(x, dtype=float).view()
     x.flags.writeable = False
@@ -228,7 +228,7 @@ def evaluate(value: Any, x: Array, t: float = 0.0, *, key: str) -> Array:
     return values
 
 
-def _run(text: str, x: Array, t: float, key: str) -> Any:
+def _run(text: str, x: FloatArray, t: float, key: str) -> Any:
     try:
         expression = parse(text)
     except InputError as error:
@@ -241,7 +241,7 @@ def _run(text: str, x: Array, t: float, key: str) -> Any:
     return expression(values)
 
 
-def _call(function: Callable[..., Any], x: Array, t: float, key: str) -> Array:
+def _call(function: Callable[..., Any], x: FloatArray, t: float, key: str) -> FloatArray:
     usage = f"it is called as f(x) or f(x, t) with x of shape {x.shape}, and must return real values, one a point"
     try:
         answer = np.asarray(function(x, t) if depends_on_time(function) else function(x))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.problem.text import quoted, read_text
 
@@ -43,7 +43,7 @@ class _Line:
         return InputError("", f"line {self.number}: {message}")
 
 
-def read_table(path: Path, *, key: str) -> Array:
+def read_table(path: Path, *, key: str) -> FloatArray:
     """The finite numbers of a text table or a ``.npy`` file, as (rows, columns). A vector is one column."""
     path = Path(path)
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz"):
@@ -55,7 +55,7 @@ def read_table(path: Path, *, key: str) -> Array:
         raise InputError(key, f"{path}, {error.message}") from None
 
 
-def _read_array(path: Path) -> Array:
+def _read_array(path: Path) -> FloatArray:
     try:
         array = np.lib.format.open_memmap(path, mode="r")  # mapped, so that a false size in the header costs nothing
     except Exception as error:  # the header's parser raises errors of many kinds
@@ -69,7 +69,7 @@ def _read_array(path: Path) -> Array:
     return table
 
 
-def _parse(text: str) -> Array:
+def _parse(text: str) -> FloatArray:
     text = text.replace("\u2212", "-").replace("\u2013", "-")
     lines = [_Line(number, line) for number, line in enumerate(text.split("\n"), start=1) if _has_content(line)]
     if not lines:
@@ -113,7 +113,7 @@ def _without_notes(lines: list[_Line], separator: str | None) -> list[_Line]:
     ]
 
 
-def _in_order(table: Array, header: list[str]) -> Array:
+def _in_order(table: FloatArray, header: list[str]) -> FloatArray:
     """Columns count by their place, unless names such as y2, y1, y3 number them all."""
     names = [found for cell in header if (found := re.fullmatch(r"(\D+)(\d+)\D?", cell))]
     if len(names) != table.shape[1] or len({name[1].lower() for name in names}) != 1:
@@ -204,7 +204,7 @@ def _has_numbered_columns(line: _Line, rows: list[list[str]]) -> bool:
     return len(names) >= 3
 
 
-def _has_index(table: Array, line: _Line, rows: list[list[str]], header: list[str] | None, margin: int) -> bool:
+def _has_index(table: FloatArray, line: _Line, rows: list[list[str]], header: list[str] | None, margin: int) -> bool:
     """Whether the first column numbers the rows."""
     first = [row[margin] for row in rows]
     if table.shape[1] < 2 or not all(_WHOLE.fullmatch(cell) for cell in first):
@@ -224,7 +224,7 @@ def _has_index(table: Array, line: _Line, rows: list[list[str]], header: list[st
     return False
 
 
-def _numbers(lines: list[_Line], separator: str | None, margin: int) -> Array:
+def _numbers(lines: list[_Line], separator: str | None, margin: int) -> FloatArray:
     try:
         if not margin:  # the tidy case, at NumPy's speed
             table = np.loadtxt([line.text for line in lines], delimiter=separator, comments=None, ndmin=2)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.results.result import Result
 
 STYLE = "tableau-colorblind10"
@@ -27,7 +27,7 @@ def colour_scale(low: float, high: float) -> dict[str, Any]:
     return {"cmap": "viridis", "vmin": low, "vmax": high}
 
 
-def draw_field(axes: Axes, result: Result, values: Array, title: str) -> None:
+def draw_field(axes: Axes, result: Result, values: FloatArray, title: str) -> None:
     """A curve in 1D, a map in 2D, and in 3D a cut through the middle across the thinnest axis."""
     points, names = result.points, "xyz"
     if points.shape[1] < 2:
@@ -55,7 +55,7 @@ def draw_field(axes: Axes, result: Result, values: Array, title: str) -> None:
     axes.figure.colorbar(image, ax=axes, shrink=0.8)
 
 
-def _cut(result: Result, values: Array, across: int, level: float) -> tuple[Array, Array, Array]:
+def _cut(result: Result, values: FloatArray, across: int, level: float) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Points, values and triangles of the plane section, linear between the cells' corners."""
     assert result.cells is not None
     corners = HEXAHEDRON if str(result.cell_type).startswith("hexahedron") else [[0, 1, 2, 3]]

@@ -8,7 +8,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.results.drawing import STYLE, draw_field
 from lrns.results.folder import locked, publishing
 from lrns.results.result import QuantityStatistics, Result
@@ -41,7 +41,7 @@ def _panels(count: int) -> tuple[Figure, Any]:
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def _fields(result: Result, fields: dict[str, Array], row: int) -> Figure:
+def _fields(result: Result, fields: dict[str, FloatArray], row: int) -> Figure:
     figure, panels = _panels(len(fields))
     when = f", t = {result.times[row]:g}" if result.summary["problem"]["time"] else ""
     for axes, (title, values) in zip(panels, fields.items(), strict=True):

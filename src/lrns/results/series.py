@@ -9,14 +9,14 @@ import meshio
 import numpy as np
 from meshio.xdmf.common import meshio_to_xdmf_type
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.results.result import Result
 
 # meshio's XDMF table lacks this one.
 TOPOLOGIES = {"hexahedron27": "Hexahedron_27"} | {name: kinds[0] for name, kinds in meshio_to_xdmf_type.items()}
 
 
-def _frames(result: Result) -> Iterator[tuple[float, dict[str, Array]]]:
+def _frames(result: Result) -> Iterator[tuple[float, dict[str, FloatArray]]]:
     for row, time in enumerate(result.times):
         fields = {
             "mean": result.mean[row],
@@ -29,7 +29,7 @@ def _frames(result: Result) -> Iterator[tuple[float, dict[str, Array]]]:
         yield float(time), fields
 
 
-def _in_space(points: Array) -> Array:
+def _in_space(points: FloatArray) -> FloatArray:
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
 
@@ -52,7 +52,7 @@ def write_xdmf(result: Result, folder: Path) -> None:
     cells, points = result.cells.astype(np.int64), _in_space(result.points)
     with h5py.File(folder / "solution.h5", "w") as data:
 
-        def refer(parent: ElementTree.Element, name: str, values: Array) -> None:
+        def refer(parent: ElementTree.Element, name: str, values: FloatArray) -> None:
             if name not in data:
                 data[name] = values
             kind, shape = "Int" if values.dtype.kind == "i" else "Float", " ".join(map(str, values.shape))

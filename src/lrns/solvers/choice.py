@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lrns.analysis.tally import MAX_COVARIANCE
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import ComputationError
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
@@ -49,7 +49,9 @@ def uses_series(settings: models.Solver) -> bool:
     return (settings.order, settings.tau, settings.energy) != (None, None, None)
 
 
-def series_solver(system: System, draws: Draws, settings: models.Solver, basis: Array | None) -> tuple[Plan, Neumann]:
+def series_solver(
+    system: System, draws: Draws, settings: models.Solver, basis: FloatArray | None
+) -> tuple[Plan, Neumann]:
     """Algorithm 2's solver, with ``basis`` as U if it is given."""
     basis = paper_basis(system.ensemble, draws, settings) if basis is None else basis
     solver = Neumann(system, DEFAULT_ORDER if settings.order is None else settings.order, basis)
@@ -80,10 +82,10 @@ def choose(
     system: System,
     draws: Draws,
     settings: models.Solver,
-    levels: Array,
+    levels: FloatArray,
     workers: Workers,
     expected: int,
-    basis: Array | None = None,
+    basis: FloatArray | None = None,
 ) -> Choice:
     """The plan for a run on the full ``system``, and its solver. The run may grow to about ``expected`` draws."""
     method = likely_method(system, expected, settings)[0]

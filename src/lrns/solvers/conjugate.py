@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import ComputationError
 from lrns.linalg.kernels.lanes import aligned, lanes_of
 from lrns.linalg.kernels.products import Compressed, lane_dots, lane_update
@@ -17,7 +17,7 @@ MAX_ITERATIONS = 5000
 UNKNOWN_LOWER_BOUND = 0.01  # stands in for min(a / mean) where only matrices are given
 
 
-def dots(left: Array, right: Array) -> Array:
+def dots(left: FloatArray, right: FloatArray) -> FloatArray:
     result = np.empty((1, left.shape[1]))
     lane_dots(left, right, result, lanes_of(left))
     return result
@@ -31,14 +31,14 @@ class Iteration(Inverse):
     """
 
     def __init__(
-        self, matrix: Compressed, precondition: Callable[[Array], Array], tolerance: float, lower: Array
+        self, matrix: Compressed, precondition: Callable[[FloatArray], FloatArray], tolerance: float, lower: FloatArray
     ) -> None:
         self.matrix = matrix
         self.precondition = precondition
         self.threshold = tolerance**2 * lower
-        self.last: Array | None = None
+        self.last: FloatArray | None = None
 
-    def solve(self, block: Array, transpose: bool = False) -> Array:
+    def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
         lanes = lanes_of(block)
         solution, residual = aligned(*block.shape), aligned(*block.shape)
         solution[:], residual[:] = 0.0, block
@@ -74,7 +74,7 @@ class Iteration(Inverse):
         )
 
 
-def _divide(top: Array, bottom: Array, wanted: Array | bool) -> Array:
+def _divide(top: FloatArray, bottom: FloatArray, wanted: FloatArray | bool) -> FloatArray:
     return np.divide(top, bottom, out=np.zeros_like(top), where=wanted & (bottom > 0))
 
 
@@ -87,7 +87,12 @@ class ConjugateGradients:
     width = 8
 
     def __init__(
-        self, system: System, precondition: Callable[[Array], Array], tolerance: float, entries: int, pace: float
+        self,
+        system: System,
+        precondition: Callable[[FloatArray], FloatArray],
+        tolerance: float,
+        entries: int,
+        pace: float,
     ) -> None:
         self.system = system
         self.precondition = precondition
@@ -95,7 +100,7 @@ class ConjugateGradients:
         self.entries = entries
         self.pace = pace
 
-    def invert(self, values: Array, draws: Array) -> Inverse:
+    def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
         starts, columns, places = self.system.pattern.both_triangles
         matrix = Compressed(starts, columns, (values + self.system.matrix[:, None])[places])
         bounds = self.system.ensemble.perturbation.bounds(draws)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import ComputationError
 from lrns.linalg.kernels.dense import PIVOTS, invert, symmetric_product
 from lrns.linalg.kernels.factor import factorise, substitute
@@ -19,7 +19,7 @@ NOT_DEFINITE = (
 )
 
 
-def _check(pivots: Array, strict: bool) -> None:
+def _check(pivots: FloatArray, strict: bool) -> None:
     if strict and not pivots.min() > 0:
         raise ComputationError(NOT_DEFINITE)
 
@@ -27,7 +27,7 @@ def _check(pivots: Array, strict: bool) -> None:
 class Factor(Inverse):
     """The factors of K + K_m for a block. With ``strict``, a matrix that is not positive definite is an error."""
 
-    def __init__(self, system: System, values: Array, strict: bool = True) -> None:
+    def __init__(self, system: System, values: FloatArray, strict: bool = True) -> None:
         structure, width = system.symbolic_factor, values.shape[1]
         self.panels = structure.panels
         self.values = aligned(structure.entries, width)
@@ -42,29 +42,29 @@ class Factor(Inverse):
         factor.values = factor.values[:, 0].copy()
         return factor
 
-    def solve(self, block: Array, transpose: bool = False) -> Array:
+    def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
         substitute(self.panels, self.values, block, lanes_of(block))
         return block
 
-    def sweep(self, steps: Steps, state: Array, states: Array, transpose: bool) -> None:
+    def sweep(self, steps: Steps, state: FloatArray, states: FloatArray, transpose: bool) -> None:
         sweep_direct(steps, self.panels, self.values, state, aligned(*state.shape), states, lanes_of(state))
 
 
 class Explicit(Inverse):
     """The same for a reduced system, whose small matrices are inverted outright."""
 
-    def __init__(self, system: System, values: Array, strict: bool) -> None:
+    def __init__(self, system: System, values: FloatArray, strict: bool) -> None:
         size, width = system.size, values.shape[1]
         self.values, pivots = aligned(*values.shape), aligned(size, width)
         invert(system.matrix, values, self.values, pivots, aligned(2, PIVOTS * size, width), lanes_of(values))
         _check(pivots, strict)
 
-    def solve(self, block: Array, transpose: bool = False) -> Array:
+    def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
         result = aligned(*block.shape)
         symmetric_product(self.values, block, result, lanes_of(block))
         return result
 
-    def sweep(self, steps: Steps, state: Array, states: Array, transpose: bool) -> None:
+    def sweep(self, steps: Steps, state: FloatArray, states: FloatArray, transpose: bool) -> None:
         sweep_dense(steps, self.values, state, aligned(*state.shape), states, lanes_of(state))
 
 
@@ -77,7 +77,7 @@ class Direct:
         self.system = system
         self.strict = strict
 
-    def invert(self, values: Array, draws: Array) -> Inverse:
+    def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
         system, ensemble = self.system, self.system.ensemble
         steps = ensemble.grid.steps / costs.factorisations(ensemble)
         explicit = system.is_reduced and system.size <= INVERTED_PER_STEP * steps

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.sweeps import Steps
 from lrns.solvers.system import System
 
@@ -14,10 +14,10 @@ class Inverse(ABC):
     """(K + K_m)^-1, or an approximation of it, for a block of W draws. Blocks of vectors are (n, W)."""
 
     @abstractmethod
-    def solve(self, block: Array, transpose: bool = False) -> Array:
+    def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
         """The inverse, or its transpose, times the block, which may be overwritten."""
 
-    def sweep(self, steps: Steps, state: Array, states: Array, transpose: bool) -> None:
+    def sweep(self, steps: Steps, state: FloatArray, states: FloatArray, transpose: bool) -> None:
         """Take the steps from ``state``, which is updated, and record each in ``states`` (steps, n, W).
 
         A solver may override this with a fused kernel that gives the same numbers.
@@ -35,7 +35,7 @@ class BlockSolver(Protocol):
     system: System
     width: int  # W
 
-    def invert(self, values: Array, draws: Array) -> Inverse:
+    def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
         """For the draws (W, terms), whose K_m have these values (entries, W). Called from several threads at once."""
 
     def cost(self) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pyamg
 import scipy.sparse as sp
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.lanes import aligned, lanes_of
 from lrns.linalg.kernels.products import Compressed, Strips, gauss_seidel, sparse_product
 from lrns.solvers.system import System
@@ -26,7 +26,7 @@ class Multigrid:
         ]
         self.coarsest = Strips.of(np.linalg.pinv(coarsest.A.toarray(), hermitian=True))
 
-    def __call__(self, load: Array, depth: int = 0) -> Array:
+    def __call__(self, load: FloatArray, depth: int = 0) -> FloatArray:
         if depth == len(self.levels):
             return self.coarsest.times(load)
         matrix, diagonal, restriction, prolongation = self.levels[depth]

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.errors import ComputationError
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import aligned, lanes_of
@@ -26,14 +26,14 @@ class Truncation(Inverse):
     def __init__(self, series: Series) -> None:
         self.series = series
 
-    def solve(self, block: Array, transpose: bool = False) -> Array:
+    def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
         apply_series(self.series, block, transpose, lanes_of(block))
         return block
 
-    def sweep(self, steps: Steps, state: Array, states: Array, transpose: bool) -> None:
+    def sweep(self, steps: Steps, state: FloatArray, states: FloatArray, transpose: bool) -> None:
         sweep_series(steps, self.series, transpose, state, aligned(*state.shape), states, lanes_of(state))
 
-    def spectral_radius(self, size: int, width: int) -> Array:
+    def spectral_radius(self, size: int, width: int) -> FloatArray:
         """Of K^-1 U U^T K_m in each lane, by power iteration; it stops early where the radius is well below 1."""
         term, following = aligned(size, width), aligned(size, width)
         term[:] = np.random.default_rng(0).standard_normal((size, 1))
@@ -57,7 +57,7 @@ class Neumann:
 
     width = 8
 
-    def __init__(self, system: System, order: int, basis: Array | None = None) -> None:
+    def __init__(self, system: System, order: int, basis: FloatArray | None = None) -> None:
         self.system = system
         self.order = order
         self.factor = Factor.of_mean(system)
@@ -70,7 +70,7 @@ class Neumann:
                 q = scipy.linalg.qr(q)[0][:, self.rank :]
         self.q, self.q_transposed = Strips.of(q), Strips.of(q.T)
 
-    def invert(self, values: Array, draws: Array) -> Truncation:
+    def invert(self, values: FloatArray, draws: FloatArray) -> Truncation:
         starts, columns, places = self.system.pattern.both_triangles
         own = aligned(len(places), self.width)
         np.take(values, places, axis=0, out=own, mode="clip")

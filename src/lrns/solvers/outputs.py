@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.products import Compressed, sparse_products
 from lrns.solvers.stepper import BlockStepper
@@ -21,24 +21,24 @@ class OutputReader:
         self.rows = Compressed.of(self.nodal_rows @ system.basis)
         self.offset = (self.nodal_rows @ system.offset.T).T
 
-    def functionals(self, block: BlockStepper, states: Array) -> Array:
+    def functionals(self, block: BlockStepper, states: FloatArray) -> FloatArray:
         """(levels, state rows + rate rows + reactions, W), without the offset's part."""
         values = np.empty((len(states), self.offset.shape[1], states.shape[2]))
         sparse_products(self.rows, states, values, lanes_of(states))
         return np.concatenate([values, np.einsum("rnw,snw->srw", block.terms.reaction, states)], axis=1)
 
-    def finish(self, block: BlockStepper, functionals: Array) -> Array:
+    def finish(self, block: BlockStepper, functionals: FloatArray) -> FloatArray:
         """(steps reported, quantities, W)."""
         count = 2 * len(self.quantities.owner)
         reactions = functionals[:, count:] + block.terms.reaction_offset
         values = self._combine(functionals[:, :count] + self.offset[:, :, None], reactions)
         return values + self.quantities.constant[self.system.ensemble.grid.reported, :, None]
 
-    def change(self, field: Array) -> Array:
+    def change(self, field: FloatArray) -> FloatArray:
         """(steps reported, quantities): what adding ``field`` (levels, N) to the mean adds to the quantities' means."""
         return self._combine((self.nodal_rows @ field.T).T[:, :, None], 0.0)[:, :, 0]
 
-    def _combine(self, values: Array, reactions: Array | float) -> Array:
+    def _combine(self, values: FloatArray, reactions: FloatArray | float) -> FloatArray:
         quantities, grid, count = self.quantities, self.system.ensemble.grid, len(self.quantities.owner)
         parts = quantities.scale[:, :, None] * values[:, :count]
         rates = np.diff(values[:, count:], axis=0) * (grid.shift * grid.theta)[:, None, None]

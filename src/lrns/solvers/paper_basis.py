@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import InputError
 from lrns.inputs.draws import Draws
@@ -14,7 +14,7 @@ BATCH = 4096
 LARGEST_DENSE = 20_000  # unknowns; the basis and its complement take 3 GB at this size
 
 
-def perturbation_gram(ensemble: Ensemble, draws: Draws) -> Sparse:
+def perturbation_gram(ensemble: Ensemble, draws: Draws) -> SparseMatrix:
     """N of (3.11) on the free nodes. For a linear perturbation it follows from the modes and the draws' Gram matrix."""
     pattern, places = restrict_pattern(ensemble.pattern, ensemble.free)
     perturbation = ensemble.perturbation
@@ -26,7 +26,7 @@ def perturbation_gram(ensemble: Ensemble, draws: Draws) -> Sparse:
     return compression.gram_sum_of_modes(modes, np.asarray(sum(batch.T @ batch for batch in batches)))
 
 
-def paper_basis(ensemble: Ensemble, draws: Draws, settings: Solver) -> Array | None:
+def paper_basis(ensemble: Ensemble, draws: Draws, settings: Solver) -> FloatArray | None:
     """U for the given tau or energy; None at full rank, where U U^T is the identity."""
     unknowns = len(ensemble.free)
     rank = None if settings.energy is not None else compression.rank_for(settings.tau or 1.0, ensemble.size)

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
 from lrns.linalg.workers import Workers
 from lrns.solvers.full import EXACT, accelerated_solver, exact_solver
@@ -25,8 +25,8 @@ class Plan:
     error_estimate: float = 0.0
     variance_error_estimate: float = 0.0
     notes: list[str] = field(default_factory=list)
-    basis: Array | None = None  # U on the free nodes (lrns), or V on all nodes (reduced)
-    offset: Array | None = None
+    basis: FloatArray | None = None  # U on the free nodes (lrns), or V on all nodes (reduced)
+    offset: FloatArray | None = None
 
     def solver(self, ensemble: Ensemble, workers: Workers) -> BlockSolver:
         """Build the planned solver again, without any pilot solve."""
@@ -43,7 +43,7 @@ class Plan:
         """All but the arrays."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("basis", "offset")}
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self) -> dict[str, FloatArray]:
         return {name: value for name in ("basis", "offset") if (value := getattr(self, name)) is not None}
 
     def digest(self) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.lanes import aligned
 from lrns.linalg.kernels.sweeps import Steps
 from lrns.solvers.interface import BlockSolver, Inverse
@@ -19,7 +19,7 @@ class BlockStepper:
     Spare lanes repeat the draws; only the first ``count`` lanes of a result are to be used.
     """
 
-    def __init__(self, solver: BlockSolver, draws: Array | None) -> None:
+    def __init__(self, solver: BlockSolver, draws: FloatArray | None) -> None:
         self.solver = solver
         self.system = solver.system
         rows = np.zeros((1, self.system.ensemble.perturbation.terms)) if draws is None else draws
@@ -40,7 +40,7 @@ class BlockStepper:
         weights = ensemble.grid.blend(ensemble.drift.profile)[step]
         return self.solver.invert(self.terms.values + (weights @ self.system.drift)[:, None], self.draws)
 
-    def states(self, loads: Array | None = None, numbers: int = CHUNK) -> Iterator[tuple[int, Array]]:
+    def states(self, loads: FloatArray | None = None, numbers: int = CHUNK) -> Iterator[tuple[int, FloatArray]]:
         """The solution in pieces of about this many numbers: a level, and x (levels, n, W) from that level on.
 
         The first piece starts at level 1. ``loads`` (steps, n) replaces the system's own.
@@ -55,11 +55,13 @@ class BlockStepper:
             shared = (system.loads if loads is None else loads)[piece]
             yield first + 1, self._sweep(np.arange(steps)[piece], state, shared, own, False)
 
-    def trajectory(self, loads: Array | None = None) -> Array:
+    def trajectory(self, loads: FloatArray | None = None) -> FloatArray:
         """All of ``states`` at once: x at levels 1 to S, (S, n, W)."""
         return next(self.states(loads, sys.maxsize))[1]
 
-    def response(self, shared: Array | None = None, own: Array | None = None, adjoint: bool = False) -> Array:
+    def response(
+        self, shared: FloatArray | None = None, own: FloatArray | None = None, adjoint: bool = False
+    ) -> FloatArray:
         """(S, n, W): the states that the loads ``shared`` (S, n) plus ``own`` (S, n, W) drive from rest.
 
         With ``adjoint`` it is the transpose of that map, marched from the last step back; the scheme must then be
@@ -71,12 +73,14 @@ class BlockStepper:
         own = None if own is None else own[order]
         return self._sweep(np.arange(grid.steps)[order], self._state(0.0), shared, own, adjoint)[order]
 
-    def _state(self, values: Array | float) -> Array:
+    def _state(self, values: FloatArray | float) -> FloatArray:
         state = aligned(self.system.size, self.solver.width)
         state[:] = values
         return state
 
-    def _sweep(self, steps: Array, state: Array, shared: Array, own: Array | None, transpose: bool) -> Array:
+    def _sweep(
+        self, steps: FloatArray, state: FloatArray, shared: FloatArray, own: FloatArray | None, transpose: bool
+    ) -> FloatArray:
         """Take these steps, in this order. All that share an inverse go to it together."""
         theta, shared = self.system.ensemble.grid.theta[steps], np.ascontiguousarray(shared)
         own = np.empty((0, *state.shape)) if own is None else np.ascontiguousarray(own)
@@ -88,6 +92,6 @@ class BlockStepper:
         return states
 
 
-def blocks(solver: BlockSolver, draws: Array) -> Iterator[BlockStepper]:
+def blocks(solver: BlockSolver, draws: FloatArray) -> Iterator[BlockStepper]:
     for first in range(0, len(draws), solver.width):
         yield BlockStepper(solver, draws[first : first + solver.width])

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import InputError
 from lrns.linalg.compression.gram import dense
@@ -30,26 +30,26 @@ ROUNDING = 1e-14
 class Terms(NamedTuple):
     """All that is linear in A_m, with a last axis over draws or modes."""
 
-    values: Array  # (entries, .): K_m on the system's pattern
-    coupling: Array  # (r, n, .): -basis^T A_m shapes^T
-    reaction: Array  # (reactions, n, .): the quantities' reaction rows times A_m basis
-    reaction_offset: Array  # (levels, reactions, .): the same times A_m offset
+    values: FloatArray  # (entries, .): K_m on the system's pattern
+    coupling: FloatArray  # (r, n, .): -basis^T A_m shapes^T
+    reaction: FloatArray  # (reactions, n, .): the quantities' reaction rows times A_m basis
+    reaction_offset: FloatArray  # (levels, reactions, .): the same times A_m offset
 
 
 @dataclass(frozen=True)
 class System:
     ensemble: Ensemble
-    basis: Array | Sparse  # (N, n): columns of the identity, or vectors orthonormal in the mass matrix
-    offset: Array  # (levels, N)
+    basis: FloatArray | SparseMatrix  # (N, n): columns of the identity, or vectors orthonormal in the mass matrix
+    offset: FloatArray  # (levels, N)
     pattern: Pattern
-    places: Array | None  # of the pattern's entries in the ensemble's; None if reduced
-    matrix: Array  # K on the pattern, (4.8) or (4.18)
+    places: FloatArray | None  # of the pattern's entries in the ensemble's; None if reduced
+    matrix: FloatArray  # K on the pattern, (4.8) or (4.18)
     inertia: Compressed  # shift * G
-    initial: Array  # (n,)
-    loads: Array  # (steps, n)
-    profile: Array  # (steps, r), and
-    shapes: Array  # (r, N): their product is the offset as the steps see it
-    drift: Array | None  # (j, entries)
+    initial: FloatArray  # (n,)
+    loads: FloatArray  # (steps, n)
+    profile: FloatArray  # (steps, r), and
+    shapes: FloatArray  # (r, N): their product is the offset as the steps see it
+    drift: FloatArray | None  # (j, entries)
     modes: Terms | None  # of each mode, if the perturbation is linear
 
     @property
@@ -65,20 +65,20 @@ class System:
         return SymbolicFactor(self.pattern)
 
     @cached_property
-    def reacting(self) -> Array:
+    def reacting(self) -> FloatArray:
         """The quantities' functionals that depend on A_m."""
         quantities = self.ensemble.quantities
         return np.zeros(0, int) if quantities is None else np.unique(quantities.reaction.nonzero()[0])
 
-    def restrict(self, values: Array) -> Array:
+    def restrict(self, values: FloatArray) -> FloatArray:
         """basis^T A basis on this pattern, for A on the ensemble's."""
         return _restrict(self.ensemble, self.basis, self.places, values)
 
-    def lift(self, states: Array, levels: Array | slice) -> Array:
+    def lift(self, states: FloatArray, levels: FloatArray | slice) -> FloatArray:
         """u at all nodes from x, a row for each of the levels."""
         return self.offset[levels] + (self.basis @ states.T).T
 
-    def terms(self, draws: Array) -> Terms:
+    def terms(self, draws: FloatArray) -> Terms:
         """For a block of draws (W, terms). If the perturbation is linear, nothing here has the size of the mesh."""
         if self.modes is None:
             return self._derive(self.ensemble.perturbation.values(draws), Workers())
@@ -115,7 +115,7 @@ class System:
         rows = [part.reshape(prod(part.shape[:-1]), part.shape[-1]) for part in self.modes]
         return Strips.of(np.concatenate(rows) if any(map(len, rows[1:])) else rows[0])
 
-    def _derive(self, matrices: Array, workers: Workers) -> Terms:
+    def _derive(self, matrices: FloatArray, workers: Workers) -> Terms:
         count, reactions = len(matrices), len(self.reacting)
         terms = Terms(
             np.empty((len(self.pattern), count)),
@@ -164,7 +164,9 @@ def full_system(ensemble: Ensemble, workers: Workers) -> System:
     return _system(ensemble, basis, offset, pattern, places, inertia, initial, profile[:, :rank], shapes, workers)
 
 
-def reduced_system(ensemble: Ensemble, basis: Array, offset: Array, accuracy: float, workers: Workers) -> System:
+def reduced_system(
+    ensemble: Ensemble, basis: FloatArray, offset: FloatArray, accuracy: float, workers: Workers
+) -> System:
     """Galerkin projection on ``basis``: (N, k), orthonormal in the mass matrix and zero at the fixed nodes.
 
     ``offset`` has the problem's initial and boundary values. Where A_m acts on it, it is kept to the relative
@@ -177,7 +179,7 @@ def reduced_system(ensemble: Ensemble, basis: Array, offset: Array, accuracy: fl
     return _system(ensemble, basis, offset, pattern, None, inertia, np.zeros(rank), profile, profile.T @ seen, workers)
 
 
-def _restrict(ensemble: Ensemble, basis: Array, places: Array | None, values: Array) -> Array:
+def _restrict(ensemble: Ensemble, basis: FloatArray, places: FloatArray | None, values: FloatArray) -> FloatArray:
     if places is not None:
         return values[places]
     return (basis.T @ times_wide(ensemble.pattern.matrix(values), basis))[np.tril_indices(basis.shape[1])]
@@ -185,14 +187,14 @@ def _restrict(ensemble: Ensemble, basis: Array, places: Array | None, values: Ar
 
 def _system(
     ensemble: Ensemble,
-    basis: Array | Sparse,
-    offset: Array,
+    basis: FloatArray | SparseMatrix,
+    offset: FloatArray,
     pattern: Pattern,
-    places: Array | None,
-    inertia: Sparse,
-    initial: Array,
-    profile: Array,
-    shapes: Array,
+    places: FloatArray | None,
+    inertia: SparseMatrix,
+    initial: FloatArray,
+    profile: FloatArray,
+    shapes: FloatArray,
     workers: Workers,
 ) -> System:
     grid, drift = ensemble.grid, None

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly import build
 from lrns.assembly.draws import draws_for
 from lrns.linalg.compression import compress, glram, rank_for, rmsre, truncated_svd
@@ -40,14 +40,14 @@ def measure(
     return rows
 
 
-def _compressed(matrices: list[Sparse], tau: float, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _compressed(matrices: list[SparseMatrix], tau: float, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
     rank = rank_for(tau, matrices[0].shape[0])
 
-    def by_glram() -> tuple[Any, list[Array]]:
+    def by_glram() -> tuple[Any, list[FloatArray]]:
         bases = glram(matrices, rank)
         return bases, [bases.core(matrix) for matrix in matrices]
 
-    def by_algorithm_1() -> tuple[Any, list[Array]]:
+    def by_algorithm_1() -> tuple[Any, list[FloatArray]]:
         basis = compress(matrices, tau, **options)
         return basis, [basis.factor(matrix) for matrix in matrices]
 
@@ -70,7 +70,7 @@ def _compressed(matrices: list[Sparse], tau: float, options: dict[str, Any]) -> 
     }
 
 
-def _exact(matrices: list[Sparse], modes: list[Sparse], draws: Array) -> dict[str, dict[str, Any]]:
+def _exact(matrices: list[SparseMatrix], modes: list[SparseMatrix], draws: FloatArray) -> dict[str, dict[str, Any]]:
     """Ways to hold the matrices without compressing them. The sparse ones share one pattern."""
     first = matrices[0]
     pattern = first.indices.nbytes + first.indptr.nbytes

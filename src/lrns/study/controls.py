@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.control.preparation import PreparedControl
 from lrns.control.run import find_optimum, optimise
@@ -11,7 +11,7 @@ from lrns.problem.models import Problem
 from lrns.problem.provenance import describe
 
 
-def run_control(problem: Problem, model: Model, basis: Array | None, threads: int, shown: bool) -> dict[str, Any]:
+def run_control(problem: Problem, model: Model, basis: FloatArray | None, threads: int, shown: bool) -> dict[str, Any]:
     """The control and the summary. A run that is ``shown`` in a figure also has its target and mean state."""
     if shown:
         result = optimise(problem, threads=threads, model=model, basis=basis)

@@ -5,7 +5,7 @@ from typing import Any
 
 from lrns.analysis.precompile import precompile
 from lrns.analysis.simulation import simulate
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import norm, ratio
 from lrns.errors import ComputationError
@@ -14,7 +14,7 @@ from lrns.problem.models import Solver
 
 
 def run_forward(
-    ensemble: Ensemble, draws: Draws, solver: Solver, threads: int, basis: Array | None = None, strict: bool = True
+    ensemble: Ensemble, draws: Draws, solver: Solver, threads: int, basis: FloatArray | None = None, strict: bool = True
 ) -> dict[str, Any]:
     """The simulation's entries and its settings. Without ``strict``, a breakdown gives a run whose mean is None."""
     precompile(solver)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.draws import draws_for
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import relative_error
@@ -18,7 +18,7 @@ def converged_mean(ensemble: Ensemble, samples: int, threads: int) -> dict[str, 
 
 
 def measure_sampler(
-    ensemble: Ensemble, converged: Array, method: str, counts: list[int], repeats: int, threads: int
+    ensemble: Ensemble, converged: FloatArray, method: str, counts: list[int], repeats: int, threads: int
 ) -> list[dict[str, Any]]:
     """For each sample count, root mean squares over ``repeats`` seeds of the error and of the error the run reports."""
     rows = []

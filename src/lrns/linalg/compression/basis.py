@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.linalg as la
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.compression.gram import Matrix, dense
 
 ROUNDING = 1e-14
@@ -18,18 +18,18 @@ def rank_for(tau: float, size: int) -> int:
     return math.ceil(tau * size * (1 - ROUNDING))
 
 
-def spectrum(gram: Matrix) -> Array:
+def spectrum(gram: Matrix) -> FloatArray:
     """The eigenvalues of N, descending. Those that rounding makes negative are returned as zero."""
     return np.maximum(la.eigvalsh(dense(gram))[::-1], 0.0)
 
 
-def energy_ratios(eigenvalues: Array) -> Array:
+def energy_ratios(eigenvalues: FloatArray) -> FloatArray:
     """e at every rank 0..N: the share of the k largest eigenvalues in their sum. It is 1 throughout if N = 0."""
     sums = np.concatenate([[0.0], np.cumsum(eigenvalues)])
     return sums / sums[-1] if sums[-1] > 0 else np.ones_like(sums)
 
 
-def rank_for_energy(eigenvalues: Array, threshold: float) -> int:
+def rank_for_energy(eigenvalues: FloatArray, threshold: float) -> int:
     """The smallest k whose energy ratio reaches the threshold, up to rounding."""
     if not 0 <= threshold <= 1:
         raise ValueError(f"the energy threshold must lie between 0 and 1, not {threshold}")
@@ -38,7 +38,7 @@ def rank_for_energy(eigenvalues: Array, threshold: float) -> int:
 
 def leading_basis(
     gram: Matrix, rank: int, method: str = "randomized", oversampling: int = 0, power_steps: int = 0, seed: int = 0
-) -> Array:
+) -> FloatArray:
     """U: min(rank, size) orthonormal columns, the leading eigenvectors of N or the randomised SVD's estimate of them.
 
     The defaults are the randomised SVD as the paper prints it. Oversampling and power steps are those of

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.compression.basis import leading_basis, rank_for, rank_for_energy, spectrum
 from lrns.linalg.compression.gram import Matrix, as_float, dense, gram_sum
 
@@ -16,7 +16,7 @@ from lrns.linalg.compression.gram import Matrix, as_float, dense, gram_sum
 class SharedBasis:
     """B_m ~ U V_m^T. Only U is kept: V_m is dense, and larger than a sparse B_m."""
 
-    basis: Array  # U, (N, k)
+    basis: FloatArray  # U, (N, k)
 
     @property
     def rank(self) -> int:
@@ -26,11 +26,11 @@ class SharedBasis:
     def tau(self) -> float:
         return self.rank / self.basis.shape[0]
 
-    def factor(self, matrix: Matrix) -> Array:
+    def factor(self, matrix: Matrix) -> FloatArray:
         """V_m = B_m^T U (3.10)."""
         return as_float(matrix).T @ self.basis
 
-    def approximate(self, matrix: Matrix) -> Array:
+    def approximate(self, matrix: Matrix) -> FloatArray:
         """U V_m^T."""
         return self.basis @ self.factor(matrix).T
 
@@ -49,12 +49,12 @@ def compress(
     return SharedBasis(leading_basis(gram, rank, **options))
 
 
-def rmsre(matrices: Iterable[Matrix], approximate: Callable[[Matrix], Array]) -> float:
+def rmsre(matrices: Iterable[Matrix], approximate: Callable[[Matrix], FloatArray]) -> float:
     """The root mean square reconstruction error (3.15) of any approximation."""
     return math.sqrt(np.mean([np.sum((dense(matrix) - approximate(matrix)) ** 2) for matrix in matrices]))
 
 
-def predicted_rmsre(eigenvalues: Array, rank: int, count: int) -> float:
+def predicted_rmsre(eigenvalues: FloatArray, rank: int, count: int) -> float:
     """Theorem 3.7: the RMSRE of the exact basis for ``count`` matrices, from the spectrum of N.
 
     The theorem's first term is read as the mean over m of the squared norms, which is trace(N) / M. The difference

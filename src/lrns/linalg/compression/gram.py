@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 
-Matrix: TypeAlias = Array | Sparse
+Matrix: TypeAlias = FloatArray | SparseMatrix
 
 
 def as_float(matrix: Matrix) -> Matrix:
@@ -16,7 +16,7 @@ def as_float(matrix: Matrix) -> Matrix:
     return sp.csr_array(matrix, dtype=float) if sp.issparse(matrix) else np.asarray(matrix, dtype=float)
 
 
-def dense(matrix: Matrix) -> Array:
+def dense(matrix: Matrix) -> FloatArray:
     matrix = as_float(matrix)
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
@@ -31,7 +31,7 @@ def gram_sum(matrices: Iterable[Matrix]) -> Matrix:
     return total
 
 
-def gram_sum_of_modes(modes: Sequence[Sparse], draw_gram: Array) -> Sparse:
+def gram_sum_of_modes(modes: Sequence[SparseMatrix], draw_gram: FloatArray) -> SparseMatrix:
     """N for B_m = sum over i of Y[m, i] modes[i], from ``draw_gram`` = Y^T Y, at a cost that is independent of M.
 
     N = sum over i of modes[i] (sum over j of draw_gram[i, j] modes[j])^T.

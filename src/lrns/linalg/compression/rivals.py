@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.compression.basis import leading_basis
 from lrns.linalg.compression.gram import Matrix, as_float, dense, gram_sum
 
 
-def truncated_svd(matrix: Matrix, rank: int) -> tuple[Array, Array]:
+def truncated_svd(matrix: Matrix, rank: int) -> tuple[FloatArray, FloatArray]:
     """Factors U_k S_k and V_k of the best rank-k approximation of one matrix (Theorem 3.1)."""
     left, values, right = la.svd(dense(matrix), full_matrices=False)
     return left[:, :rank] * values[:rank], right[:rank].T.copy()
@@ -21,15 +21,15 @@ def truncated_svd(matrix: Matrix, rank: int) -> tuple[Array, Array]:
 class TwoSidedBasis:
     """B_m ~ U S_m V^T (3.8)."""
 
-    left: Array
-    right: Array
+    left: FloatArray
+    right: FloatArray
     iterations: int
 
-    def core(self, matrix: Matrix) -> Array:
+    def core(self, matrix: Matrix) -> FloatArray:
         """S_m = U^T B_m V."""
         return self.left.T @ (as_float(matrix) @ self.right)
 
-    def approximate(self, matrix: Matrix) -> Array:
+    def approximate(self, matrix: Matrix) -> FloatArray:
         return self.left @ self.core(matrix) @ self.right.T
 
 

@@ -3,7 +3,7 @@
 A product reads the triangle once where a solve with a factor reads it twice, and that reading is what a step costs.
 """
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.jit import inlined, kernel
 from lrns.linalg.kernels.lanes import Lanes, Pointer, fill, view
 
@@ -11,7 +11,9 @@ PIVOTS = 4  # whose updates are applied in one pass over the triangle
 
 
 @kernel
-def invert(shared: Array, own: Array, inverse: Array, pivots: Array, work: Array, lanes: Lanes) -> None:
+def invert(
+    shared: FloatArray, own: FloatArray, inverse: FloatArray, pivots: FloatArray, work: FloatArray, lanes: Lanes
+) -> None:
     """The inverse of ``shared + own`` by the sweep operator (Goodnight, 1979). ``work`` is (2, PIVOTS * n, W).
 
     The matrix at any time is the stored one less u v^T. The pivots are those of LDL^T.
@@ -58,7 +60,7 @@ def _corner(a: Pointer, x: Pointer, y: Pointer, first: int, stop: int) -> None:
 
 
 @kernel
-def symmetric_product(triangle: Array, block: Array, result: Array, lanes: Lanes) -> None:
+def symmetric_product(triangle: FloatArray, block: FloatArray, result: FloatArray, lanes: Lanes) -> None:
     """result = matrix @ block, four rows at a time."""
     a, x, y, size = view(triangle, lanes), view(block, lanes), view(result, lanes), len(block)
     for i in range(size % 4):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.jit import inlined, kernel
 from lrns.linalg.kernels.lanes import Lanes, Pointer, view
 
@@ -16,10 +16,10 @@ from lrns.linalg.kernels.lanes import Lanes, Pointer, view
 class Panels(NamedTuple):
     """The structure of a factor. Each array but ``rows`` has an entry per panel and one for the end."""
 
-    first_column: Array
-    first_row: Array  # into ``rows``
-    first_value: Array
-    rows: Array
+    first_column: FloatArray
+    first_row: FloatArray  # into ``rows``
+    first_value: FloatArray
+    rows: FloatArray
 
 
 @inlined
@@ -69,7 +69,13 @@ def _finish_panel(f: Pointer, at: int, width: int, height: int, d: Pointer, j: i
 
 @kernel
 def factorise(
-    panels: Panels, places: Array, shared: Array, own: Array, factor: Array, pivots: Array, lanes: Lanes
+    panels: Panels,
+    places: FloatArray,
+    shared: FloatArray,
+    own: FloatArray,
+    factor: FloatArray,
+    pivots: FloatArray,
+    lanes: Lanes,
 ) -> None:
     """Left-looking LDL^T of ``shared + own``, whose entries belong at ``places`` of the factor. No pivoting."""
     f, d, rows = view(factor, lanes), view(pivots, lanes), view(panels.rows, lanes)
@@ -185,7 +191,7 @@ def _backward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: i
 
 
 @kernel
-def substitute(panels: Panels, factor: Array, block: Array, lanes: Lanes) -> None:
+def substitute(panels: Panels, factor: FloatArray, block: FloatArray, lanes: Lanes) -> None:
     """Overwrite ``block`` (n, W) with (L D L^T)^-1 block. A factor with one axis is shared by all lanes."""
     f, x, rows = view(factor, lanes), view(block, lanes), view(panels.rows, lanes)
     column, row, value = (

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 
 Lanes = tuple[int, ...]
 Pointer = Any  # what ``view`` returns
@@ -23,11 +23,11 @@ CACHE_LINE = 8  # doubles
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # callers leave out the first argument, which mypy cannot know
 
 
-def lanes_of(block: Array) -> Lanes:
+def lanes_of(block: FloatArray) -> Lanes:
     return (0,) * block.shape[-1]
 
 
-def aligned(*shape: int) -> Array:
+def aligned(*shape: int) -> FloatArray:
     """An uninitialised array that starts on a cache line."""
     size = prod(shape)
     room = np.empty(size + CACHE_LINE)

@@ -1,12 +1,12 @@
 """Updates of running moments (Chan, Golub and LeVeque, 1983)."""
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.jit import inlined, kernel
 from lrns.linalg.kernels.lanes import Lanes
 
 
 @inlined
-def _absorb(values: Array, new: int, old: int, mean: Array, spread: Array) -> None:
+def _absorb(values: FloatArray, new: int, old: int, mean: FloatArray, spread: FloatArray) -> None:
     share, weight, scale = new / (old + new), old * new / (old + new), 1.0 / new
     for i in range(len(mean)):
         centre = 0.0
@@ -23,7 +23,14 @@ def _absorb(values: Array, new: int, old: int, mean: Array, spread: Array) -> No
 
 @kernel
 def absorb(
-    values: Array, rows: Array, groups: Array, old: int, mean: Array, spread: Array, sums: Array, lanes: Lanes
+    values: FloatArray,
+    rows: FloatArray,
+    groups: FloatArray,
+    old: int,
+    mean: FloatArray,
+    spread: FloatArray,
+    sums: FloatArray,
+    lanes: Lanes,
 ) -> None:
     """Add a draw per entry of ``groups`` to the moments of ``old`` draws; values[s] (n, W) goes to row rows[s] >= 0."""
     for s in range(len(values)):
@@ -43,7 +50,7 @@ def absorb(
 
 
 @kernel
-def merge_products(spread: Array, other: Array, jump: Array, weight: float) -> None:
+def merge_products(spread: FloatArray, other: FloatArray, jump: FloatArray, weight: float) -> None:
     """spread[t] += other[t] + weight * outer(jump[t], jump[t])."""
     for t in range(len(jump)):
         for i in range(jump.shape[1]):
@@ -53,7 +60,7 @@ def merge_products(spread: Array, other: Array, jump: Array, weight: float) -> N
 
 
 @kernel
-def gather(values: Array, table: Array, first: int, count: int, lanes: Lanes) -> None:
+def gather(values: FloatArray, table: FloatArray, first: int, count: int, lanes: Lanes) -> None:
     """table[s, first + lane, :] = values[s, :, lane] for the first ``count`` lanes."""
     for s in range(len(values)):
         source = values[s].reshape(-1, len(lanes))

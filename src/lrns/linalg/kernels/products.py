@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.linalg.kernels.jit import kernel
 from lrns.linalg.kernels.lanes import Lanes, aligned, fill, lanes_of, rows_at, view
 
@@ -16,16 +16,16 @@ WIDE = 16  # columns of a wide product held in registers at once
 class Compressed(NamedTuple):
     """A CSR matrix. ``values`` is (entries,) if all lanes share it, else (entries, W)."""
 
-    starts: Array
-    columns: Array
-    values: Array
+    starts: FloatArray
+    columns: FloatArray
+    values: FloatArray
 
     @classmethod
-    def of(cls, matrix: Sparse) -> "Compressed":
+    def of(cls, matrix: SparseMatrix) -> "Compressed":
         rows = sp.csr_array(matrix)
         return cls(rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(float))
 
-    def times(self, block: Array) -> Array:
+    def times(self, block: FloatArray) -> FloatArray:
         product = aligned(len(self.starts) - 1, block.shape[1])
         sparse_product(self, block, 1.0, product, 0.0, product, lanes_of(block))
         return product
@@ -35,10 +35,10 @@ class Strips(NamedTuple):
     """A dense matrix stored in strips of rows, in the order in which a product reads it."""
 
     rows: int
-    values: Array  # (strips, columns, STRIP), flat
+    values: FloatArray  # (strips, columns, STRIP), flat
 
     @classmethod
-    def of(cls, matrix: Array) -> "Strips":
+    def of(cls, matrix: FloatArray) -> "Strips":
         rows, columns = matrix.shape
         values = np.zeros((-(-rows // STRIP), columns, STRIP))
         for r in range(STRIP):
@@ -46,7 +46,7 @@ class Strips(NamedTuple):
             values[: len(part), :, r] = part
         return cls(rows, values.ravel())
 
-    def times(self, block: Array) -> Array:
+    def times(self, block: FloatArray) -> FloatArray:
         product = aligned(self.rows + STRIP, block.shape[1])
         dense_product(self, block, product, lanes_of(block))
         return product[: self.rows]
@@ -54,7 +54,13 @@ class Strips(NamedTuple):
 
 @kernel
 def sparse_product(
-    matrix: Compressed, block: Array, scale: float, addend: Array, weight: float, result: Array, lanes: Lanes
+    matrix: Compressed,
+    block: FloatArray,
+    scale: float,
+    addend: FloatArray,
+    weight: float,
+    result: FloatArray,
+    lanes: Lanes,
 ) -> None:
     """result = scale * matrix @ block + weight * addend. The addend may be the result, and is not read at weight 0."""
     starts, columns, a = view(matrix.starts, lanes), view(matrix.columns, lanes), view(matrix.values, lanes)
@@ -71,7 +77,7 @@ def sparse_product(
         y[row] = scale * (even + odd) + weight * b[row] if weight != 0.0 else scale * (even + odd)
 
 
-def times_wide(matrix: Sparse, dense: Array) -> Array:
+def times_wide(matrix: SparseMatrix, dense: FloatArray) -> FloatArray:
     """matrix @ dense for any number of columns, about three times as fast as SciPy's for many."""
     if dense.shape[1] < WIDE:
         return matrix @ dense
@@ -81,7 +87,7 @@ def times_wide(matrix: Sparse, dense: Array) -> Array:
 
 
 @kernel
-def _wide_product(matrix: Compressed, dense: Array, width: int, result: Array, lanes: Lanes) -> None:
+def _wide_product(matrix: Compressed, dense: FloatArray, width: int, result: FloatArray, lanes: Lanes) -> None:
     starts, columns, a = view(matrix.starts, lanes), view(matrix.columns, lanes), view(matrix.values, lanes)
     x, y = view(dense, lanes), view(result, lanes)
     for row in range(len(matrix.starts) - 1):
@@ -93,7 +99,7 @@ def _wide_product(matrix: Compressed, dense: Array, width: int, result: Array, l
 
 
 @kernel
-def dense_product(matrix: Strips, block: Array, result: Array, lanes: Lanes) -> None:
+def dense_product(matrix: Strips, block: FloatArray, result: FloatArray, lanes: Lanes) -> None:
     """result = matrix @ block. The result needs room for a whole last strip."""
     a, x, y = view(matrix.values, lanes), view(block, lanes), view(result, lanes)
     at = 0
@@ -112,7 +118,9 @@ def dense_product(matrix: Strips, block: Array, result: Array, lanes: Lanes) -> 
 
 
 @kernel
-def gauss_seidel(matrix: Compressed, diagonal: Array, load: Array, block: Array, backward: bool, lanes: Lanes) -> None:
+def gauss_seidel(
+    matrix: Compressed, diagonal: FloatArray, load: FloatArray, block: FloatArray, backward: bool, lanes: Lanes
+) -> None:
     """One sweep over the rows of matrix @ block = load, in place."""
     starts, columns, a = view(matrix.starts, lanes), view(matrix.columns, lanes), view(matrix.values, lanes)
     b, x = view(load, lanes), view(block, lanes)
@@ -126,7 +134,7 @@ def gauss_seidel(matrix: Compressed, diagonal: Array, load: Array, block: Array,
 
 
 @kernel
-def lane_dots(left: Array, right: Array, result: Array, lanes: Lanes) -> None:
+def lane_dots(left: FloatArray, right: FloatArray, result: FloatArray, lanes: Lanes) -> None:
     """result (1, W) = the inner product of the blocks, lane by lane."""
     x, y = view(left, lanes), view(right, lanes)
     total = fill(0.0, lanes)
@@ -136,7 +144,7 @@ def lane_dots(left: Array, right: Array, result: Array, lanes: Lanes) -> None:
 
 
 @kernel
-def lane_update(base: Array, scales: Array, step: Array, result: Array, lanes: Lanes) -> None:
+def lane_update(base: FloatArray, scales: FloatArray, step: FloatArray, result: FloatArray, lanes: Lanes) -> None:
     """result = base + scales (1, W) * step."""
     x, y, z = view(base, lanes), view(step, lanes), view(result, lanes)
     scale = view(scales, lanes)[0]
@@ -145,7 +153,7 @@ def lane_update(base: Array, scales: Array, step: Array, result: Array, lanes: L
 
 
 @kernel
-def sparse_products(matrix: Compressed, blocks: Array, results: Array, lanes: Lanes) -> None:
+def sparse_products(matrix: Compressed, blocks: FloatArray, results: FloatArray, lanes: Lanes) -> None:
     """results[s] = matrix @ blocks[s]."""
     for s in range(len(blocks)):
         sparse_product(matrix, blocks[s], 1.0, results[s], 0.0, results[s], lanes)

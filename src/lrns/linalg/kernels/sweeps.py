@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.dense import symmetric_product
 from lrns.linalg.kernels.factor import Panels, substitute
 from lrns.linalg.kernels.jit import kernel
@@ -14,26 +14,26 @@ class Steps(NamedTuple):
     """Step s solves (K + K_m) w = inertia @ x + shared[s] + own[s], then x = x + (w - x) / theta[s]."""
 
     inertia: Compressed
-    theta: Array  # (steps,)
-    shared: Array  # (steps, n)
-    own: Array  # (steps, n, W), or with no rows
+    theta: FloatArray  # (steps,)
+    shared: FloatArray  # (steps, n)
+    own: FloatArray  # (steps, n, W), or with no rows
 
 
 class Series(NamedTuple):
     """The sum over r <= order of (-K^-1 P K_m)^r K^-1, (3.14), where P = Q Q^T or, with ``complement``, I - Q Q^T."""
 
     panels: Panels
-    factor: Array  # of K
+    factor: FloatArray  # of K
     perturbation: Compressed
     order: int
     q: Strips
     q_transposed: Strips
     complement: bool
-    work: Array  # (4, n + STRIP, W)
+    work: FloatArray  # (4, n + STRIP, W)
 
 
 @kernel
-def _load(steps: Steps, s: int, state: Array, result: Array, lanes: Lanes) -> None:
+def _load(steps: Steps, s: int, state: FloatArray, result: FloatArray, lanes: Lanes) -> None:
     sparse_product(steps.inertia, state, 1.0, steps.shared[s], 1.0, result, lanes)
     if len(steps.own):
         own, y = view(steps.own[s], lanes), view(result, lanes)
@@ -42,7 +42,7 @@ def _load(steps: Steps, s: int, state: Array, result: Array, lanes: Lanes) -> No
 
 
 @kernel
-def _advance(theta: float, solved: Array, state: Array, record: Array, lanes: Lanes) -> None:
+def _advance(theta: float, solved: FloatArray, state: FloatArray, record: FloatArray, lanes: Lanes) -> None:
     w, x, y = view(solved, lanes), view(state, lanes), view(record, lanes)
     new, old = 1.0 / theta, (1.0 - theta) / theta
     for row in range(len(state)):
@@ -51,7 +51,13 @@ def _advance(theta: float, solved: Array, state: Array, record: Array, lanes: La
 
 @kernel
 def sweep_direct(
-    steps: Steps, panels: Panels, factor: Array, state: Array, work: Array, states: Array, lanes: Lanes
+    steps: Steps,
+    panels: Panels,
+    factor: FloatArray,
+    state: FloatArray,
+    work: FloatArray,
+    states: FloatArray,
+    lanes: Lanes,
 ) -> None:
     for s in range(len(states)):
         _load(steps, s, state, work, lanes)
@@ -60,7 +66,9 @@ def sweep_direct(
 
 
 @kernel
-def sweep_dense(steps: Steps, inverse: Array, state: Array, work: Array, states: Array, lanes: Lanes) -> None:
+def sweep_dense(
+    steps: Steps, inverse: FloatArray, state: FloatArray, work: FloatArray, states: FloatArray, lanes: Lanes
+) -> None:
     for s in range(len(states)):
         _load(steps, s, state, work, lanes)
         symmetric_product(inverse, work, states[s], lanes)
@@ -68,7 +76,7 @@ def sweep_dense(steps: Steps, inverse: Array, state: Array, work: Array, states:
 
 
 @kernel
-def _project(series: Series, block: Array, lanes: Lanes) -> None:
+def _project(series: Series, block: FloatArray, lanes: Lanes) -> None:
     coordinates, image = series.work[2, : series.q_transposed.rows], series.work[3]
     dense_product(series.q_transposed, block, coordinates, lanes)
     dense_product(series.q, coordinates, image, lanes)
@@ -78,7 +86,7 @@ def _project(series: Series, block: Array, lanes: Lanes) -> None:
 
 
 @kernel
-def next_term(series: Series, term: Array, result: Array, transpose: bool, lanes: Lanes) -> None:
+def next_term(series: Series, term: FloatArray, result: FloatArray, transpose: bool, lanes: Lanes) -> None:
     """result = -K^-1 P K_m term, or for the transposed series -K^-1 K_m P term. The term is overwritten."""
     truncated = series.q_transposed.rows > 0 or not series.complement
     if truncated and transpose:
@@ -90,7 +98,7 @@ def next_term(series: Series, term: Array, result: Array, transpose: bool, lanes
 
 
 @kernel
-def apply_series(series: Series, block: Array, transpose: bool, lanes: Lanes) -> None:
+def apply_series(series: Series, block: FloatArray, transpose: bool, lanes: Lanes) -> None:
     """Overwrite the block with the series, or its transpose, applied to it."""
     size = len(block)
     substitute(series.panels, series.factor, block, lanes)
@@ -107,7 +115,7 @@ def apply_series(series: Series, block: Array, transpose: bool, lanes: Lanes) ->
 
 @kernel
 def sweep_series(
-    steps: Steps, series: Series, transpose: bool, state: Array, work: Array, states: Array, lanes: Lanes
+    steps: Steps, series: Series, transpose: bool, state: FloatArray, work: FloatArray, states: FloatArray, lanes: Lanes
 ) -> None:
     for s in range(len(states)):
         _load(steps, s, state, work, lanes)

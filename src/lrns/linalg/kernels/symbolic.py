@@ -5,14 +5,14 @@ Each function takes the rows of a lower triangle as CSR ``starts`` and ``columns
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.jit import kernel
 
 PANEL = 4  # most columns in a panel: their multipliers must fit in the vector registers
 
 
 @kernel
-def eliminate(starts: Array, columns: Array) -> tuple[Array, Array]:
+def eliminate(starts: FloatArray, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each column's parent in the elimination tree (-1 at a root) and its number of entries below the diagonal."""
     size = len(starts) - 1
     parent = np.full(size, -1, np.int64)
@@ -32,7 +32,7 @@ def eliminate(starts: Array, columns: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def postorder(parent: Array) -> Array:
+def postorder(parent: FloatArray) -> FloatArray:
     """The place of each column in an order that keeps every subtree together."""
     size = len(parent)
     subtree = np.full(size, 1, np.int64)
@@ -49,7 +49,7 @@ def postorder(parent: Array) -> Array:
 
 
 @kernel
-def split_into_panels(parent: Array, counts: Array) -> Array:
+def split_into_panels(parent: FloatArray, counts: FloatArray) -> FloatArray:
     """The first column of each panel, then the size. A panel is a run of columns with the same rows below it."""
     size = len(parent)
     firsts = np.zeros(size + 1, np.int64)
@@ -64,7 +64,9 @@ def split_into_panels(parent: Array, counts: Array) -> Array:
 
 
 @kernel
-def list_rows(starts: Array, columns: Array, parent: Array, cursor: Array, rows: Array) -> None:
+def list_rows(
+    starts: FloatArray, columns: FloatArray, parent: FloatArray, cursor: FloatArray, rows: FloatArray
+) -> None:
     """Write the rows of each column with ``cursor[column] >= 0`` into ``rows``, from that place on."""
     seen = np.full(len(parent), -1, np.int64)
     for row in range(len(parent)):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.norms import ratio
 from lrns.linalg.kernels.products import times_wide
 from lrns.solvers.accuracy.pilots import Pilots, Trajectory
@@ -44,7 +44,12 @@ class HeldOut:
     """
 
     def __init__(
-        self, pilots: Pilots, deviations: list[Trajectory], count: int, complete: bool, weights: Array | None = None
+        self,
+        pilots: Pilots,
+        deviations: list[Trajectory],
+        count: int,
+        complete: bool,
+        weights: FloatArray | None = None,
     ) -> None:
         self.pilots = pilots
         self.deviations = deviations
@@ -52,14 +57,14 @@ class HeldOut:
         self.complete = complete
         self.weights = np.ones(len(deviations)) if weights is None else weights
 
-    def gram(self, fields: list[Trajectory]) -> Array:
+    def gram(self, fields: list[Trajectory]) -> FloatArray:
         """(norms, fields, fields): their inner products."""
         profiles, shapes = np.hstack([each.profile for each in fields]), np.vstack([each.shapes for each in fields])
         owners = np.repeat(np.eye(len(fields)), [len(each.shapes) for each in fields], axis=0)
         in_space = shapes @ times_wide(self.pilots.gram, shapes.T)
         return np.array([owners.T @ ((profiles.T * w) @ profiles * in_space) @ owners for w in self.pilots.weights])
 
-    def mean_error(self, grams: Array) -> float:
+    def mean_error(self, grams: FloatArray) -> float:
         """From the Gram matrices of the draws' errors."""
         return max(ratio(self._bound(gram), size) for gram, size in zip(grams, self.pilots.sizes, strict=True))
 
@@ -72,7 +77,7 @@ class HeldOut:
         (steps, size), shares = pilots.nominal.shape, self.weights / draws
         root, length = np.sqrt(pilots.scale), max(NUMBERS_AT_ONCE // (draws * size), 4)
 
-        def measure(first: int) -> tuple[Array, Array]:
+        def measure(first: int) -> tuple[FloatArray, FloatArray]:
             piece = slice(first, first + length)
             exact, change = _rows_of(self.deviations, piece), _rows_of(errors, piece)
             for part in (exact, change):
@@ -93,7 +98,7 @@ class HeldOut:
         sizes = np.sqrt(squares) + floors
         return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))
 
-    def _bound(self, gram: Array) -> float:
+    def _bound(self, gram: FloatArray) -> float:
         mean_square, gram = np.mean(self.weights * np.diag(gram)), gram * np.outer(self.weights, self.weights)
         n, total, squares = len(gram), gram.sum(), np.trace(gram)
         if self.complete:
@@ -106,7 +111,7 @@ class HeldOut:
         return float(SAFETY * caution * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
 
 
-def _rows_of(fields: list[Trajectory], steps: slice) -> Array:
+def _rows_of(fields: list[Trajectory], steps: slice) -> FloatArray:
     """(fields, steps, n)."""
     rows = np.empty((len(fields), len(fields[0].profile[steps]), fields[0].shapes.shape[1]))
     for each, out in zip(fields, rows, strict=True):

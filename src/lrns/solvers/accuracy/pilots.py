@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.norms import ratio
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import lanes_of
@@ -28,11 +28,11 @@ def pilot_accuracy(accuracy: float) -> float:
 class Trajectory(NamedTuple):
     """A field on the free nodes at levels 1 to S, stored as ``profile @ shapes``."""
 
-    profile: Array  # (S, r)
-    shapes: Array  # (r, n)
+    profile: FloatArray  # (S, r)
+    shapes: FloatArray  # (r, n)
 
     @classmethod
-    def of(cls, rows: Array, scale: Array, accuracy: float) -> "Trajectory":
+    def of(cls, rows: FloatArray, scale: FloatArray, accuracy: float) -> "Trajectory":
         """With orthonormal profiles, to a relative ``accuracy`` after scaling the nodes."""
         profile = time_profile(rows * scale, None, accuracy)
         return cls(profile, profile.T @ rows)
@@ -45,7 +45,7 @@ class Pilots:
     these as well: ``weights`` has a row over levels 1 to S for each of the two norms.
     """
 
-    def __init__(self, exact: BlockSolver, draws: Draws, levels: Array, workers: Workers) -> None:
+    def __init__(self, exact: BlockSolver, draws: Draws, levels: FloatArray, workers: Workers) -> None:
         self.exact = exact
         self.system = system = exact.system
         self.workers = workers
@@ -77,12 +77,12 @@ class Pilots:
         """What a whole trajectory must keep, for the part that counts in either norm to keep ``accuracy``."""
         return max(accuracy * ratio(self.sizes.min(), self.sizes.max()), 1e-8)
 
-    def next_draws(self, count: int) -> Array:
+    def next_draws(self, count: int) -> FloatArray:
         draws = self._unused(count)
         self.used += len(draws)
         return draws
 
-    def next_weighted(self, count: int) -> tuple[Array, Array]:
+    def next_weighted(self, count: int) -> tuple[FloatArray, FloatArray]:
         """Draws that favour a wide range of the coefficient, and the weights, of mean 1, that undo the favour.
 
         A draw's error grows with that range, and a few plain draws would miss the rare ones that carry most of it.
@@ -94,7 +94,7 @@ class Pilots:
         self.used += count
         return pool[chosen], weights
 
-    def _unused(self, count: int) -> Array:
+    def _unused(self, count: int) -> FloatArray:
         """New draws; when a table runs out, those that were passed over."""
         self.workers.report("pilot solves", self.used, None)
         new = self.source.take(self._seen, self._seen + count)
@@ -102,11 +102,11 @@ class Pilots:
         self._seen += len(new)
         return np.vstack([new, again])
 
-    def _contrasts(self, draws: Array) -> Array:
+    def _contrasts(self, draws: FloatArray) -> FloatArray:
         bounds = self.system.ensemble.perturbation.bounds(draws)
         return np.ones(len(draws)) if bounds is None else np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
 
-    def deviations(self, draws: Array, accuracy: float) -> list[Trajectory]:
+    def deviations(self, draws: FloatArray, accuracy: float) -> list[Trajectory]:
         """Each draw's exact trajectory less the nominal one, to the relative ``accuracy``."""
 
         def solve(first: int) -> list[Trajectory]:
@@ -115,7 +115,7 @@ class Pilots:
 
         return [each for part in self.workers.map(solve, range(0, len(draws), self.exact.width)) for each in part]
 
-    def compare(self, solver: BlockSolver, draws: Array) -> tuple[list[Trajectory], list[Trajectory]]:
+    def compare(self, solver: BlockSolver, draws: FloatArray) -> tuple[list[Trajectory], list[Trajectory]]:
         """The exact deviations, and the errors of another solver of the full system, each to three digits."""
         exact, other = self.workers.map(lambda each: trajectories(each, draws), (self.exact, solver))
         return (
@@ -124,12 +124,12 @@ class Pilots:
         )
 
 
-def trajectories(solver: BlockSolver, draws: Array) -> list[Array]:
+def trajectories(solver: BlockSolver, draws: FloatArray) -> list[FloatArray]:
     """(S, n) for each draw."""
     return [rows for block in blocks(solver, draws) for rows in by_draw(block.trajectory(), block.count)]
 
 
-def by_draw(states: Array, count: int) -> Array:
+def by_draw(states: FloatArray, count: int) -> FloatArray:
     """(count, S, n) from the first lanes of (S, n, W)."""
     table = np.empty((len(states), count, states.shape[1]))
     gather(states, table, 0, count, lanes_of(states))

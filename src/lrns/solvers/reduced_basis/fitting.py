@@ -5,7 +5,7 @@ See Quarteroni, Manzoni and Negri, Reduced Basis Methods for Partial Differentia
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.solvers.accuracy.held_out import Errors, HeldOut
 from lrns.solvers.accuracy.pilots import Pilots, Trajectory
 from lrns.solvers.reduced_basis.pod import Snapshots
@@ -29,7 +29,7 @@ def fit_basis(
     accuracy = pilots.resolution(limits.accuracy())
     snapshots = Snapshots(pilots.system)
 
-    def judge(held: HeldOut, draws: Array) -> Fit | None:
+    def judge(held: HeldOut, draws: FloatArray) -> Fit | None:
         trial = RankSearch(held, draws, snapshots.basis(max_rank if whole else min(FIRST_RANK, max_rank)), accuracy)
         fit = trial.whole() if whole else trial.search(limits, 0)
         if fit is None and trial.basis.shape[1] == FIRST_RANK < max_rank:
@@ -59,5 +59,5 @@ def fit_basis(
     return judge(held, draws)
 
 
-def _shapes(trajectories: list[Trajectory]) -> Array:
+def _shapes(trajectories: list[Trajectory]) -> FloatArray:
     return np.vstack([each.shapes for each in trajectories])

@@ -3,14 +3,14 @@
 import numpy as np
 import scipy.linalg
 
-from lrns.arrays import Array, Sparse
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.linalg.kernels.products import times_wide
 from lrns.solvers.system import System
 
 RESOLUTION = 1e-14  # eigenvalues below this share of the largest are rounding
 
 
-def energy_matrix(system: System) -> Sparse:
+def energy_matrix(system: System) -> SparseMatrix:
     """A + G / T on the free nodes: the mean operator, made definite also where the whole boundary is insulated."""
     ensemble = system.ensemble
     whole = (
@@ -29,7 +29,7 @@ class Snapshots:
         self.gram = np.zeros((0, 0))
         self.added = 0
 
-    def add(self, vectors: Array, keep: int) -> None:
+    def add(self, vectors: FloatArray, keep: int) -> None:
         """Add rows. The old ones are first replaced by their ``keep`` leading modes if they are many more than that."""
         if len(self.vectors) > 1.5 * keep:
             energies, weights = self._modes(keep)
@@ -40,7 +40,7 @@ class Snapshots:
         new = self.vectors @ times_wide(self.energy, vectors.T)
         self.gram = np.block([[self.gram, new[:old]], [new.T]])
 
-    def basis(self, rank: int) -> Array:
+    def basis(self, rank: int) -> FloatArray:
         """(n, k) with k <= rank: orthonormal in the mass matrix, and the first j columns span the j leading modes."""
         system = self.system
         energies, weights = self._modes(min(rank, system.size))
@@ -50,7 +50,7 @@ class Snapshots:
         rank = failed - 1 if failed else len(triangle)  # later modes are not independent in floating point
         return modes[:, :rank] @ scipy.linalg.lapack.dtrtri(triangle[:rank, :rank])[0]
 
-    def _modes(self, rank: int) -> tuple[Array, Array]:
+    def _modes(self, rank: int) -> tuple[FloatArray, FloatArray]:
         energies, weights = np.linalg.eigh(self.gram)
         kept = np.flatnonzero(energies > RESOLUTION * energies.max(initial=0.0))[::-1][:rank]
         return energies[kept], weights[:, kept]

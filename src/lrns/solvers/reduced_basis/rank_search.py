@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.products import Compressed, times_wide
 from lrns.linalg.time_profiles import time_profile
 from lrns.solvers.accuracy.held_out import Errors, HeldOut
@@ -28,7 +28,7 @@ class Fit(NamedTuple):
 class RankSearch:
     """``basis`` is on the free nodes. Ranks are screened by inner products; only likely ones return to the mesh."""
 
-    def __init__(self, held: HeldOut, draws: Array, basis: Array, accuracy: float) -> None:
+    def __init__(self, held: HeldOut, draws: FloatArray, basis: FloatArray, accuracy: float) -> None:
         self.held = held
         self.pilots = held.pilots
         self.draws = draws
@@ -80,19 +80,19 @@ class RankSearch:
         """The estimate for the L2 projections of the exact trajectories, which Galerkin's will hardly beat."""
         return self._mean_error(self.overlaps[:, :, :rank] @ np.linalg.inv(self.basis_gram[:rank, :rank]))
 
-    def _mean_error(self, states: Array) -> float:
+    def _mean_error(self, states: FloatArray) -> float:
         """Of the reduced states (draws, S, k), without the correction."""
         draws, _, rank = states.shape
         partner = (states @ self.basis_gram[:rank, :rank] / 2 - self.overlaps[:, :, :rank]).reshape(draws, -1)
         halves = np.array([(states * w[:, None]).reshape(draws, -1) @ partner.T for w in self.pilots.weights])
         return self.held.mean_error(self.exact_gram + halves + halves.transpose(0, 2, 1))
 
-    def _judge(self, system: System, states: Array, plain: float) -> Fit:
+    def _judge(self, system: System, states: FloatArray, plain: float) -> Fit:
         errors = self._errors(states)
         mean = self.held.mean_error(self.held.gram(self._after_correction(errors))) if self.corrected else plain
         return Fit(system, Errors(mean, self.held.variance_error(errors)))
 
-    def _errors(self, states: Array) -> list[Trajectory]:
+    def _errors(self, states: FloatArray) -> list[Trajectory]:
         """e_m on the mesh. All share one profile, found in the small space: it spans the reduced and exact ones."""
         deviations, vectors = self.held.deviations, self.basis[:, : states.shape[2]].T
         sized = (each.profile * np.linalg.norm(each.shapes * self.pilots.scale, axis=1) for each in deviations)

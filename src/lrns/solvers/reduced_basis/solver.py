@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.products import times_wide
 from lrns.linalg.workers import Workers
 from lrns.solvers.direct import Direct
@@ -24,14 +24,14 @@ class Reduced(Direct):
         super().__init__(system)
         self.exact = exact
 
-    def corrected_mean(self, draw_mean: Array, weighted: Array, workers: Workers) -> Array:
+    def corrected_mean(self, draw_mean: FloatArray, weighted: FloatArray, workers: Workers) -> FloatArray:
         """(levels, N), from the means of Y_i, (terms,), and of Y_i x, (levels, terms, k)."""
         system, full = self.system, self.exact.system
         ensemble, offset = system.ensemble, system.ensemble.grid.blend(system.offset).T
         modes = ensemble.perturbation.modes
         assert modes is not None
 
-        def share(i: int) -> Array:
+        def share(i: int) -> FloatArray:
             return times_wide(ensemble.pattern.matrix(modes[i]), system.basis @ ensemble.grid.blend(weighted[:, i]).T)
 
         load = times_wide(ensemble.pattern.matrix(draw_mean @ modes), offset)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.results.atomic import atomic_write
 from lrns.results.drawing import STYLE, colour_scale
 
@@ -25,7 +25,7 @@ def panels(rows: int, columns: int, width: float = 2.9, height: float = 2.8, **o
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def draw_fields(axes: Sequence[Axes], mesh: Mapping[str, Any], fields: Mapping[str, Array], label: str) -> None:
+def draw_fields(axes: Sequence[Axes], mesh: Mapping[str, Any], fields: Mapping[str, FloatArray], label: str) -> None:
     """One titled field in each of the axes, with one colour bar. The scale is centred on 0 if the signs differ."""
     scale = colour_scale(min(map(np.min, fields.values())), max(map(np.max, fields.values())))
     x, y = mesh["points"].T

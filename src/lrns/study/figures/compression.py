@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.linalg.compression import rank_for
 from lrns.study.figures.canvas import panels, percent
 
 
-def figure_3_1(raw: Array, rank: int, restored: dict[str, Array]) -> Figure:
+def figure_3_1(raw: FloatArray, rank: int, restored: dict[str, FloatArray]) -> Figure:
     figure, [axes] = panels(1, 3, height=3.6, sharey=True)
     images = {f"Raw\n{raw.shape[0]} by {raw.shape[1]} pixels": raw}
     for name, image in restored.items():

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.study.figures.canvas import draw_fields, panels, percent
 from lrns.study.tables.table import Row
 
@@ -47,7 +47,7 @@ def figure_bounded_control(mesh: Row, reference: Row, bounded: Row) -> Figure:
     return _controls(mesh, {"No bound": reference, "With the lower bound": bounded})
 
 
-def _draws(mesh: Row, fields: Array, label: str) -> Figure:
+def _draws(mesh: Row, fields: FloatArray, label: str) -> Figure:
     figure, [axes] = panels(1, len(fields))
     draw_fields(axes, mesh, {f"Draw {number}": field for number, field in enumerate(fields, start=1)}, label)
     return figure

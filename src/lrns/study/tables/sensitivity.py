@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrns.arrays import Array
+from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import relative_error
 from lrns.study.tables.table import SIGMA, Column, Row, Table
@@ -11,7 +11,7 @@ GROWTH = 10
 
 
 def case_rows(
-    ensemble: Ensemble, unperturbed: Array, case: Row, draws: Row, reference: Row, runs: dict[int, Row]
+    ensemble: Ensemble, unperturbed: FloatArray, case: Row, draws: Row, reference: Row, runs: dict[int, Row]
 ) -> list[Row]:
     """A row for each order R on one set of draws."""
 
