@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.results.result import Result
 
 STYLE = "tableau-colorblind10"
@@ -55,7 +55,7 @@ def draw_field(axes: Axes, result: Result, values: FloatArray, title: str) -> No
     axes.figure.colorbar(image, ax=axes, shrink=0.8)
 
 
-def _cut(result: Result, values: FloatArray, across: int, level: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _cut(result: Result, values: FloatArray, across: int, level: float) -> tuple[FloatArray, FloatArray, IndexArray]:
     """Points, values and triangles of the plane section, linear between the cells' corners."""
     assert result.cells is not None
     corners = HEXAHEDRON if str(result.cell_type).startswith("hexahedron") else [[0, 1, 2, 3]]

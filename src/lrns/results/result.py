@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Result:
     standard_error: FloatArray  # the sampling error of ``mean``
     summary: dict[str, Any]
     cell_type: str | None = None  # meshio's name; None for matrices from outside
-    cells: FloatArray | None = None  # (cells, nodes per cell) into ``points``, in meshio's order
+    cells: IndexArray | None = None  # (cells, nodes per cell) into ``points``, in meshio's order
     quantities: QuantityStatistics | None = None
     control: FloatArray | None = None  # (L, N) at steps 1 to L; one row if steady
     extras: dict[str, FloatArray] = field(

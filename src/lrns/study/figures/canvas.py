@@ -27,7 +27,7 @@ def panels(rows: int, columns: int, width: float = 2.9, height: float = 2.8, **o
 
 def draw_fields(axes: Sequence[Axes], mesh: Mapping[str, Any], fields: Mapping[str, FloatArray], label: str) -> None:
     """One titled field in each of the axes, with one colour bar. The scale is centred on 0 if the signs differ."""
-    scale = colour_scale(min(map(np.min, fields.values())), max(map(np.max, fields.values())))
+    scale = colour_scale(float(min(map(np.min, fields.values()))), float(max(map(np.max, fields.values()))))
     x, y = mesh["points"].T
     for each, (title, values) in zip(axes, fields.items(), strict=True):
         image = each.tripcolor(x, y, values, shading="gouraud", rasterized=True, **scale)
