@@ -1,1 +1,1 @@
-"""The problem as the user states it: validated models, problem files, expressions and tables."""
+"""This package holds the problem as the user states it: validated sections, problem files, expressions and tables."""

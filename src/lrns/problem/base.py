@@ -1,5 +1,6 @@
-"""What all sections of a problem share: field types, tolerant spelling, and errors that name the key."""
+"""This module holds what a problem's sections share: field types, tolerant spelling and errors that name the key."""
 
+import inspect
 import math
 import numbers
 import re
@@ -93,7 +94,7 @@ def _shown(value: Any) -> str:
 
 
 def at_key(key: str, convert: Callable[[Any], Any], value: Any) -> Any:
-    """``convert(value)``, with ``key`` put in front of the key of any error."""
+    """Return ``convert(value)``. If that raises an ``InputError``, put ``key`` in front of the error's own key."""
     try:
         return convert(value)
     except InputError as error:
@@ -101,7 +102,7 @@ def at_key(key: str, convert: Callable[[Any], Any], value: Any) -> Any:
 
 
 def one_or_many(item: Callable[[Any], Any]) -> BeforeValidator:
-    """Validate a field that holds one item or a list of them."""
+    """Make the validator of a field that holds one item or a list of them. ``item`` validates each."""
 
     def convert(value: Any) -> Any:
         if not isinstance(value, list | tuple | np.ndarray):
@@ -114,7 +115,7 @@ def one_or_many(item: Callable[[Any], Any]) -> BeforeValidator:
 
 
 def point(value: Any) -> list[float]:
-    """One to three coordinates."""
+    """Validate a point, which is a list of one to three finite coordinates."""
     if not isinstance(value, list | tuple | np.ndarray) or not 1 <= len(value) <= 3:
         raise InputError("", f"{_shown(value)} is not a point; list its coordinates, such as [0.5, 0.5]")
     return [_number(coordinate) for coordinate in value]
@@ -127,7 +128,7 @@ def _positive(value: Any) -> float:
 
 
 def whole(lowest: int, highest: int) -> tuple[Any, ...]:
-    """The annotations of a whole number in a range, for ``Annotated[int, *whole(1, 10)]``."""
+    """Return the annotations of a whole number in a closed range, for use as in ``Annotated[int, *whole(1, 10)]``."""
     return Field(ge=lowest, le=highest), BeforeValidator(_integer)
 
 
@@ -152,13 +153,29 @@ Scalar = Annotated[Any, BeforeValidator(_scalar), WithJsonSchema(_SCALAR_SCHEMA)
 Regional = Annotated[Any, BeforeValidator(_regional), WithJsonSchema(_REGIONAL_SCHEMA)]
 
 
-class Section(BaseModel):
-    """A validated, immutable part of a problem. Bad values raise ``InputError``, whose key is relative to the section.
+def _describe(schema: dict[str, Any], section: type[BaseModel]) -> None:
+    """Describe a section in the JSON schema by its docstring, without the parts that only concern Python callers."""
+    if section.__doc__:
+        schema["description"] = re.split(r"\s+(?:Args|Raises|Example):\n", inspect.cleandoc(section.__doc__))[0]
 
-    A validator of a subclass raises ``InputError`` too. A field's docstring is its description in the JSON schema.
+
+class Section(BaseModel):
+    """A section is a validated, immutable part of a problem, such as its mesh or its time steps.
+
+    Its fields are the keys of a problem file. Bad values raise ``InputError``, whose key is relative to the section,
+    and a validator of a subclass raises ``InputError`` too.
+
+    Docstrings become descriptions in the JSON schema: all of a field's, and a class's up to its first heading, such as
+    ``Raises:`` or ``Example:``.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        json_schema_extra=_describe,
+    )
 
     def __init__(self, /, **data: Any) -> None:
         try:
@@ -168,6 +185,7 @@ class Section(BaseModel):
 
     @classmethod
     def model_validate(cls, obj: Any, **options: Any) -> Self:
+        """Make a section from a mapping of its keys. Bad values raise ``InputError``."""
         try:
             return super().model_validate(obj, **options)
         except ValidationError as error:
@@ -176,6 +194,7 @@ class Section(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _tidy(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
+        """Refuse unknown keys, treat an empty section or list as left out, and correct the spelling of options."""
         if isinstance(data, cls):
             return data
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
@@ -192,12 +211,15 @@ class Section(BaseModel):
         return handler({key: _spelt(key, value, fields[key]) for key, value in given.items()})
 
     def changed(self, *names: str) -> list[str]:
-        """Those of the named keys whose values are not the defaults."""
+        """Return those of the named keys whose values differ from their defaults."""
         fields = type(self).model_fields
         return [name for name in names if _differs(getattr(self, name), fields[name].default)]
 
     def refuse(self, names: Iterable[str], reason: str) -> None:
-        """Raise for the first of the named keys that is given, as it would have no effect."""
+        """Raise an ``InputError`` for the first of the named keys that is not at its default.
+
+        This is for keys that would have no effect, and ``reason`` completes the message "has no effect ...".
+        """
         if unused := self.changed(*names):
             raise InputError(unused[0], f"has no effect {reason}")
 
@@ -207,7 +229,7 @@ def _differs(value: Any, default: Any) -> bool:
 
 
 def _spelt(key: str, value: Any, field: FieldInfo) -> Any:
-    """An option in its own spelling, whatever the letter case and the dashes. Any other value stays as it is."""
+    """Return the option that a value names, whatever its letter case and dashes. Any other value stays as it is."""
     if get_origin(field.annotation) is not Literal or value is None:
         return value
     options = get_args(field.annotation)
@@ -229,7 +251,7 @@ _BOUNDS = {
 
 
 def _input_error(error: ValidationError) -> InputError:
-    """The first of pydantic's findings, in our words."""
+    """Turn the first of pydantic's findings into an ``InputError`` with a key and a remedy."""
     finding = error.errors()[0]
     kind, context, shown = finding["type"], finding.get("ctx", {}), _shown(finding["input"])
     place = [f"[{part}]" if isinstance(part, int) else part for part in finding["loc"]]

@@ -1,4 +1,4 @@
-"""The section that states the optimal control problem."""
+"""This module defines the `control` section of a problem, which states what is to be optimised and how."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -11,7 +11,7 @@ from lrns.problem.physics import require_constant_in_time
 
 
 class Condition(Section):
-    """The cells at whose centre an expression is true."""
+    """A condition selects the cells at whose centre an expression is true."""
 
     where: Scalar
 
@@ -25,16 +25,32 @@ Region = Annotated[Any, BeforeValidator(_region), WithJsonSchema({"type": ["stri
 
 
 class Risk(Section):
-    """How the draws' tracking costs are summed up."""
+    """The risk measure R combines the tracking costs q of all the draws into the one number that is minimised.
+
+    It is their mean E[q]; or E[q] + weight * Var[q]; or the conditional value at risk (CVaR), which is the mean of the
+    costs beyond their quantile at `level`.
+
+    Raises:
+        InputError: If a value is out of range, or a key does not belong to the chosen measure.
+
+    Example:
+        >>> import lrns
+        >>> worst_twentieth = lrns.Risk(measure="CVaR", level=0.95)
+        >>> worst_twentieth.measure
+        'cvar'
+    """
 
     measure: Literal["expectation", "mean-variance", "cvar"] = "expectation"
-    """Their mean; their mean plus `weight` times their variance; or the mean of the worst, beyond `level`."""
+    """The costs' mean; their mean plus `weight` times their variance; or the mean of the worst, beyond `level`."""
     weight: NonNegative = 1.0
-    """For mean-variance."""
+    """For mean-variance: the factor of the variance."""
     level: Fraction = 0.9
-    """For cvar."""
+    """For cvar: the share of the draws, those of lowest cost, that is left out of the mean."""
     smoothing: Positive | None = None
-    """For cvar, in the units of the cost: by default 1 % of the mean coefficient's optimal tracking cost."""
+    """For cvar: the width of its smoothing, in the units of the cost.
+
+    By default it is 1 % of the mean coefficient's optimal tracking cost.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,16 +62,34 @@ class Risk(Section):
 
 
 class Control(Section):
-    """The extra source that brings the solution near a target."""
+    """This section asks for the extra source f, the same in every draw, that brings the solution near a target.
+
+    With u_m the solution of draw m, R the risk measure and norms in L2(0,T; L2) as in the paper's (4.15), f minimises
+
+        J = R(q) + beta/2 |f|^2,
+        q_m = tracking_weight/2 |u_m - target|^2 + final_weight/2 |u_m(T) - target(T)|^2,
+
+    where the last norm is that of L2 in space.
+
+    Raises:
+        InputError: If the bounds cross, nothing is tracked, an actuator changes in time, sgd is given a risk measure
+            other than the expectation, or a key would have no effect.
+
+    Example:
+        >>> import lrns
+        >>> control = lrns.Control(target="sin(pi*x)", beta=1e-3, lower=0, region={"where": "x < 0.5"})
+        >>> control.method, control.risk.measure
+        ('newton', 'expectation')
+    """
 
     target: Regional
     """The desired state."""
     beta: Positive
     """The weight of the control's squared norm."""
     lower: Scalar | None = None
-    """A bound on the control, or on the amplitudes."""
+    """The lower bound on the control, or on the actuators' amplitudes."""
     upper: Scalar | None = None
-    """Likewise."""
+    """The upper bound on the control, or on the actuators' amplitudes."""
     region: Region = None
     """Where the control acts: region tags, or {where: expression}. By default everywhere."""
     actuators: Annotated[list[Regional], Field(min_length=1, max_length=1000)] | None = None
@@ -63,9 +97,9 @@ class Control(Section):
     tracking_region: Region = None
     """Where the distance to the target counts."""
     tracking_weight: NonNegative = 1.0
-    """Of that distance over all steps."""
+    """The weight of the squared distance to the target over all steps."""
     final_weight: NonNegative = 0.0
-    """Of that distance at the final time."""
+    """The weight of the squared distance to the target at the final time."""
     risk: Risk = Risk()
     method: Literal["newton", "steepest-descent", "sgd", "lbfgs"] = "newton"
     """The optimiser."""
@@ -78,9 +112,9 @@ class Control(Section):
     batch: Annotated[int, *whole(1, 1_000_000)] = 32
     """For sgd: the draws in one step."""
     fresh_draws: Annotated[int, *whole(2, 10_000_000)] = 256
-    """New draws on which the control is judged."""
+    """The number of new draws on which the control is judged."""
     verification_draws: Annotated[int, *whole(16, 1_000_000_000)] = 256
-    """On which a reduced model's expected objective and gradient are checked against the full model."""
+    """The number of draws that check a reduced model's expected objective and gradient against the full model."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

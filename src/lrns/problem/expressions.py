@@ -1,4 +1,7 @@
-"""Formulas in x, y, z and t. Text is parsed against a whitelist and run on a stack; it never reaches ``eval``."""
+"""This module reads and evaluates the formulas in x, y, z and t that a problem may give in place of numbers.
+
+The text is parsed against a whitelist and run on a stack. It never reaches ``eval``.
+"""
 
 import ast
 import inspect
@@ -24,7 +27,7 @@ CONSTANTS = {"pi": np.pi, "e": np.e}
 
 
 def _test(operation: Callable[..., Any]) -> Callable[..., FloatArray]:
-    """A truth value as 0 or 1, and NaN where an operand is: a comparison must not hide a failed formula."""
+    """Wrap a test so that it gives 0 or 1, and NaN where an operand is NaN, since it must not hide a failed formula."""
     return lambda *operands: np.where(reduce(np.logical_or, map(np.isnan, operands)), np.nan, operation(*operands))
 
 
@@ -96,15 +99,17 @@ Instruction = float | str | tuple[Callable[..., Any], int]
 
 @dataclass(frozen=True)
 class Expression:
-    """A formula in postfix order."""
+    """An expression is a checked formula, held as instructions for a stack in postfix order."""
 
     program: tuple[Instruction, ...]
 
     @property
     def variables(self) -> set[str]:
+        """Return those of the names x, y, z and t that the formula uses."""
         return {step for step in self.program if isinstance(step, str)}
 
     def __call__(self, values: dict[str, Any]) -> Any:
+        """Evaluate the formula, given a number or an array for each of its variables."""
         stack: list[Any] = []
         for step in self.program:
             if isinstance(step, tuple):
@@ -117,7 +122,7 @@ class Expression:
 
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Expression:
-    """Check a formula. The ``InputError`` that a bad one raises has no key."""
+    """Check the text of a formula and translate it. The ``InputError`` that a bad one raises has no key."""
     if len(text) > MAX_LENGTH:
         raise InputError("", f"the expression has {len(text):,} characters and the limit is {MAX_LENGTH:,}; shorten it")
     try:
@@ -153,7 +158,7 @@ def _syntax_tree(text: str) -> ast.expr:
 
 
 def _translate(node: ast.expr) -> tuple[Instruction, list[ast.expr]]:
-    """One node of the tree as an instruction, and its operands."""
+    """Return the instruction for one node of the syntax tree, and the nodes that are its operands."""
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool) and abs(value) < 1e308:
             return float(value), []  # floats only, so that 9^9^9 overflows at once
@@ -192,7 +197,10 @@ def _function(name: str, arguments: int) -> Callable[..., Any]:
 
 
 def depends_on_time(value: Any) -> bool:
-    """Whether an expression holds t, or a callable takes it: as a second argument that is required or is named t."""
+    """Tell whether a number, an expression or a callable may change in time.
+
+    An expression may if it holds t. A callable may if its second argument is required, or is named ``t`` or ``time``.
+    """
     if isinstance(value, str):
         return "t" in parse(value).variables
     if not callable(value):
@@ -207,7 +215,11 @@ def depends_on_time(value: Any) -> bool:
 
 
 def evaluate(value: Any, x: FloatArray, t: float = 0.0, *, key: str) -> FloatArray:
-    """A number, an expression or a callable f(x) or f(x, t) at the points x, (d, ...), as a new array (...)."""
+    """Evaluate a number, an expression, or a callable f(x) or f(x, t) at the points ``x`` and the time ``t``.
+
+    ``x`` has the shape (d, ...), with the d coordinates first, and the answer is a new array of shape (...). If the
+    evaluation fails or a value is not finite, an ``InputError`` names ``key``.
+    """
     x = np.asarray(x, dtype=float).view()
     x.flags.writeable = False
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""Problem files: YAML as people type it, read within limits."""
+"""This module reads problem files. It accepts YAML as people type it, within limits on size and nesting."""
 
 import os
 import re
@@ -21,12 +21,32 @@ _TAG = "tag:yaml.org,2002:"
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
-    """Read and validate a problem file. Paths in it are relative to the file."""
+    """Read a problem file and validate it.
+
+    Args:
+        path: The YAML file. Paths in it are relative to the file's own folder.
+
+    Returns:
+        The problem, with its paths made absolute. The meshes and tables that it names are read when it is solved.
+
+    Raises:
+        InputError: If the file cannot be read, is not valid YAML, or does not state a valid problem.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import lrns
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "rod.yaml")
+        ...     _ = path.write_text("mesh: {box: [[0, 1]], cells: [8]}")
+        ...     problem = lrns.load(path)
+        >>> problem.mesh.cells
+        [8]
+    """
     return from_mapping(read_yaml(path), Path(path).absolute().parent)
 
 
 def from_mapping(mapping: Mapping[str, Any], base: Path) -> Problem:
-    """Validate a problem whose relative paths start at the folder ``base``."""
+    """Make a problem from a mapping of its keys, in which relative paths start at the folder ``base``."""
     problem = Problem.model_validate(mapping)
     files = {f"{name}.file": getattr(getattr(problem, name), "file", None) for name in _PATH_SECTIONS}
     changes = {key: _resolve(file, Path(base).absolute()) for key, file in files.items() if file is not None}
@@ -40,7 +60,10 @@ def _resolve(file: Path, base: Path) -> Path:
 
 
 def read_yaml(path: str | os.PathLike[str]) -> dict[Any, Any]:
-    """The mapping in a YAML file. Numbers and truth values follow YAML 1.2: 1e-3 is a number and `no` is a word."""
+    """Read the one mapping that a YAML file holds.
+
+    Numbers and truth values follow YAML 1.2, so 1e-3 is a number and `no` is a word.
+    """
     text = _expand_indentation(read_text(Path(path), key="", limit=MAX_BYTES))
     try:
         loader = _Loader(text)
@@ -60,7 +83,7 @@ def read_yaml(path: str | os.PathLike[str]) -> dict[Any, Any]:
 
 
 def _expand_indentation(text: str) -> str:
-    """Tabs become spaces, which YAML demands, unless lines are indented with both and the depth is in doubt."""
+    """Turn tabs into the spaces that YAML demands. Indentation with both is refused, as its depth is in doubt."""
     indents = [(number, re.match(r"[ \t]*(?=[^\s#])", line)) for number, line in enumerate(text.split("\n"), start=1)]
     tabbed = [number for number, indent in indents if indent and "\t" in indent[0]]
     if tabbed and any(indent and indent[0].startswith(" ") for _, indent in indents):
@@ -69,6 +92,8 @@ def _expand_indentation(text: str) -> str:
 
 
 class _Loader(yaml.SafeLoader):
+    """This YAML loader stops at the limits on depth and size, and infers only the types in ``_PLAIN``."""
+
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
     depth = 0
     values = 0
@@ -108,7 +133,10 @@ def _require_within_limits(depth: int, values: int) -> None:
 
 
 def _check(node: yaml.Node, key: str, depth: int, count: list[int]) -> None:
-    """Walk the document as if its aliases were written out. Keys that are not whole numbers are made text."""
+    """Refuse repeated keys, unsupported tags and undecoded text, walking the document with its aliases written out.
+
+    Keys that are not whole numbers are made text on the way.
+    """
     count[0] += 1
     _require_within_limits(depth, count[0])
     line, kind = node.start_mark.line + 1, node.tag.removeprefix(_TAG)

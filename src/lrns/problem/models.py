@@ -1,4 +1,7 @@
-"""The problem, validated once. Problem files, the workflow's config and Python callers share these models."""
+"""This module defines ``Problem``, which joins the sections and checks that they fit together.
+
+Problem files, the workflow's config and Python callers share these models, so a problem is validated in one place.
+"""
 
 import re
 from collections.abc import Mapping
@@ -61,7 +64,33 @@ def _probes(value: Any) -> Any:
 
 
 class Problem(Section):
-    """capacity du/dt - div(a grad u) = source, with a random coefficient a."""
+    """A problem states a diffusion equation with a random coefficient a, how to solve it and what to report.
+
+    The solution u satisfies
+
+        capacity du/dt - div(a grad u) = source
+
+    on the mesh, with the initial and boundary values given. Without `time` the problem is steady and the first term is
+    left out. Only `mesh` is required, or in Python `matrices` in its place.
+
+    Args:
+        **data: The keys of a problem file. A section may be a dict or an object such as ``lrns.Time``.
+
+    Raises:
+        InputError: If a key is unknown, missing or would have no effect, or a value is invalid.
+
+    Example:
+        >>> import lrns
+        >>> problem = lrns.Problem(
+        ...     mesh={"box": [[0, 1], [0, 1]], "cells": [16, 16]},
+        ...     time=lrns.Time(end=1, steps=20),
+        ...     coefficient={"sigma": 0.2, "covariance": {"length": 0.2}, "terms": 10},
+        ...     source="sin(pi*x)",
+        ...     boundary=[{"where": "all", "dirichlet": 0}],
+        ... )
+        >>> problem.coefficient.covariance.kernel
+        'exponential'
+    """
 
     mesh: Mesh | None = None
     matrices: Matrices | None = None
@@ -71,7 +100,7 @@ class Problem(Section):
     capacity: Regional = 1.0
     """The heat capacity: a number, an expression, or {region: value, ...}."""
     source: Regional = 0.0
-    """A number, an expression in x, y, z and t, or {region: value, ...}."""
+    """The source: a number, an expression in x, y, z and t, or {region: value, ...}."""
     initial: Regional = 0.0
     """The solution at t = 0."""
     boundary: list[Boundary] = Field(default=[], max_length=MAX_OUTPUTS)
@@ -132,9 +161,24 @@ class Problem(Section):
         at_key(section, lambda part: part.refuse(names, f"{reason}; remove it"), getattr(self, section))
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Problem":
-        """A validated copy with other values at dotted keys, such as ``solver.tau`` or ``boundary[0].flux``.
+        """Make a validated copy of the problem in which some keys have other values.
 
-        None removes a key. A relative path among the new values is relative to the working folder.
+        Args:
+            changes: The new values by dotted key, such as ``solver.tau`` or ``boundary[0].flux``. None removes a key. A
+                relative path among the new values is relative to the working folder.
+
+        Returns:
+            The new problem. This one stays as it is.
+
+        Raises:
+            InputError: If a key leads nowhere, or the changed problem is invalid.
+
+        Example:
+            >>> import lrns
+            >>> problem = lrns.Problem(mesh={"box": [[0, 1]], "cells": [8]}, time={"end": 1, "steps": 10})
+            >>> steady = problem.with_changes({"mesh.cells[0]": 16, "time": None})
+            >>> steady.mesh.cells, steady.time, problem.mesh.cells
+            ([16], None, [8])
         """
         data = _stated(self)
         for key, value in changes.items():
@@ -143,7 +187,7 @@ class Problem(Section):
 
 
 def _stated(value: Any) -> Any:
-    """The keys that were given, in containers of their own."""
+    """Copy the keys that were given, without the defaults, into new dicts and lists that may be changed."""
     if isinstance(value, Section):
         return {name: _stated(entry) for name, entry in value if name in value.model_fields_set and entry is not None}
     if isinstance(value, Mapping):
@@ -152,6 +196,7 @@ def _stated(value: Any) -> Any:
 
 
 def _assign(node: Any, key: str, value: Any) -> None:
+    """Set the entry at a dotted key of nested dicts and lists, or remove it if the value is None."""
     parts = re.findall(r"[^.\[\]]+", key)
     if not parts:
         raise InputError(key, "is not a key; write one such as solver.tau")

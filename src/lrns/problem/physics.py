@@ -1,4 +1,4 @@
-"""The sections that state the equation: domain, time, coefficient and boundary conditions."""
+"""This module defines the sections that state the equation: domain, time, coefficient and boundary conditions."""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -28,25 +28,35 @@ MAX_TERMS = 10_000
 
 
 def scalars(key: str, value: Any) -> list[tuple[str, Any]]:
-    """The one or several scalars of a value that may differ by region, each with its key."""
+    """List the scalars of a value with their dotted keys: one for each region if it differs by region, else one."""
     return [(f"{key}.{tag}", entry) for tag, entry in value.items()] if isinstance(value, dict) else [(key, value)]
 
 
 def require_constant_in_time(key: str, value: Any) -> None:
+    """Raise an ``InputError`` if the value depends on t in any region."""
     for place, scalar in scalars(key, value):
         if depends_on_time(scalar):
             raise InputError(place, "cannot change in time; remove t")
 
 
 def require_positive(key: str, value: Any) -> None:
-    """Check the plain numbers; expressions are checked on the mesh."""
+    """Raise an ``InputError`` if a plain number in the value is not above 0. Expressions are checked on the mesh."""
     for place, scalar in scalars(key, value):
         if isinstance(scalar, float) and scalar <= 0:
             raise InputError(place, f"{scalar:g} is out of range; give a value above 0")
 
 
 class Mesh(Section):
-    """A box, a mesh file, or in Python a scikit-fem mesh."""
+    """This section gives the domain and its cells: a divided box, a mesh file, or in Python a scikit-fem mesh.
+
+    Raises:
+        InputError: Unless exactly one of the three is given, and a box has an interval and a count for each axis.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Mesh(box=[[0, 2], [0, 1]], cells=[32, 16]).box
+        [(0.0, 2.0), (0.0, 1.0)]
+    """
 
     box: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=3)] | None = None
     """The interval along each axis, such as [[0, 1], [0, 2]]."""
@@ -77,14 +87,33 @@ class Mesh(Section):
 
 
 class Element(Section):
-    """The Lagrange element."""
+    """This section chooses the finite element, which is a Lagrange element of degree 1 or 2.
+
+    Raises:
+        InputError: If the order is neither 1 nor 2.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Element(order=2)
+        Element(order=2)
+    """
 
     order: Literal[1, 2] = 1
     """The polynomial degree."""
 
 
 class Time(Section):
-    """Equal steps from t = 0. Without this section the problem is steady."""
+    """This section divides the time from 0 to T into L equal steps. Without it the problem is steady.
+
+    Raises:
+        InputError: If `end` or `steps` is missing or not positive, or backward Euler is given a damped start.
+
+    Example:
+        >>> import lrns
+        >>> time = lrns.Time(end=2, steps=100)
+        >>> time.end / time.steps, time.scheme
+        (0.02, 'crank-nicolson')
+    """
 
     end: Positive
     """The final time T."""
@@ -103,7 +132,20 @@ class Time(Section):
 
 
 class Covariance(Section):
-    """The correlation of the random field between two points."""
+    """This section says how the random field's values at two points are correlated.
+
+    The correlation is a function, the kernel, of the points' separation in correlation lengths. At a distance of r such
+    lengths the exponential kernel is exp(-r), and the Gaussian one exp(-r^2).
+
+    Raises:
+        InputError: If a length is not positive, or `nu` is missing for the Matern kernel or given for another.
+
+    Example:
+        >>> import lrns
+        >>> layered = lrns.Covariance(kernel="matern", nu=1.5, length=[0.5, 0.1])
+        >>> layered.length
+        [0.5, 0.1]
+    """
 
     kernel: Literal["exponential", "separable-exponential", "gaussian", "matern"] = "exponential"
     """How the correlation falls with distance."""
@@ -122,10 +164,28 @@ class Covariance(Section):
 
 
 class Coefficient(Section):
-    """The diffusion coefficient a = mean + sigma * sum(Y_i * mode_i), a lognormal field, or realisations in a file."""
+    """This section describes the diffusion coefficient a and its randomness.
+
+    With random numbers Y_i, and modes that are listed or come from the Karhunen-Loeve expansion of a covariance,
+
+        a = mean + sigma * sum(Y_i * mode_i).
+
+    The coefficient may instead be a lognormal field, or be given by its realisations in a file.
+
+    Raises:
+        InputError: If the mean is not positive, the mean or a mode changes in time, the random part lacks its size or
+            its modes, or a key would have no effect.
+
+    Example:
+        Here a = 2 + 0.5 Y x, with Y uniform on [-1, 1].
+
+        >>> import lrns
+        >>> lrns.Coefficient(mean=2, sigma=0.5, modes=["x"], distribution="uniform").modes
+        ['x']
+    """
 
     mean: Regional = 1.0
-    """A number, an expression, or {region: value, ...}."""
+    """The mean of the coefficient: a number, an expression, or {region: value, ...}."""
     sigma: NonNegative = 0.0
     """The scale of the random part, in the units of the mean; 0 gives one deterministic solve."""
     cv: NonNegative | None = None
@@ -180,7 +240,18 @@ class Coefficient(Section):
 
 
 class Robin(Section):
-    """a du/dn = -h (u - ambient)."""
+    """A Robin condition lets heat pass through the boundary in proportion to the difference from an ambient value.
+
+    With n the outward normal, it is a du/dn = -h (u - ambient).
+
+    Raises:
+        InputError: If `h` is missing or is a negative number.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Robin(h=25, ambient="20 + 5*sin(t)")
+        Robin(h=25.0, ambient='20 + 5*sin(t)')
+    """
 
     h: Scalar
     """The transfer coefficient, at least 0."""
@@ -195,7 +266,18 @@ class Robin(Section):
 
 
 class Boundary(Section):
-    """One condition on a part of the boundary. What is not listed is insulated."""
+    """This section sets one condition on a part of the boundary. A part that no section lists is insulated.
+
+    Raises:
+        InputError: Unless exactly one of `dirichlet`, `flux` and `robin` is given.
+
+    Example:
+        >>> import lrns
+        >>> held = lrns.Boundary(where="left", dirichlet=100)
+        >>> cooled = lrns.Boundary(where=["right", "top"], robin={"h": 25, "ambient": 20})
+        >>> held.dirichlet, cooled.robin.h
+        (100.0, 25.0)
+    """
 
     where: Tags
     """`all`, a side of a box, or a mesh tag's name or number; or a list of these."""
@@ -204,7 +286,7 @@ class Boundary(Section):
     flux: Scalar | None = None
     """The inflow a du/dn, with n the outward normal."""
     robin: Robin | None = None
-    """Convection."""
+    """Convection to the surroundings: a du/dn = -h (u - ambient)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -214,26 +296,42 @@ class Boundary(Section):
 
 
 class Matrices(Section):
-    """A problem assembled by another code, in place of mesh, element, coefficient, source, initial and boundary."""
+    """This section holds a problem that another code has assembled on N nodes. It exists only in Python.
+
+    It stands in place of mesh, element, coefficient, source, initial and boundary. With random numbers Y_i, the nodal
+    values u satisfy
+
+        mass du/dt + (stiffness + sum(Y_i * modes[i])) u = load.
+
+    Raises:
+        InputError: If `values` is given without `fixed`. The arrays themselves are checked when the problem is solved.
+
+    Example:
+        >>> import numpy as np
+        >>> import lrns
+        >>> matrices = lrns.Matrices(stiffness=np.array([[2.0, -1.0], [-1.0, 2.0]]), load=np.array([3.0, 0.0]))
+        >>> lrns.solve(lrns.Problem(matrices=matrices)).mean.round(6)
+        array([[2., 1.]])
+    """
 
     stiffness: Any
-    """(N, N), symmetric: the mean stiffness."""
+    """The mean stiffness matrix, which is symmetric and of shape (N, N)."""
     modes: Annotated[list[Any], Field(max_length=MAX_TERMS)] = Field(default=[])
-    """Matrices like it; a draw adds the sum of Y_i * modes[i]."""
+    """Matrices like the stiffness. A draw adds the sum of Y_i * modes[i] to it."""
     mass: Any = None
-    """Needed in time; the identity if left out of a steady problem."""
+    """The mass matrix. A problem in time needs it; in a steady one it is the identity if left out."""
     load: Any = None
-    """(N,), or a callable of t."""
+    """The load vector, of shape (N,), or a callable of t that returns it."""
     initial: Any = None
-    """(N,)."""
+    """The nodal values at t = 0, of shape (N,)."""
     fixed: Any = None
     """The Dirichlet nodes."""
     values: Any = 0.0
-    """At the fixed nodes: a number, an array or a callable of t."""
+    """The values at the fixed nodes: a number, an array or a callable of t."""
     points: Any = None
-    """(N, d) coordinates of the nodes."""
+    """The coordinates of the nodes, of shape (N, d)."""
     distribution: Literal["truncated-normal", "normal", "uniform"] = "truncated-normal"
-    """Of each Y_i."""
+    """The distribution of each Y_i."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

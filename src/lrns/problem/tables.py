@@ -1,4 +1,8 @@
-"""Tables of numbers as scripts and spreadsheets save them. What could be read in two ways is refused."""
+"""This module reads tables of numbers as scripts and spreadsheets save them.
+
+It works out the separator, the decimal mark, and which lines and columns are only labels. A table that could be read in
+two ways is refused.
+"""
 
 import csv
 import re
@@ -24,11 +28,13 @@ _INDEX_NAME = re.compile(
 
 @dataclass(frozen=True)
 class _Line:
+    """A line of the table keeps its number in the file, so that an error can name it."""
+
     number: int
     text: str
 
     def fields(self, separator: str | None) -> list[str]:
-        """The cells, without padding, quotes or the empty cells at the end."""
+        """Split the line into its cells, without padding, quotes or the empty cells at the end."""
         text = self.text if separator else " ".join(self.text.split())
         try:
             cells = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True))
@@ -44,7 +50,11 @@ class _Line:
 
 
 def read_table(path: Path, *, key: str) -> FloatArray:
-    """The finite numbers of a text table or a ``.npy`` file, as (rows, columns). A vector is one column."""
+    """Read the numbers of a text table or a ``.npy`` file into an array of shape (rows, columns).
+
+    A vector becomes one column. If a value is not a finite number, or the table could be read in two ways, an
+    ``InputError`` names ``key`` and the place in the file.
+    """
     path = Path(path)
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz"):
         raise InputError(key, f"{path} cannot be read in this format; save the table as CSV or .npy")
@@ -70,6 +80,7 @@ def _read_array(path: Path) -> FloatArray:
 
 
 def _parse(text: str) -> FloatArray:
+    """Find the numbers in a table's text, leaving out titles, the header, and columns of labels or row numbers."""
     text = text.replace("\u2212", "-").replace("\u2013", "-")
     lines = [_Line(number, line) for number, line in enumerate(text.split("\n"), start=1) if _has_content(line)]
     if not lines:
@@ -114,7 +125,7 @@ def _without_notes(lines: list[_Line], separator: str | None) -> list[_Line]:
 
 
 def _in_order(table: FloatArray, header: list[str]) -> FloatArray:
-    """Columns count by their place, unless names such as y2, y1, y3 number them all."""
+    """Sort the columns if names such as y2, y1, y3 number them all. Otherwise they keep their places."""
     names = [found for cell in header if (found := re.fullmatch(r"(\D+)(\d+)\D?", cell))]
     if len(names) != table.shape[1] or len({name[1].lower() for name in names}) != 1:
         return np.ascontiguousarray(table)
@@ -137,11 +148,12 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _margin(row: list[str]) -> int:
+    """Count the empty cells at the start of a row."""
     return next((index for index, cell in enumerate(row) if cell), len(row))
 
 
 def _separator(lines: list[_Line]) -> str | None:
-    """The character between the cells; None for blanks."""
+    """Work out which character stands between the cells. None means that blanks do."""
     numeric = [
         line for line in lines if re.fullmatch(r"[-+\d.,;|eEdD\s\"']+", line.text) and re.search(r"\d", line.text)
     ]
@@ -168,7 +180,7 @@ def _separator(lines: list[_Line]) -> str | None:
 
 
 def _check_skipped(lines: list[_Line], rows: list[list[str]], width: int) -> None:
-    """The lines above the numbers must be titles or headers: a first draw with a slip in it is not skipped."""
+    """Make sure that the lines above the numbers are titles or headers, and not a first row with a slip in it."""
     for line, row in reversed(list(zip(lines, rows, strict=True))):
         numeric = [cell for cell in row if re.match(r"[-+]?[.,]?\d", cell)]
         if not numeric and len(row) >= width:
@@ -179,7 +191,7 @@ def _check_skipped(lines: list[_Line], rows: list[list[str]], width: int) -> Non
 
 
 def _counts(cells: list[str]) -> bool:
-    """Whether the cells run 0, 1, 2, ... or 1, 2, 3, ..."""
+    """Tell whether the cells run 0, 1, 2, ... or 1, 2, 3, ..."""
     return any(cells == [str(first + step) for step in range(len(cells))] for first in (0, 1))
 
 
@@ -188,7 +200,7 @@ def _mostly_fractions(cells: list[str]) -> bool:
 
 
 def _has_numbered_columns(line: _Line, rows: list[list[str]]) -> bool:
-    """Whether the first row is a header 0, 1, 2, ..., as pandas writes it."""
+    """Tell whether the first row is a header 0, 1, 2, ..., as pandas writes it."""
     names, cells = rows[0][_margin(rows[0]) :], [cell for row in rows[1:] for cell in row[_margin(rows[0]) :]]
     if not _counts(names) or not cells:
         return False
@@ -205,7 +217,7 @@ def _has_numbered_columns(line: _Line, rows: list[list[str]]) -> bool:
 
 
 def _has_index(table: FloatArray, line: _Line, rows: list[list[str]], header: list[str] | None, margin: int) -> bool:
-    """Whether the first column numbers the rows."""
+    """Tell whether the first column only numbers the rows."""
     first = [row[margin] for row in rows]
     if table.shape[1] < 2 or not all(_WHOLE.fullmatch(cell) for cell in first):
         return False
@@ -249,7 +261,7 @@ def _numbers(lines: list[_Line], separator: str | None, margin: int) -> FloatArr
 
 
 def _decimal_mark(lines: list[_Line], rows: list[list[str]]) -> str:
-    """A comma if some value can only be read so; else a point."""
+    """Work out the decimal mark: a comma if some value can only be read so, and otherwise a point."""
     doubt = None
     for line, row in zip(lines, rows, strict=True):
         for cell in row:

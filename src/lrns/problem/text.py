@@ -1,4 +1,4 @@
-"""Users' text: decoding their files, and quoting their words back in messages."""
+"""This module decodes users' text files, and quotes their words back to them in messages."""
 
 import codecs
 import difflib
@@ -19,9 +19,10 @@ UNDECODED = "\ufffd"
 
 
 def read_text(path: Path, *, key: str, limit: int) -> str:
-    """A file of at most ``limit`` bytes in UTF-8, UTF-16 or UTF-32, with plain line ends and spaces.
+    """Read a text file in UTF-8, UTF-16 or UTF-32, and make its line ends and spaces plain.
 
-    A legacy code page cannot be told from another, so its letters become ``UNDECODED``.
+    A legacy code page cannot be told from another, so its letters become ``UNDECODED``. If the file cannot be read, is
+    not text or has more than ``limit`` bytes, an ``InputError`` names ``key``.
     """
     name = f"{path} " if key else "the file "  # a problem file has no key, and the caller names it
     try:
@@ -51,13 +52,13 @@ def _encoding(data: bytes) -> str:
 
 
 def quoted(value: Any) -> str:
-    """A value as a message shows it: short, and with control characters escaped."""
+    """Show a value in a message, shortened and with its control characters escaped."""
     short = reprlib.Repr()
     short.maxstring, short.maxother, short.maxlevel = 80, 60, 2
     return short.repr(value)
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
-    """The question "did you mean ...? " for a misspelt word, or nothing if no known word is close."""
+    """Return the question "did you mean ...? " for a misspelt word, or an empty text if no known word is close."""
     matches = difflib.get_close_matches(word[:100].lower(), list(known), n=1)
     return f"did you mean '{matches[0]}'? " if matches else ""

@@ -1,1 +1,1 @@
-"""What a run returns, and how it is stored, exported and drawn."""
+"""This package defines what a run returns, and stores, exports and draws it."""

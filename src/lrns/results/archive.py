@@ -1,4 +1,4 @@
-"""Named arrays with a JSON header in one file, written atomically and checked when read."""
+"""An archive is one file of named arrays with a JSON header. It is written atomically and checked when read."""
 
 import json
 import zipfile
@@ -14,6 +14,7 @@ HEADER = "header"
 
 
 def write_archive(path: Path, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Write the header and the arrays to a file in NumPy's .npz format, making its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
     named: dict[str, Any] = {
         HEADER: np.frombuffer(json.dumps(header | {"names": sorted(arrays)}).encode(), np.uint8),
@@ -24,7 +25,7 @@ def write_archive(path: Path, header: dict[str, Any], arrays: dict[str, Array]) 
 
 
 def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Array]] | None:
-    """The header and the arrays, or None if the file is missing or damaged."""
+    """Return the header and the arrays of an archive, or None if the file is missing or damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
             if archive.testzip() is not None:

@@ -1,4 +1,4 @@
-"""Writing a file so that a kill or a full disk leaves either the old one or the new one."""
+"""This module writes a file so that a kill or a full disk leaves either the old file or the whole new one."""
 
 import os
 import secrets

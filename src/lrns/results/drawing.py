@@ -1,4 +1,4 @@
-"""One nodal field in one panel, whatever the mesh."""
+"""This module draws a field, given by its values at the nodes, into one panel of a figure, whatever the mesh."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ HEXAHEDRON = [[0, 1, 2, 6], [0, 2, 3, 6], [0, 3, 7, 6], [0, 7, 4, 6], [0, 4, 5, 
 
 
 def colour_scale(low: float, high: float) -> dict[str, Any]:
-    """Centred on 0 if the signs differ."""
+    """Choose matplotlib's colour map and limits for values from ``low`` to ``high``, centred on 0 if signs differ."""
     largest = max(-low, high)
     if min(-low, high) > 0.02 * largest:
         return {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
@@ -28,7 +28,10 @@ def colour_scale(low: float, high: float) -> dict[str, Any]:
 
 
 def draw_field(axes: Axes, result: Result, values: FloatArray, title: str) -> None:
-    """A curve in 1D, a map in 2D, and in 3D a cut through the middle across the thinnest axis."""
+    """Draw a value for each node of the result's mesh into the axes.
+
+    The picture is a curve in 1D, a map in 2D, and in 3D a cut through the middle across the thinnest axis.
+    """
     points, names = result.points, "xyz"
     if points.shape[1] < 2:
         x = points[:, 0] if points.shape[1] and np.ptp(points) else np.arange(len(points))
@@ -56,7 +59,10 @@ def draw_field(axes: Axes, result: Result, values: FloatArray, title: str) -> No
 
 
 def _cut(result: Result, values: FloatArray, across: int, level: float) -> tuple[FloatArray, FloatArray, IndexArray]:
-    """Points, values and triangles of the plane section, linear between the cells' corners."""
+    """Cut a 3D field with the plane on which coordinate ``across`` equals ``level``.
+
+    Return the points, values and triangles of the cut. The values are linear between the cells' corners.
+    """
     assert result.cells is not None
     corners = HEXAHEDRON if str(result.cell_type).startswith("hexahedron") else [[0, 1, 2, 3]]
     cells, height = result.cells[:, corners].reshape(-1, 4), result.points[:, across] - level

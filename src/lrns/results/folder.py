@@ -1,4 +1,8 @@
-"""A result folder: one writer at a time, all files replaced together, and none touched that we did not write."""
+"""This module guards the folder that holds a result.
+
+The folder has one writer at a time, the files of a result are replaced together, and no file is touched that lrns did
+not write.
+"""
 
 import fcntl
 import json
@@ -22,7 +26,7 @@ RESULT_NAME = re.compile(r"summary\.json|(quantities|history)\.csv|solution(\.(n
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder, which is made if need be. The system lets go of the lock if the process dies."""
+    """Lock the folder against other writers, making it if need be. The system releases the lock if the process dies."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / LOCK).open("a")
@@ -38,13 +42,16 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def current(folder: Path, name: str) -> Path:
-    """Where a file of the latest complete result is, also if a kill left that result half moved in."""
+    """Return the path of a file of the latest complete result, even if a kill left that result half moved in."""
     waiting = folder / COMPLETE / name
     return waiting if waiting.exists() else folder / name
 
 
 def require_ours(folder: Path, names: Iterable[str] | None = None) -> None:
-    """Refuse if one of the names, by default any that a result can have, is taken by a file that we did not write."""
+    """Raise an ``InputError`` if a file that lrns did not write has one of these names in the folder.
+
+    By default the names are all those that the files of a result can have.
+    """
     if names is None:
         names = filter(RESULT_NAME.fullmatch, os.listdir(folder))
     ours = _owned(folder)
@@ -55,9 +62,9 @@ def require_ours(folder: Path, names: Iterable[str] | None = None) -> None:
 
 @contextmanager
 def publishing(folder: Path, replace: bool) -> Iterator[Path]:
-    """Yield a folder to write into; its files then enter the locked ``folder``, all or none.
+    """Yield a staging folder to write into. Its files then enter ``folder``, either all of them or none.
 
-    With ``replace``, our earlier files go.
+    The caller must have locked ``folder``. With ``replace``, the files that lrns wrote there earlier are removed.
     """
     staging = folder / STAGING
     shutil.rmtree(staging, ignore_errors=True)
@@ -78,7 +85,7 @@ def publishing(folder: Path, replace: bool) -> Iterator[Path]:
 
 
 def _finish(folder: Path) -> None:
-    """Move a complete result in. It can be done again after a kill."""
+    """Move a completely written result into the folder, if one is waiting. This can be repeated after a kill."""
     complete = folder / COMPLETE
     if not complete.is_dir():
         return
@@ -93,7 +100,10 @@ def _finish(folder: Path) -> None:
 
 
 def _owned(folder: Path) -> set[str]:
-    """The summary lists a result's files too, so a result that was copied without hidden files stays ours."""
+    """Return the names of the files in the folder that lrns wrote.
+
+    The summary lists a result's files too, so a result that was copied without its hidden files is still recognised.
+    """
     return _listed(folder / MANIFEST, "files") | _listed(folder / "summary.json", "lrns_files")
 
 

@@ -1,4 +1,4 @@
-"""The pictures of a result."""
+"""This module draws the pictures of a stored result, as ``lrns plot`` does."""
 
 import os
 from pathlib import Path
@@ -18,7 +18,32 @@ MOST_PANELS = 12  # of quantities in one picture
 
 
 def plot(folder: str | os.PathLike[str], time: float | None = None) -> list[Path]:
-    """Draw a stored result into its folder. Fields are shown at the output time nearest ``time``, or the last."""
+    """Draw a stored result, and save the pictures in its folder as PNG files.
+
+    ``fields.png`` shows the mean and the standard deviation. Probes, averages and fluxes add ``quantities.png``, with
+    further pages if there are many. A control adds ``control.png`` and ``convergence.png``.
+
+    Args:
+        folder: The folder that ``lrns solve``, ``lrns control`` or ``save_result`` wrote.
+        time: Fields are shown at the output time nearest this one. By default they are shown at the last, and a control
+            at the time when it is strongest.
+
+    Returns:
+        The paths of the pictures.
+
+    Raises:
+        InputError: If the folder holds no intact result, another run is writing to it, or a picture would replace a
+            file that lrns did not write.
+
+    Example:
+        >>> import tempfile
+        >>> import lrns
+        >>> rod = lrns.Problem(mesh={"box": [[0, 1]], "cells": [4]}, boundary=[{"where": "all", "dirichlet": "x"}])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lrns.save_result(lrns.solve(rod), folder)
+        ...     [path.name for path in lrns.plot(folder)]
+        ['fields.png']
+    """
     result, folder = load_result(folder), Path(folder)
     row = len(result.times) - 1 if time is None else int(np.abs(result.times - time).argmin())
     with locked(folder), publishing(folder, replace=False) as staging, matplotlib.style.context(STYLE):
@@ -75,7 +100,7 @@ def _convergence(result: Result) -> Figure:
 
 
 def _bands(found: QuantityStatistics, first: int) -> Figure:
-    """The mean, its confidence interval, and the band between the outer quantiles."""
+    """Draw a page of quantities, each with its mean, confidence interval and band between the outer quantiles."""
     shown = range(first, min(first + MOST_PANELS, len(found.names)))
     figure, panels = _panels(len(shown))
     steady = len(found.times) == 1

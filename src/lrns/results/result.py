@@ -1,4 +1,4 @@
-"""The answer to a problem."""
+"""This module defines the result of a run: the statistics of the solution's fields and of its scalar outputs."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,50 +10,92 @@ from lrns.arrays import FloatArray, IndexArray
 
 @dataclass(frozen=True)
 class QuantityStatistics:
-    """Statistics of the probes, averages and fluxes at every step."""
+    """These are the statistics of a problem's quantities, which are its probes, averages and fluxes, at every step.
+
+    Attributes:
+        names: The name of each of the Q quantities.
+        kinds: Whether each is a "probe", an "average" or a "flux". The probes come first.
+        times: The T times at which they are known.
+        mean: The mean over the draws, of shape (T, Q), as are the next four.
+        variance: The variance over the draws.
+        standard_error: The standard error of the mean.
+        lower: The lower end of the 95 % confidence interval of the mean.
+        upper: The upper end of that interval.
+        levels: The p probabilities at which quantiles are taken.
+        quantiles: The quantiles, of shape (p, T, Q).
+        thresholds: The e values that the draws are compared with.
+        exceedance: The share of the draws above each threshold, of shape (e, T, Q).
+        exceedance_error: The standard error of that share.
+    """
 
     names: tuple[str, ...]
     kinds: tuple[str, ...]
-    times: FloatArray  # (T,)
-    mean: FloatArray  # (T, quantities), as are the next four
+    times: FloatArray
+    mean: FloatArray
     variance: FloatArray
-    standard_error: FloatArray  # of the mean
-    lower: FloatArray  # the 95 % confidence interval of the mean
+    standard_error: FloatArray
+    lower: FloatArray
     upper: FloatArray
-    levels: FloatArray  # (p,) probabilities
-    quantiles: FloatArray  # (p, T, quantities)
-    thresholds: FloatArray  # (e,)
-    exceedance: FloatArray  # (e, T, quantities): the share of draws above each threshold
-    exceedance_error: FloatArray  # its standard error
+    levels: FloatArray
+    quantiles: FloatArray
+    thresholds: FloatArray
+    exceedance: FloatArray
+    exceedance_error: FloatArray
 
 
 @dataclass(frozen=True)
 class Result:
-    """Fields have a row per output time and a column per node. ``summary`` is what ``summary.json`` holds."""
+    """A result holds the statistics of a problem's solution over M draws, as ``solve`` and ``optimise`` return them.
 
-    points: FloatArray  # (N, d)
+    The fields ``mean``, ``variance`` and ``standard_error`` have a row per output time and a column per node.
+
+    Args:
+        points: The coordinates of the N nodes, of shape (N, d).
+        times: The output times.
+        mean: The mean of the solution.
+        variance: The variance of the solution, with divisor M - 1. It is zero for one draw.
+        standard_error: The sampling error of ``mean``.
+        summary: What ``summary.json`` holds: the problem, the solver used, error estimates, timings and warnings.
+        cell_type: The cells' name in meshio, or None if the problem was given as matrices.
+        cells: The nodes of each cell, as a row of indices into ``points`` in meshio's order.
+        quantities: The statistics of the probes, averages and fluxes, if the problem has any.
+        control: The optimal control at steps 1 to L, of shape (L, N), or one row if steady. Only ``optimise`` sets it.
+        extras: Further arrays of a control run: "target", shaped as ``mean``, and any actuators' "amplitudes".
+
+    Example:
+        The solution of -u'' = 2 with u = 0 at both ends is x (1 - x).
+
+        >>> import lrns
+        >>> ends = {"where": "all", "dirichlet": 0}
+        >>> rod = lrns.Problem(mesh={"box": [[0, 1]], "cells": [4]}, source=2, boundary=[ends], probes=[[0.5]])
+        >>> result = lrns.solve(rod)
+        >>> result.mean.round(6).tolist()
+        [[0.0, 0.1875, 0.25, 0.1875, 0.0]]
+        >>> result.probe_mean.round(6).tolist()
+        [[0.25]]
+    """
+
+    points: FloatArray
     times: FloatArray
     mean: FloatArray
-    variance: FloatArray  # divisor M - 1; zero for one draw
-    standard_error: FloatArray  # the sampling error of ``mean``
+    variance: FloatArray
+    standard_error: FloatArray
     summary: dict[str, Any]
-    cell_type: str | None = None  # meshio's name; None for matrices from outside
-    cells: IndexArray | None = None  # (cells, nodes per cell) into ``points``, in meshio's order
+    cell_type: str | None = None
+    cells: IndexArray | None = None
     quantities: QuantityStatistics | None = None
-    control: FloatArray | None = None  # (L, N) at steps 1 to L; one row if steady
-    extras: dict[str, FloatArray] = field(
-        default_factory=dict
-    )  # of a control run: "target" (as ``mean``), "amplitudes"
+    control: FloatArray | None = None
+    extras: dict[str, FloatArray] = field(default_factory=dict)
 
     @property
     def probe_mean(self) -> FloatArray:
-        """(steps, probes)."""
+        """Return the mean of the solution at the probes, with a row per step and a column per probe."""
         if self.quantities is None:
             return np.zeros((len(self.times), 0))
         return self.quantities.mean[:, : self.quantities.kinds.count("probe")]
 
     def control_at(self, time: float) -> FloatArray:
-        """The control of the step that ends at this time; at time 0, that of the first."""
+        """Return the control at each node during the step that ends at this time. Time 0 gives the first step's."""
         assert self.control is not None
         span = self.summary["problem"]["time"]
         return self.control[max(round(time / span["end"] * span["steps"]) - 1, 0) if span else 0]

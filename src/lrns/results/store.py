@@ -1,4 +1,4 @@
-"""Results on disk. docs/results.md describes the format."""
+"""This module writes a result to a folder and reads it back. docs/results.md describes the format."""
 
 import hashlib
 import json
@@ -21,13 +21,32 @@ NOT_FINITE = "the result's {} is not finite, so it was not stored; check the dat
 
 
 def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
-    """Write a result into a folder, in place of any earlier one. If that fails, the earlier one stays."""
+    """Write a result into a folder, in place of any earlier one. If that fails, the earlier one stays.
+
+    Args:
+        result: What ``solve`` or ``optimise`` returned.
+        folder: The folder, which is made if need be.
+
+    Raises:
+        InputError: If the folder cannot be made, another run is writing to it, or the result would replace a file that
+            lrns did not write.
+        ComputationError: If the result holds a number that is not finite.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import lrns
+        >>> rod = lrns.Problem(mesh={"box": [[0, 1]], "cells": [4]}, boundary=[{"where": "all", "dirichlet": "x"}])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lrns.save_result(lrns.solve(rod), folder)
+        ...     sorted(path.name for path in pathlib.Path(folder).glob("s*"))
+        ['solution.h5', 'solution.npz', 'solution.xdmf', 'summary.json']
+    """
     with locked(Path(folder)):
         write_result(result, Path(folder))
 
 
 def write_result(result: Result, folder: Path) -> None:
-    """``save_result`` for a folder that the caller has locked."""
+    """Write a result as ``save_result`` does, into a folder that the caller has already locked."""
     arrays: dict[str, Any] = {name: getattr(result, name) for name in (*FIELDS, *OPTIONAL, "probe_mean")}
     arrays |= {f"extra_{name}": values for name, values in result.extras.items()}
     if result.quantities is not None:
@@ -60,7 +79,27 @@ def write_result(result: Result, folder: Path) -> None:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read what ``lrns solve``, ``lrns control`` or ``save_result`` wrote."""
+    """Read a stored result back from its folder.
+
+    Args:
+        folder: The folder that ``lrns solve``, ``lrns control`` or ``save_result`` wrote.
+
+    Returns:
+        The result. Its summary also holds the format's version, the list of files and the checksum.
+
+    Raises:
+        InputError: If the folder holds no whole result, the result is damaged, or its format is of a newer lrns.
+
+    Example:
+        >>> import tempfile
+        >>> import lrns
+        >>> rod = lrns.Problem(mesh={"box": [[0, 1]], "cells": [4]}, boundary=[{"where": "all", "dirichlet": "x"}])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lrns.save_result(lrns.solve(rod), folder)
+        ...     result = lrns.load_result(folder)
+        >>> result.mean.round(6).tolist()
+        [[0.0, 0.25, 0.5, 0.75, 1.0]]
+    """
     solution, summary_path = (current(Path(folder), name) for name in ("solution.npz", "summary.json"))
     try:
         summary = json.loads(summary_path.read_text())

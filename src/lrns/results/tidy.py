@@ -1,4 +1,4 @@
-"""Results as tidy CSV."""
+"""This module writes results as tidy CSV files, which have a row per observation and a column per variable."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -9,11 +9,12 @@ from lrns.results.result import QuantityStatistics
 
 
 def _cell(value: Any) -> Any:
-    """A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Put an apostrophe in front of a name that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
 def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:
+    """Write dicts that share their keys to a CSV file, with the keys as its header."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         for number, row in enumerate(rows):
@@ -23,7 +24,7 @@ def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:
 
 
 def quantity_rows(found: QuantityStatistics) -> Iterator[dict[str, Any]]:
-    """One row for each quantity and step."""
+    """Yield the rows of ``quantities.csv``: the statistics of each probe, average or flux at each step."""
     columns = {
         "mean": found.mean,
         "variance": found.variance,

@@ -1,1 +1,1 @@
-"""What only the reproduction of the paper needs. Nothing else in the library imports this package."""
+"""This package holds what only the reproduction of the paper needs. Nothing else in the library imports it."""

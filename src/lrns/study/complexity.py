@@ -1,4 +1,7 @@
-"""The measurements behind Table 3.1: each method compresses the perturbation matrices of the paper's problem."""
+"""This module measures the storage, time and error of each way to compress matrices, for the paper's Table 3.1.
+
+The matrices are the perturbations of the paper's problem: the random part of each draw's stiffness matrix.
+"""
 
 from collections.abc import Callable
 from time import perf_counter
@@ -22,9 +25,10 @@ REPEAT_FOR = 0.2  # seconds; a quicker method is repeated, and its best time cou
 def measure(
     problem: Problem, tau: float, cells: list[int], samples: list[int], options: dict[str, Any]
 ) -> list[dict[str, Any]]:
-    """Each method on each mesh with the fewest samples, and with each sample count on the coarsest mesh.
+    """Measure every method of compression at the rank k = ceil(tau N), and return a row per method and case.
 
-    BLAS gets one thread: with more, the small cases time the threads' waiting.
+    The cases are each mesh in ``cells`` with the fewest ``samples``, and each sample count on the coarsest mesh.
+    ``options`` go to Algorithm 1. BLAS gets one thread: with more, the small cases time the threads' waiting.
     """
     rows = []
     for divisions in sorted(cells):
@@ -41,6 +45,7 @@ def measure(
 
 
 def _compressed(matrices: list[SparseMatrix], tau: float, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Measure the bytes, seconds and relative error of an SVD of each matrix, of GLRAM and of Algorithm 1."""
     rank = rank_for(tau, matrices[0].shape[0])
 
     def by_glram() -> tuple[Any, list[FloatArray]]:
@@ -71,7 +76,7 @@ def _compressed(matrices: list[SparseMatrix], tau: float, options: dict[str, Any
 
 
 def _exact(matrices: list[SparseMatrix], modes: list[SparseMatrix], draws: FloatArray) -> dict[str, dict[str, Any]]:
-    """Ways to hold the matrices without compressing them. The sparse ones share one pattern."""
+    """Count the bytes of three ways to hold the matrices without compressing them. The sparse ones share a pattern."""
     first = matrices[0]
     pattern = first.indices.nbytes + first.indptr.nbytes
     return {

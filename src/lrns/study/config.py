@@ -1,4 +1,4 @@
-"""The workflow's config, validated before any job starts."""
+"""This module validates the workflow's config before any job starts. docs/reproduction.md explains each key."""
 
 from collections.abc import Hashable
 from pathlib import Path
@@ -36,6 +36,8 @@ Method = Literal["lrns", "reduced", "auto"]
 
 
 class Folders(Section):
+    """This section names the folders that the workflow writes to."""
+
     results: str
     figures: str
     tables: str
@@ -43,7 +45,10 @@ class Folders(Section):
 
 
 class Complexity(Section):
-    """Table 3.1: each mesh is measured with the fewest samples, and each sample count on the coarsest mesh."""
+    """This section sets the cases of Table 3.1, which compares the methods of compression.
+
+    Each mesh is measured with the fewest samples, and each sample count on the coarsest mesh.
+    """
 
     tau: Share
     cells: Range[Count]
@@ -51,6 +56,8 @@ class Complexity(Section):
 
 
 class Images(Section):
+    """This section names the pictures that Figure 3.1 compresses, and the share tau of the rank that is kept."""
+
     tau: Share
     files: list[File]
 
@@ -63,11 +70,15 @@ class Images(Section):
 
 
 class Sensitivity(Section):
+    """This section lists the scales sigma of the random part, and the orders R of the series, for Figure 4.5."""
+
     sigmas: FilledSet[Positive]
     orders: FilledSet[Order]
 
 
 class Control(Section):
+    """This section states the control problem of the paper's Section 4.2, and the optimisers to compare on it."""
+
     initial: Regional
     settings: dict[str, Any]
     optimisers: Set[Optimiser]
@@ -75,6 +86,8 @@ class Control(Section):
 
 
 class Accuracy(Section):
+    """This section sets the comparisons that go beyond the paper: of fitted bases, of solvers and of samplers."""
+
     fitted_taus: Set[Share]
     solvers: Set[Method]
     tolerances: FilledSet[Fraction]
@@ -85,6 +98,8 @@ class Accuracy(Section):
 
 
 class Study(Section):
+    """A study is the workflow's whole config: the paper's problem, the experiments on it, and users' own problems."""
+
     pathvars: Folders
     problem: Problem
     order: Order
@@ -116,17 +131,20 @@ class Study(Section):
         return self
 
     def series(self, tau: float = 1.0, order: int | None = None) -> dict[str, Any]:
-        """The `solver` section of the paper's method."""
+        """Return the `solver` section that selects the paper's Neumann series, by default of the config's order."""
         return {"method": "lrns", "tau": tau, "order": self.order if order is None else order}
 
     def control_problem(self, solver: dict[str, Any], **settings: Any) -> Problem:
-        """Section 4.2: the forward problem's mesh, field and draws, so that it shares that problem's bases U."""
+        """Make the control problem of Section 4.2 for a solver. ``settings`` override keys of its `control` section.
+
+        It keeps the forward problem's mesh, field and draws, so that it shares that problem's bases U.
+        """
         stepping = {"time.scheme": "backward-euler", "time.damped_start": None}
         data = {"source": 0, "initial": self.control.initial, "control": self.control.settings | settings}
         return self.problem.with_changes(stepping | data | {"solver": solver})
 
     def variants(self) -> dict[str, Variant]:
-        """Every run of the listed problems, by its folder."""
+        """Return every run of the problems listed under `problems`, by the name of its folder."""
         found: dict[str, Variant] = {}
         for index, entry in enumerate(self.problems):
             found |= at_key(f"problems[{index}]", entry.variants, self.problem)
@@ -134,6 +152,7 @@ class Study(Section):
 
     @property
     def folder(self) -> Path:
+        """Return the folder that holds the workflow's results."""
         return Path(self.pathvars.results)
 
 
@@ -151,5 +170,8 @@ def _require_like_the_papers(problem: Problem) -> None:
 
 
 def stated(section: Section, *names: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The keys that were given, or the named ones among them, as the plain dict that a rule's params need."""
+    """Return the keys that were given in a section, as the plain dict that a Snakemake rule's params need.
+
+    If there are ``names``, only those keys are kept. The keys in ``without`` are left out.
+    """
     return section.model_dump(exclude_unset=True, by_alias=True, include=set(names) or None, exclude=set(without))

@@ -1,4 +1,4 @@
-"""The pictures of Figure 3.1, raw and compressed."""
+"""This module reads and compresses the pictures of the paper's Figure 3.1."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +12,10 @@ from lrns.linalg.compression import compress, glram
 
 
 def read_images(files: Sequence[str]) -> list[FloatArray]:
-    """Grey levels from 0 to 1, cropped and scaled to the first one's size. With no files, matplotlib's portrait."""
+    """Read pictures as matrices of grey levels from 0 to 1, cropped and scaled to the size of the first.
+
+    With no files, the portrait in matplotlib's sample data is read.
+    """
     images: list[Image.Image] = []
     for file in files or [get_sample_data("grace_hopper.jpg", asfileobj=False)]:
         with Image.open(file) as opened:
@@ -22,7 +25,10 @@ def read_images(files: Sequence[str]) -> list[FloatArray]:
 
 
 def compress_images(images: list[FloatArray], tau: float, options: dict[str, Any]) -> tuple[int, dict[str, FloatArray]]:
-    """The rank, and the first image as each method restores it from the whole collection's bases."""
+    """Compress the pictures together, by GLRAM and by Algorithm 1 at the same rank.
+
+    Return that rank, and the first picture as each method restores it from the whole collection's bases.
+    """
     shared = compress(images, tau, **options)
     methods: dict[str, Any] = {"GLRAM": glram(images, shared.rank), "Algorithm 1": shared}
     return shared.rank, {name: method.approximate(images[0]) for name, method in methods.items()}

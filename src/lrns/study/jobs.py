@@ -1,4 +1,4 @@
-"""A job's log and threads, and the lock that keeps two runs out of one folder."""
+"""This module gives a workflow job its log and its threads, and keeps two runs of the workflow out of one folder."""
 
 import fcntl
 import os
@@ -14,7 +14,7 @@ def log_to(path: str) -> None:
 
 
 def usable_threads(allotted: int) -> int:
-    """Snakemake allots up to --cores threads, which may be more than the machine has."""
+    """Limit a job's threads to those available, since Snakemake allots up to --cores whatever the machine has."""
     from lrns.workers import available_threads  # it loads SciPy, which the light jobs do without
 
     return min(allotted, available_threads())

@@ -1,4 +1,4 @@
-"""The paper's control problem at sigma = 0, solved without finite elements, as a check on its objective values.
+"""This module solves the paper's control problem at sigma = 0 without finite elements, to check its objective values.
 
 Initial state and target are multiples of sin(2 pi x) sin(pi y), an eigenfunction of the Laplacian. So is the optimal
 control, and (4.15)-(4.16) become a least-squares problem in its L amplitudes.
@@ -13,7 +13,10 @@ SQUARED_NORM = 1 / 4
 
 
 def objectives(beta: float, steps: int) -> tuple[float, float]:
-    """J with no control, and its minimum, for backward Euler on (0, 1)."""
+    """Return the objective J with no control, and its minimum, for the penalty ``beta``.
+
+    Time runs from 0 to 1 in ``steps`` steps of backward Euler.
+    """
     step, levels = 1 / steps, np.arange(1, steps + 1)
     decay = (1 + step * EIGENVALUE) ** -levels.astype(float)
     response = step * np.tril(la.toeplitz(decay))
@@ -24,7 +27,7 @@ def objectives(beta: float, steps: int) -> tuple[float, float]:
 
 
 def beta_for_ratio(ratio: float, steps: int) -> float:
-    """The penalty at which the minimum is this share of J with no control."""
+    """Find the penalty beta at which the least objective is the share ``ratio`` of the objective with no control."""
 
     def excess(exponent: float) -> float:
         initial, final = objectives(10**exponent, steps)

@@ -1,4 +1,4 @@
-"""Users' own problems in the workflow's config, and their sweeps."""
+"""This module turns the users' own problems in the workflow's config, and their sweeps, into runs."""
 
 import hashlib
 import itertools
@@ -21,7 +21,7 @@ MAX_LABEL = 120
 
 @dataclass(frozen=True)
 class Variant:
-    """One run: a listed problem at one point of its sweep."""
+    """A variant is one run: a listed problem at one point of its sweep."""
 
     problem: Problem
     hashes: dict[str, str]  # of the files that it reads
@@ -29,6 +29,8 @@ class Variant:
 
 
 class Listed(Section):
+    """This is one entry under `problems` in the config: a problem, the values to sweep, and its jobs' resources."""
+
     name: str
     file: File | None = None
     """A problem file; by default the config's own `problem`."""
@@ -39,7 +41,7 @@ class Listed(Section):
     """Values at dotted keys. Every combination is run."""
     shards: Annotated[int, *whole(1, 10_000)] | None = None
     threads: Annotated[int, *whole(1, 4096)] = 1
-    """Of each job, as are the next two."""
+    """The threads of each job. The next two keys give each job's memory in MB and its time in minutes."""
     mem_mb: Annotated[int, *whole(1, 10**8)] = 3000
     runtime: Annotated[int, *whole(1, 10**6)] = 60
 
@@ -52,7 +54,10 @@ class Listed(Section):
         return self
 
     def variants(self, default: Problem) -> dict[str, Variant]:
-        """The runs by folder: ``name``, or ``name/key=value,...`` in a sweep."""
+        """Return the entry's runs by their folders, which are ``name``, or ``name/key=value,...`` in a sweep.
+
+        ``default`` is the problem to start from if the entry names no file.
+        """
         points = list(itertools.islice(itertools.product(*self.sweep.values()), MAX_VARIANTS + 1))
         if len(points) > MAX_VARIANTS:
             raise InputError("sweep", f"has more than {MAX_VARIANTS:,} combinations; shorten the lists")
@@ -74,7 +79,7 @@ class Listed(Section):
 
 
 def _label(point: dict[str, Any]) -> str:
-    """A folder name. If characters have to go, a hash keeps the names of different points apart."""
+    """Name the folder of one point of a sweep. If characters have to go, a hash keeps different points apart."""
     text = ",".join(f"{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in point.items())
     safe = re.sub(r"[^\w.,=+-]+", "_", text, flags=re.ASCII)[:MAX_LABEL]
     return text if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

@@ -1,4 +1,7 @@
-"""The library files that a script runs, found from its imports, so that a rule can list them as inputs."""
+"""This module follows a script's imports to find the library files that it runs.
+
+A rule lists those files as its inputs, so that Snakemake reruns it when one of them is edited.
+"""
 
 import ast
 from collections.abc import Iterator
@@ -9,7 +12,7 @@ LIBRARY = Path(__file__).parents[1]
 
 
 def library_files(script: Path, library: Path = LIBRARY) -> list[Path]:
-    """Every module of the library that the script imports, directly or not, also inside functions."""
+    """List every module of the library that the script imports, directly or not, also inside functions."""
     found: set[Path] = set()
     pending = [script]
     while pending:
@@ -38,7 +41,7 @@ def _imported_files(file: Path, library: Path) -> frozenset[Path]:
 
 
 def _imports(node: ast.AST) -> Iterator[ast.Import | ast.ImportFrom]:
-    """The import statements that can run: those for type checkers alone are left out."""
+    """Yield the import statements that can run, leaving out those for type checkers alone."""
     if isinstance(node, ast.Import | ast.ImportFrom):
         yield node
     elif not (isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")):

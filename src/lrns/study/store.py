@@ -1,7 +1,8 @@
-"""The files that rules hand to each other. Each is written atomically, in the format that its suffix names.
+"""This module saves and loads the files that the workflow's rules hand to each other.
 
-.npz holds a dict of arrays and plain values, .json plain values, .pickle an object of the library, and any other
-file text. A pickle never outlives the code of its class, since that code is an input of the rule that writes it.
+Each is written atomically, in the format that its suffix names: .npz holds a dict of arrays and plain values, .json
+plain values, .pickle an object of the library, and any other file text. A pickle never outlives the code of its class,
+since that code is an input of the rule that writes it.
 """
 
 import json
@@ -16,6 +17,7 @@ from lrns.results.atomic import atomic_write
 
 
 def save(path: str | Path, content: Any) -> None:
+    """Write the content to a file atomically, in the format that the file's suffix names."""
     path = Path(path)
     if path.suffix == ".npz":
         arrays = {key: value for key, value in content.items() if isinstance(value, np.ndarray)}
@@ -29,6 +31,7 @@ def save(path: str | Path, content: Any) -> None:
 
 
 def load(path: str | Path) -> Any:
+    """Read the content that ``save`` wrote to a .npz, .json or .pickle file."""
     path = Path(path)
     if path.suffix != ".npz":
         return (json.loads if path.suffix == ".json" else pickle.loads)(path.read_bytes())

@@ -1,1 +1,1 @@
-"""The claims of the paper, each with a verdict that a stated rule computes from the tables."""
+"""This package lists the paper's claims, each with a stated rule that computes its verdict from our tables."""

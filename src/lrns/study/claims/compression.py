@@ -1,4 +1,4 @@
-"""The claims about Algorithm 1."""
+"""This module judges the paper's claims about Algorithm 1, which compresses matrices onto one shared basis."""
 
 from lrns.study.claims.verdict import Evidence, Finding, NotRun, at_taus, claim, verdict, within
 

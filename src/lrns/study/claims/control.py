@@ -1,4 +1,4 @@
-"""The claims about Algorithm 4."""
+"""This module judges the paper's claims about Algorithm 4, which finds the optimal control."""
 
 from itertools import pairwise
 

@@ -1,4 +1,4 @@
-"""The claims about Algorithm 3."""
+"""This module judges the paper's claims about Algorithm 3, which computes the mean solution by a Neumann series."""
 
 from itertools import pairwise
 
@@ -150,6 +150,7 @@ def error_against_order(evidence: Evidence) -> Finding:
 
 
 def _ordered(rows: list[Row]) -> bool:
+    """Tell whether no run diverged, and the error neither grows with the order R nor falls with sigma."""
     return all(row["error"] is not None for row in rows) and all(
         easier["error"] <= max(harder["error"], 1e-12)
         for easier in rows

@@ -1,4 +1,4 @@
-"""All the claims as one Markdown page."""
+"""This module judges all of the paper's claims and writes the verdicts as one Markdown page."""
 
 from collections import Counter
 
@@ -18,6 +18,7 @@ and those on time also on this implementation and on the machine. The figures th
 
 
 def judge(evidence: Evidence) -> dict[Claim, Finding]:
+    """Apply each claim's rule to the evidence. A claim whose runs the config leaves out gets the verdict "not run"."""
     findings = {}
     for claim in CLAIMS:
         try:
@@ -28,6 +29,7 @@ def judge(evidence: Evidence) -> dict[Claim, Finding]:
 
 
 def page(evidence: Evidence, findings: dict[Claim, Finding]) -> str:
+    """Return the page's Markdown: the settings of the run, a table of the verdicts, and a section for each claim."""
     counts = Counter(finding.verdict for finding in findings.values())
     tally = ", ".join(
         f"{counts[each]} {each}" for each in (REPRODUCED, IN_TREND, NOT_REPRODUCED, NOT_RUN) if counts[each]

@@ -1,1 +1,1 @@
-"""The figures: each function takes stored runs or rows of a table and returns a figure."""
+"""This package draws the paper's figures. Each function takes stored runs or a table's rows, and returns a figure."""

@@ -1,4 +1,4 @@
-"""Figures 3.1 and 4.4."""
+"""This module draws the paper's figures about compression, 3.1 and 4.4."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from lrns.study.figures.canvas import panels, percent
 
 
 def figure_3_1(raw: FloatArray, rank: int, restored: dict[str, FloatArray]) -> Figure:
+    """Draw a picture beside what each method restores of it at this rank, with the relative errors."""
     figure, [axes] = panels(1, 3, height=3.6, sharey=True)
     images = {f"Raw\n{raw.shape[0]} by {raw.shape[1]} pixels": raw}
     for name, image in restored.items():
@@ -24,6 +25,7 @@ def figure_3_1(raw: FloatArray, rank: int, restored: dict[str, FloatArray]) -> F
 
 
 def figure_4_4(spectrum: dict[str, Any], tau: float) -> Figure:
+    """Draw the eigenvalues of the paper's matrix N and their cumulative energy ratio e, and mark the rank at tau."""
     figure, [[left, right]] = panels(1, 2, width=4.6, height=3.6)
     eigenvalues, energy, nodes = spectrum["eigenvalues"], spectrum["energy"], spectrum["nodes"]
     rank = min(rank_for(tau, nodes), len(eigenvalues))

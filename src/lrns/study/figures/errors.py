@@ -1,4 +1,4 @@
-"""The figures that show errors: 4.5, error against rank, and error against time."""
+"""This module draws the figures that show errors: the paper's 4.5, error against rank, and error against time."""
 
 from itertools import cycle
 from typing import Any
@@ -18,7 +18,10 @@ SERIES, FITTED = "Algorithm 3, the paper's basis", "basis fitted to solutions"
 
 
 def figure_4_5(rows: list[Row]) -> Figure:
-    """Diverged runs are crosses in a band above the errors, one line of the band for each sigma."""
+    """Draw the error of the mean against the order R for each sigma, for the stated and for admissible draws.
+
+    Diverged runs are crosses in a band above the errors, with one line of the band for each sigma.
+    """
     figure, [both] = panels(1, 2, width=5.0, height=5.0, sharey=True)
     errors = [row["error"] for row in rows if row["error"]]
     top = max([1.0, *errors])
@@ -41,6 +44,7 @@ def figure_4_5(rows: list[Row]) -> Figure:
 
 
 def figure_error_against_rank(table_4_1: list[Row], fitted: list[Row]) -> Figure:
+    """Draw the error of the mean against the rank k: for the paper's basis, for a fitted one, and as published."""
     figure, [[axes]] = panels(1, 1, width=6.4, height=4.8)
     kinds = _grouped(table_4_1, "kind")
     published = [{"k": row["k"], "error": row.get("published_error")} for row in kinds["series"]]
@@ -58,6 +62,7 @@ def figure_error_against_rank(table_4_1: list[Row], fitted: list[Row]) -> Figure
 def figure_error_against_time(
     table_4_1: list[Row], fitted: list[Row], solvers: list[Row], samplers: list[Row]
 ) -> Figure:
+    """Draw the error of the mean against the seconds taken, in one panel for solvers and one for samplers."""
     figure, [[left, right]] = panels(1, 2, width=5.2, height=5.2)
     kinds = _grouped(table_4_1, "kind")
     curves = {rf"{SERIES}, by $\tau$": kinds["series"], f"{FITTED}, by $k$": fitted}
@@ -84,7 +89,7 @@ def _grouped(rows: list[Row], key: str) -> dict[Any, list[Row]]:
 
 
 def _curve(axes: Axes, rows: list[Row], key: str, label: str, **style: Any) -> None:
-    """The error against ``key``. A logarithmic axis has no place for a missing error, or for none."""
+    """Plot the rows' errors against ``key``. Missing and zero errors are left out, as the axis is logarithmic."""
     shown = [row for row in rows if row["error"]]
     axes.plot([row[key] for row in shown], [row["error"] for row in shown], label=label, **style)
 

@@ -1,4 +1,4 @@
-"""The figures that show fields: 4.1 to 4.3, 4.6, 4.7 and the bounded control."""
+"""This module draws the figures that show fields: the paper's 4.1 to 4.3, 4.6 and 4.7, and the bounded control."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,14 +11,17 @@ SHOWN = 0.2  # the share of the final time at which controls are shown, as the t
 
 
 def figure_4_1(mesh: Row, samples: Row) -> Figure:
+    """Draw a few realisations of the random coefficient."""
     return _draws(mesh, samples["coefficients"], "coefficient $a$")
 
 
 def figure_4_2(mesh: Row, samples: Row) -> Figure:
+    """Draw the solutions for a few realisations of the coefficient, at the final time."""
     return _draws(mesh, samples["solutions"], f"solution $u$ at $t$ = {mesh['times'][-1]:g}")
 
 
 def figure_4_3(mesh: Row, reference: Row, series: list[Row]) -> Figure:
+    """Draw the final mean of the direct solver and of each run of the series, with the differences below them."""
     figure, axes = panels(2, 1 + len(series))
     means = {rf"LRNS, $\tau$ = {percent(run['tau'])}": run["mean"][-1] for run in series}
     final = reference["mean"][-1]
@@ -30,6 +33,7 @@ def figure_4_3(mesh: Row, reference: Row, series: list[Row]) -> Figure:
 
 
 def figure_4_6(mesh: Row, reference: Row) -> Figure:
+    """Draw the control problem's desired state at the first time, an early one and the last."""
     figure, [axes] = panels(1, 3)
     steps = (0, _shown_step(mesh), -1)
     fields = {f"$t$ = {mesh['times'][step]:g}": reference["target"][step] for step in steps}
@@ -38,12 +42,14 @@ def figure_4_6(mesh: Row, reference: Row) -> Figure:
 
 
 def figure_4_7(mesh: Row, uncontrolled: Row, reference: Row, series: Row) -> Figure:
+    """Draw the mean state and the control: before optimising, and as the direct solver and the series find them."""
     initial = {"mean": uncontrolled["mean"], "control": np.zeros_like(reference["control"])}
     name = rf"LRNS, $\tau$ = {percent(series['tau'])}"
     return _controls(mesh, {"Initial": initial, "Direct MC-FEM": reference, name: series})
 
 
 def figure_bounded_control(mesh: Row, reference: Row, bounded: Row) -> Figure:
+    """Draw the mean state and the optimal control, without and with the lower bound."""
     return _controls(mesh, {"No bound": reference, "With the lower bound": bounded})
 
 

@@ -1,4 +1,4 @@
-"""Figure 1.1."""
+"""This module draws the paper's Figure 1.1, the flow chart of its method."""
 
 from matplotlib.figure import Figure
 
@@ -35,6 +35,7 @@ WIDTH, HEIGHT = 0.86, 0.66
 
 
 def figure_1_1() -> Figure:
+    """Draw the method's steps as boxes with their formulas, joined by arrows."""
     figure, [[axes]] = panels(1, 1, width=12, height=3.4)
     axes.set(xlim=(-0.47, 3.47), ylim=(-0.38, 1.38))
     axes.set_axis_off()

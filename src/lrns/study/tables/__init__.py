@@ -1,1 +1,1 @@
-"""The tables: each module turns stored runs into rows, with the published values beside ours."""
+"""This package makes the paper's tables. Each module turns stored runs into rows, with the published values beside."""

@@ -1,4 +1,4 @@
-"""Table 3.1."""
+"""This module makes the paper's Table 3.1, which compares the storage and time of the methods of compression."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ METHODS = {
 
 
 def table_3_1(measurements: list[Row], published: Row) -> Table:
+    """Tabulate each method's measured bytes, seconds and error, and their growth, beside the paper's formulas."""
     samples = published["settings"]["samples"]
     rows: dict[str, Row] = {
         key: {"name": name}
@@ -49,7 +50,7 @@ def table_3_1(measurements: list[Row], published: Row) -> Table:
 
 
 def _summary(rows: list[Row], samples: int) -> Row:
-    """The measurement on the finest mesh, with the exponents fitted to all."""
+    """Return a method's measurement on the finest mesh, with its exponents of growth in N and M fitted to all."""
     rows = [row | {"bytes": row["shared_bytes"] + row["samples"] * row["bytes_each"]} for row in rows]
     summary = dict(max(rows, key=lambda row: row["nodes"]))
     summary["scaled_bytes"] = summary["shared_bytes"] + samples * summary["bytes_each"]

@@ -1,4 +1,4 @@
-"""Tables 4.2 and 4.3, and the control with its lower bound."""
+"""This module makes the tables about optimal control: the paper's 4.2 and 4.3, and that of the bounded control."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ NOTE = (
 
 
 def table_4_2(ensemble: Ensemble, reference: Row, runs: list[Row], published: Row) -> Table:
+    """Tabulate the optimum that Newton's method finds at each tau, beside the direct solver's and the paper's."""
     rows = [{"kind": "reference", "name": "Direct MC-FEM"} | _entries(reference)]
     for run in sorted(runs, key=lambda run: -run["tau"]):
         distance = relative_error(ensemble, run["control"], reference["control"])
@@ -42,6 +43,7 @@ def table_4_2(ensemble: Ensemble, reference: Row, runs: list[Row], published: Ro
 
 
 def table_4_3(runs: list[Row], published: Row) -> Table:
+    """Tabulate each optimiser's iterations, seconds and objective at one tau, beside the paper's."""
     rows = []
     for run in runs:
         control = run["summary"]["problem"]["control"]
@@ -58,6 +60,7 @@ def table_4_3(runs: list[Row], published: Row) -> Table:
 
 
 def table_bounded_control(reference: Row, bounded: Row) -> Table:
+    """Tabulate the optimum of the paper's control problem without and with its lower bound."""
     lower = bounded["summary"]["problem"]["control"]["lower"]
     runs = {"No bound": reference, f"f ≥ {lower if isinstance(lower, str) else format(lower, 'g')}": bounded}
     rows = [

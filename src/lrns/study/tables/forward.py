@@ -1,4 +1,4 @@
-"""Table 4.1, and the same comparison for the fitted basis, the other solvers and the samplers."""
+"""This module makes the paper's Table 4.1, and the same comparison for the fitted basis, solvers and samplers."""
 
 import numpy as np
 
@@ -19,6 +19,11 @@ NORM = "The error is that of the mean, relative, in L²(0,T; L²), against direc
 def table_4_1(
     ensemble: Ensemble, reference: Row, series: list[Row], exact: Row, unperturbed: Row, published: Row
 ) -> Table:
+    """Tabulate the error and time of Algorithm 3 at each tau against the direct solver, beside the paper's values.
+
+    Two more rows show the run with ``exact`` eigenvectors, and the ``unperturbed`` one with the mean coefficient.
+    """
+
     def row(kind: str, name: str, run: Row) -> Row:
         tau = run["settings"]["tau"]
         entries = {"kind": kind, "name": name, "tau": tau, "k": rank_for(tau, ensemble.size)}
@@ -56,6 +61,7 @@ def table_4_1(
 
 
 def table_fitted_basis(ensemble: Ensemble, reference: Row, runs: list[Row], table_4_1_rows: list[Row]) -> Table:
+    """Tabulate the error and time of a basis fitted to solutions, beside those of Algorithm 3 at the same rank."""
     series = {row["tau"]: row for row in table_4_1_rows if row["kind"] == "series"}
     rows = []
     for run in runs:
@@ -86,6 +92,7 @@ def table_fitted_basis(ensemble: Ensemble, reference: Row, runs: list[Row], tabl
 
 
 def table_solvers(ensemble: Ensemble, reference: Row, runs: list[Row]) -> Table:
+    """Tabulate the error, its estimate and the time of each solver at each tolerance."""
     rows = [
         {"asked": run["settings"]["method"], "tolerance": run["settings"]["tolerance"]}
         | _against(ensemble, run, reference)
@@ -102,6 +109,7 @@ def table_solvers(ensemble: Ensemble, reference: Row, runs: list[Row]) -> Table:
 
 
 def table_samplers(rows: list[Row]) -> Table:
+    """Tabulate each sampler's true error beside the standard error that it reports."""
     caption = (
         "The samplers on the paper's forward problem, with the direct solver. The error is that of the mean, relative, "
         "in L²(0,T; L²), against a long Sobol run. It and the reported standard error are root mean squares over seeds."
@@ -118,6 +126,7 @@ def table_samplers(rows: list[Row]) -> Table:
 
 
 def _against(ensemble: Ensemble, run: Row, reference: Row) -> Row:
+    """Return a run's errors and time, measured against the reference run on the same draws."""
     seconds = run["seconds"] + run.get("compression_seconds", 0.0)
     return {key: run.get(key) for key in ("method", "rank", "error_estimate", "compression_seconds")} | {
         "error": relative_error(ensemble, run["mean"], reference["mean"]),

@@ -1,4 +1,4 @@
-"""The numbers of Figure 4.5."""
+"""This module tabulates the numbers of the paper's Figure 4.5: the series' error against its order R and sigma."""
 
 import numpy as np
 
@@ -13,7 +13,11 @@ GROWTH = 10
 def case_rows(
     ensemble: Ensemble, unperturbed: FloatArray, case: Row, draws: Row, reference: Row, runs: dict[int, Row]
 ) -> list[Row]:
-    """A row for each order R on one set of draws."""
+    """Compare the series with the direct ``reference`` on one set of draws, and return a row for each order R.
+
+    ``runs`` holds the series' runs by order. A run has diverged if it broke down, or if its mean exceeds ``GROWTH``
+    times the largest value of ``unperturbed``, the solution for the mean coefficient. The row's error is then None.
+    """
 
     def diverged(run: Row) -> bool:
         return run["mean"] is None or not np.abs(run["mean"]).max() <= GROWTH * np.abs(unperturbed).max()
@@ -28,6 +32,7 @@ def case_rows(
 
 
 def table_sensitivity(rows: list[Row]) -> Table:
+    """Tabulate the rows that ``case_rows`` gives for all the sets of draws."""
     caption = (
         f"The error of Algorithm 3 at full rank against R and {SIGMA}, measured as in Table 4.1. Admissible draws are "
         "conditioned on |a - mean| < mean everywhere. A run has diverged if it broke down, or if its mean reaches "

@@ -1,4 +1,4 @@
-"""A table, and its text as CSV, Markdown and LaTeX."""
+"""This module defines a table of results, and writes it as CSV, Markdown and LaTeX."""
 
 import csv
 import io
@@ -24,11 +24,14 @@ LATEX = str.maketrans(
 
 @dataclass(frozen=True)
 class Column:
+    """A column shows the entry that each row has under ``key``, below a heading."""
+
     key: str
     heading: str
     format: str = ""  # as for the built-in format()
 
     def text(self, row: Row) -> str:
+        """Format this column's entry in a row. A truth value becomes yes or no, and a missing entry a dash."""
         value = row.get(self.key)
         if isinstance(value, bool):
             return "yes" if value else "no"
@@ -37,20 +40,23 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows may lack a column's key, and may hold keys that no column shows."""
+    """A table is a caption, columns, and rows that are dicts.
+
+    A row may lack a column's key, and may hold keys that no column shows.
+    """
 
     caption: str
     columns: list[Column]
     rows: list[Row]
 
     def write(self, paths: Iterable[str]) -> None:
-        """Each file in the format of its suffix. A .json file holds the rows, for the rules that read them."""
+        """Write the table to each path in the format of its suffix. A .json file holds the rows, for later rules."""
         contents = {".csv": self.csv(), ".md": self.markdown(), ".tex": self.latex(), ".json": self.rows}
         for path in paths:
             save(path, contents[Path(path).suffix])
 
     def csv(self) -> str:
-        """The columns under their keys, to ten digits."""
+        """Return the table as CSV, with the columns' keys as its header and numbers to ten digits."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(column.key for column in self.columns)
@@ -60,6 +66,8 @@ class Table:
         return text.getvalue()
 
     def markdown(self) -> str:
+        """Return the caption and the table as Markdown."""
+
         def line(cells: list[str]) -> str:
             return "| " + " | ".join(map(escaped, cells)) + " |\n"
 
@@ -68,7 +76,7 @@ class Table:
         return escaped(self.caption) + "\n\n" + "".join(map(line, [headings, rule, *body]))
 
     def latex(self) -> str:
-        """A table environment scaled to the text width. It needs the graphicx package."""
+        """Return a LaTeX table environment, scaled to the text width. It needs the graphicx package."""
 
         def cell(text: str) -> str:
             power = re.fullmatch(r"(-?[\d.]+)e([+-]\d+)", text)
@@ -94,15 +102,15 @@ class Table:
 
 
 def escaped(text: str) -> str:
-    """Text that Markdown shows as it is."""
+    """Escape a text so that Markdown shows it as it is."""
     return re.sub(r"([|*<\\])", r"\\\1", text)
 
 
 def beside(column: Column, format: str | None = None) -> list[Column]:
-    """Our column, followed by the published one."""
+    """Return our column, followed by a column for the paper's value of the same thing."""
     return [column, Column(f"published_{column.key}", f"{column.heading}, paper", format or column.format)]
 
 
 def as_published(values: Row | None) -> Row:
-    """Published values under the keys that ``beside`` shows."""
+    """Rename the paper's values to the keys that ``beside`` shows them under."""
     return {f"published_{key}": value for key, value in (values or {}).items()}
