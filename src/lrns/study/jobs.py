@@ -15,7 +15,7 @@ def log_to(path: str) -> None:
 
 def usable_threads(allotted: int) -> int:
     """Limit a job's threads to those available, since Snakemake allots up to --cores whatever the machine has."""
-    from lrns.workers import available_threads  # it loads SciPy, which the light jobs do without
+    from lrns.linalg.workers import available_threads  # it loads SciPy, which the light jobs do without
 
     return min(allotted, available_threads())
 
