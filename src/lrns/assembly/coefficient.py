@@ -1,4 +1,7 @@
-"""The random coefficient at the quadrature points, and the perturbation that it makes."""
+"""This module evaluates the random coefficient at the quadrature points, and builds its perturbation.
+
+The perturbation maps draw m, with coefficient a_m, to the stiffness matrix A_m of a_m - mean.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,6 +24,7 @@ Mode = Callable[[int], FloatArray]  # i -> mode i at the quadrature points, (cel
 
 
 def expansion(space: Space, coefficient: Coefficient) -> KLBasis:
+    """Compute the Karhunen-Loeve modes of a coefficient's covariance at the nodes of a space."""
     if coefficient.covariance is None:
         raise InputError("coefficient.covariance", "there is nothing to expand. Give a covariance.")
     x, weights = space.interior.x, space.interior.weights.ravel()
@@ -31,13 +35,18 @@ def expansion(space: Space, coefficient: Coefficient) -> KLBasis:
 
 
 def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
+    """Make the perturbation of a coefficient that is not random: it has no terms, and every A_m is zero."""
     return LinearPerturbation(np.zeros((0, len(stiffness.pattern))), np.zeros((0, 1, 1)))
 
 
 def expanded(
     space: Space, stiffness: StiffnessMap, mean: FloatArray, coefficient: Coefficient, basis: KLBasis | None
 ) -> tuple[Perturbation, dict[str, Any]]:
-    """The perturbation by explicit or Karhunen-Loeve modes, and a summary of them."""
+    """Build the perturbation of a coefficient that is given by modes, and a summary of those modes.
+
+    The modes are the problem's explicit ones, or else those of the Karhunen-Loeve ``basis``, which is computed if it is
+    None. ``mean`` is the mean coefficient at the quadrature points.
+    """
     explicit = coefficient.modes or []
     summary: dict[str, Any] = {"terms": len(explicit)}
     if not explicit:
@@ -66,7 +75,7 @@ def _require_room(space: Space, terms: int) -> None:
 def _linear(
     stiffness: StiffnessMap, x: FloatArray, mean: FloatArray, sigma: float, mode: Mode, terms: int
 ) -> LinearPerturbation:
-    """a = mean + sigma * sum of Y_i mode_i (4.3), with one matrix per mode."""
+    """Assemble one matrix per mode for the linear coefficient a = mean + sigma * sum of Y_i mode_i (4.3)."""
     members = cluster(x.reshape(len(x), -1).T)
     matrices, ratios = np.empty((terms, len(stiffness.pattern))), np.empty((terms, *members.shape))
     for start in range(0, terms, stiffness.batch):
@@ -79,10 +88,12 @@ def _linear(
 
 
 def _lognormal(stiffness: StiffnessMap, mean: FloatArray, cv: float, mode: Mode, terms: int) -> AssembledPerturbation:
-    """a = mean * exp(s g - s^2 var g / 2), with g = sum of Y_i mode_i and s(x)^2 = ln(1 + cv^2) / var g(x).
+    """Build the perturbation of a lognormal coefficient, whose matrix is assembled anew for each draw.
 
-    Dividing by the variance of the truncated sum gives every point the stated mean and coefficient of variation.
-    Where all the modes vanish, a is the mean.
+        a = mean * exp(s g - s^2 var g / 2),   g = sum of Y_i mode_i,   s(x)^2 = ln(1 + cv^2) / var g(x)
+
+    Dividing by the variance of the truncated sum gives every point the stated mean and coefficient of variation. Where
+    all the modes vanish, a is the mean.
     """
     modes = np.empty((terms, mean.size))
     for i in range(terms):

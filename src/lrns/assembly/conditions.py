@@ -1,11 +1,18 @@
-"""Boundary conditions: fixed values at nodes, and a du/dn = inflow - h u on facets."""
+"""This module evaluates a problem's boundary conditions on its mesh.
+
+A Dirichlet condition fixes the values at nodes. A flux or Robin condition holds on facets, and has the form
+
+    a du/dn = inflow - h u
+
+with the coefficient a, the outward normal n and the transfer coefficient h, which is zero for a flux.
+"""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.limits import require_room
 from lrns.assembly.space import Space, over_time, varies_in_time
 from lrns.errors import InputError
@@ -19,12 +26,17 @@ DRIFT_TOLERANCE = 1e-13  # singular values of h(x, t) below this share of the la
 
 @dataclass(frozen=True)
 class Conditions:
-    """On the facets of ``surface``, h(t_s) = ``transfer`` + sum over j of profile[s, j] * changes[j]."""
+    """Conditions are the boundary data of a problem, as values at its nodes, facets and time levels.
 
-    fixed: FloatArray  # Dirichlet nodes, ascending
+    On the facets of ``surface``, the Robin coefficient at level s is
+
+        h(t_s) = transfer + sum over j of profile[s, j] * changes[j].
+    """
+
+    fixed: IndexArray  # Dirichlet nodes, ascending
     values: FloatArray  # (levels, fixed)
-    fixed_facets: FloatArray
-    facets: FloatArray  # those with a flux or Robin condition
+    fixed_facets: IndexArray  # those with a Dirichlet condition
+    facets: IndexArray  # those with a flux or Robin condition
     surface: Quadrature  # on them
     inflow: FloatArray  # (levels or 1, facets, points): the flux, or h * ambient
     transfer: FloatArray  # (facets, points): the largest h over time
@@ -34,7 +46,10 @@ class Conditions:
 
 
 def impose(space: Space, entries: list[Boundary], levels: FloatArray) -> Conditions:
-    """Where entries share a facet or a Dirichlet node, the later one holds."""
+    """Evaluate the entries of a problem's ``boundary`` section on a space, at the given time levels.
+
+    Where entries share a facet or a Dirichlet node, the later one holds.
+    """
     parts, notes = _claim(space, entries)
     dirichlet = [i for i, entry in enumerate(entries) if entry.dirichlet is not None]
     natural = [i for i in range(len(entries)) if i not in dirichlet]
@@ -63,7 +78,10 @@ def impose(space: Space, entries: list[Boundary], levels: FloatArray) -> Conditi
 
 
 def require_regular(space: Space, conditions: Conditions) -> None:
-    """A steady problem needs a fixed node or a Robin facet in each connected piece of the mesh."""
+    """Raise an InputError if the conditions leave a steady problem singular.
+
+    It needs a fixed node, or a Robin facet with h > 0, in each connected piece of the mesh.
+    """
     piece = space.numbering.pieces()
     anchors = np.append(conditions.fixed, conditions.surface.cells[(conditions.transfer > 0).any(axis=1)])
     if len(loose := np.flatnonzero(~np.isin(piece, piece[anchors]))):
@@ -76,7 +94,7 @@ def require_regular(space: Space, conditions: Conditions) -> None:
 
 
 def _claim(space: Space, entries: list[Boundary]) -> tuple[list[Part], tuple[str, ...]]:
-    """Each entry's part of the boundary, less the facets that later entries take."""
+    """Find each entry's part of the boundary, less the facets that later entries take. Note any that loses all."""
     parts = [space.geometry.boundary(entry.where, f"boundary[{i}].where") for i, entry in enumerate(entries)]
     notes = []
     for i, (entry, part) in enumerate(zip(entries, parts, strict=True)):
@@ -103,7 +121,7 @@ def _require_support(space: Space, tag: Tag, needs_facets: bool, key: str) -> No
 
 
 def _exchange(entry: Boundary, x: FloatArray, levels: FloatArray, key: str) -> tuple[FloatArray, FloatArray]:
-    """The inflow and h of a flux or Robin entry."""
+    """Evaluate the inflow and the transfer coefficient h of a flux or Robin entry at the points x."""
     if entry.robin is None:
         return _sample(entry.flux, x, levels, f"{key}.flux"), np.zeros((1, *x.shape[1:]))
     h = _sample(entry.robin.h, x, levels, f"{key}.robin.h")
@@ -115,7 +133,7 @@ def _exchange(entry: Boundary, x: FloatArray, levels: FloatArray, key: str) -> t
 
 
 def _sample(value: Scalar, x: FloatArray, levels: FloatArray, key: str) -> FloatArray:
-    """The value at the points: a row per level, or one row if it is constant in time."""
+    """Evaluate a value at the points x, with a row per time level, or with one row if it is constant in time."""
     times = levels if varies_in_time(value) else levels[:1]
     require_room(len(times) * x[0].size, key, "its values at all steps", "Use fewer steps or a coarser mesh.")
     return over_time(partial(evaluate, value, x, key=key), times, varies=True)
@@ -128,5 +146,5 @@ def _side_by_side(blocks: list[FloatArray], surface: Quadrature) -> FloatArray:
     return np.concatenate([np.broadcast_to(block, (rows, *block.shape[1:])) for block in blocks], axis=1)
 
 
-def _joined(indices: list[FloatArray]) -> FloatArray:
+def _joined(indices: list[IndexArray]) -> IndexArray:
     return np.concatenate([np.zeros(0, dtype=int), *indices])

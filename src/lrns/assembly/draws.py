@@ -1,4 +1,4 @@
-"""The draws that a problem's `sampling` section asks for, and the check that their coefficients are positive."""
+"""This module chooses the draws that a problem asks for, and checks that their coefficients are positive."""
 
 import numpy as np
 
@@ -14,7 +14,11 @@ BATCH = 4096
 
 
 def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
-    """The draws that a problem asks for; a single one if nothing is random."""
+    """Choose the draws that a problem's ``sampling`` section asks for.
+
+    They come from ``sampling.file``, or else from the ensemble's own realisations, or else from a sampler. If nothing
+    is random there is a single draw.
+    """
     perturbation = ensemble.perturbation
     if perturbation.terms == 0:
         return Listed(np.zeros((1, 0)))
@@ -47,7 +51,10 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
 
 
 def require_elliptic(ensemble: Ensemble, draws: Draws, start: int, stop: int) -> None:
-    """Refuse draws whose coefficient is not positive (Assumption 4.1). Only a linear perturbation can have them."""
+    """Raise an InputError if a draw from ``start`` to before ``stop`` has a coefficient that is not positive.
+
+    Such a draw violates Assumption 4.1. Only a linear perturbation can have one.
+    """
     if ensemble.perturbation.modes is None or ensemble.perturbation.terms == 0:
         return
     count = 0

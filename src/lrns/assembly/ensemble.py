@@ -1,6 +1,9 @@
-"""The discrete problem as plain matrices: all that the solvers know of it.
+"""An ensemble is the discrete problem of all M draws as plain matrices, which is all that the solvers know of it.
 
-G du/dt + (A + A_m + D(t)) u = b(t),   u = g(t) at the fixed nodes,   m = 1..M        (4.5)
+    G du/dt + (A + A_m + D(t)) u = b(t),   u = g(t) at the fixed nodes,   m = 1..M        (4.5)
+
+G is the mass matrix, A the mean stiffness, A_m the perturbation by draw m, D the change of the Robin terms in time, b
+the load and g the Dirichlet values.
 """
 
 from dataclasses import dataclass, replace
@@ -9,22 +12,27 @@ from typing import Protocol
 
 import numpy as np
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import RandomCoefficient
 from lrns.linalg.pattern import Pattern
 
 
 class Perturbation(RandomCoefficient, Protocol):
-    """The map from a draw, a row of ``terms`` numbers, to its matrix A_m. It is called from several threads."""
+    """A perturbation maps a draw, which is a row of ``terms`` numbers, to its matrix A_m.
+
+    It is called from several threads.
+    """
 
     def values(self, draws: FloatArray) -> FloatArray:
-        """(draws, entries): each A_m on the ensemble's pattern."""
+        """Compute the values of each draw's A_m on the ensemble's pattern. The result is (draws, entries)."""
 
 
 @dataclass(frozen=True)
 class Drift:
-    """D(t_s) = sum over j of profile[s, j] * matrix j: a Robin coefficient that changes in time.
+    """The drift is the part of the stiffness that changes in time, because a Robin coefficient does.
+
+        D(t_s) = sum over j of profile[s, j] * (the matrix with the values ``values[j]``)
 
     It is negative semi-definite, because the mean stiffness holds each coefficient's largest value.
     """
@@ -35,18 +43,20 @@ class Drift:
 
 @dataclass(frozen=True)
 class Quantities:
-    """Scalar outputs, each a sum of linear functionals of the solution. At level s, functional r has the value
+    """Quantities are the scalar outputs of a problem, each written as a sum of linear functionals of the solution.
+
+    At time level s, functional r has the value
 
         scale[s, r] * state[r] . u_s  +  rate[r] . du/dt  +  reaction[r] . (A_m u_s)
 
-    with du/dt the backward difference (forward at level 0, zero if steady), and quantity q is ``constant[s, q]`` plus
-    the functionals whose ``owner`` is q.
+    with du/dt the backward difference (forward at level 0, zero if steady). Quantity q is ``constant[s, q]`` plus the
+    functionals whose ``owner`` is q.
     """
 
     names: tuple[str, ...]
     kinds: tuple[str, ...]  # "probe", "average" or "flux"; the probes come first
     constant: FloatArray  # (levels, quantities)
-    owner: FloatArray  # (functionals,)
+    owner: IndexArray  # (functionals,)
     scale: FloatArray  # (levels, functionals)
     state: SparseMatrix  # (functionals, N), as are the next two
     rate: SparseMatrix
@@ -55,7 +65,10 @@ class Quantities:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """All matrices are symmetric, cover all N nodes, fixed ones included, and lie on ``pattern``."""
+    """An ensemble holds the matrices, data and time grid of the systems (4.5), of which each draw has one.
+
+    All matrices are symmetric, cover all N nodes, fixed ones included, and lie on ``pattern``.
+    """
 
     points: FloatArray  # (N, d)
     grid: TimeGrid
@@ -66,7 +79,7 @@ class Ensemble:
     perturbation: Perturbation  # with no terms if nothing is random
     loads: FloatArray  # (levels, N); a broadcast view if constant in time
     initial: FloatArray  # (N,); the fixed nodes take ``boundary[0]`` instead
-    fixed: FloatArray  # the Dirichlet nodes, ascending
+    fixed: IndexArray  # the Dirichlet nodes, ascending
     boundary: FloatArray  # (levels, fixed)
     distribution: str = "truncated-normal"  # of each entry of a draw; or "normal", "uniform"
     draws: FloatArray | None = None  # the only draws there are, if the coefficient comes as a list of realisations
@@ -75,10 +88,14 @@ class Ensemble:
 
     @property
     def size(self) -> int:
+        """The number N of nodes, fixed ones included."""
         return self.pattern.size
 
     def with_source(self, loads: FloatArray) -> "Ensemble":
-        """The same with more loads (levels, N). What they put on fixed nodes comes off the fluxes there."""
+        """Return a copy of the ensemble with further loads, of shape (levels, N), added to its own.
+
+        What they put on fixed nodes is subtracted from the fluxes there.
+        """
         quantities = self.quantities
         if quantities is not None:
             owners = np.equal.outer(quantities.owner, np.arange(len(quantities.names)))
@@ -86,6 +103,6 @@ class Ensemble:
         return replace(self, loads=self.loads + loads, quantities=quantities)
 
     @cached_property
-    def free(self) -> FloatArray:
-        """The unknown nodes, ascending."""
+    def free(self) -> IndexArray:
+        """The nodes that no Dirichlet condition fixes, in ascending order."""
         return np.setdiff1d(np.arange(self.size), self.fixed)

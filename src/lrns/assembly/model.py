@@ -1,4 +1,7 @@
-"""From a problem to its matrices. Tags, probes and data are checked before the expansion, which is the heavy part."""
+"""This module assembles a whole problem, from its mesh and data to its matrices.
+
+Tags, probes and data are checked before the Karhunen-Loeve expansion, which is the heavy part.
+"""
 
 import math
 import warnings
@@ -35,6 +38,25 @@ ROUNDING = 1e-15  # and by more than sin(2*pi) differs from zero
 
 @dataclass(frozen=True)
 class Model:
+    """A model is an assembled problem: its matrices, and the finite element space that they belong to.
+
+    ``build`` returns one.
+
+    Args:
+        ensemble: The matrices, loads and time grid, which are all that a solver needs.
+        space: The finite element space, or None if the problem gave matrices in place of a mesh.
+        notes: Doubts about the accuracy. Each was also given as an ``AccuracyWarning``.
+        field_summary: The number of random ``terms``. A Karhunen-Loeve expansion adds its ``eigenvalues`` and
+            ``variance_share``, and a coefficient from a file adds its number of ``realisations``.
+
+    Example:
+        >>> from lrns import Problem
+        >>> from lrns.assembly import build
+        >>> model = build(Problem(mesh={"box": [[0, 1]], "cells": [4]}, boundary=[{"where": "all", "dirichlet": 0}]))
+        >>> model.space.cell_type, model.ensemble.fixed.tolist(), model.field_summary
+        ('line', [0, 4], {'terms': 0})
+    """
+
     ensemble: Ensemble
     space: Space | None  # None for matrices from outside
     notes: tuple[str, ...] = ()  # each was also given as an AccuracyWarning
@@ -42,7 +64,33 @@ class Model:
 
 
 def build(problem: Problem, basis: KLBasis | None = None) -> Model:
-    """Assemble a problem. ``basis`` is its ``expand(problem)``, if that is at hand."""
+    """Assemble the finite element matrices and vectors of a problem, without solving it.
+
+    For draw m they form the system
+
+        G du/dt + (A + A_m) u = b(t)        (4.5)
+
+    with the mass matrix G, the mean stiffness A, the draw's perturbation A_m and the load b. Each doubt about the
+    accuracy is given as an ``AccuracyWarning``, and kept in the result's ``notes``.
+
+    Args:
+        problem: The problem, with a mesh or with matrices from another code.
+        basis: The result of ``expand(problem)``, if that is at hand. It saves computing the expansion again.
+
+    Returns:
+        The model, whose ``ensemble`` holds the matrices.
+
+    Raises:
+        InputError: If the mesh, a tag or a value is unusable, a steady problem is singular, an array would be too
+            large, or ``basis`` has another number of nodes or terms.
+
+    Example:
+        >>> from lrns import Problem
+        >>> from lrns.assembly import build
+        >>> problem = Problem(mesh={"box": [[0, 1]], "cells": [2]}, boundary=[{"where": "all", "dirichlet": 0}])
+        >>> build(problem).ensemble.stiffness.toarray().round(6).tolist()
+        [[2.0, -2.0, 0.0], [-2.0, 4.0, -2.0], [0.0, -2.0, 2.0]]
+    """
     time = problem.time
     grid = TimeGrid.uniform(time.end, time.steps, time.scheme, time.damped_start) if time else TimeGrid.steady()
     if problem.matrices is None:
@@ -57,7 +105,28 @@ def build(problem: Problem, basis: KLBasis | None = None) -> Model:
 
 
 def expand(problem: Problem) -> KLBasis:
-    """The Karhunen-Loeve expansion of a problem's covariance, at its nodes. It does not depend on sigma."""
+    """Compute the Karhunen-Loeve expansion (4.3) of a problem's covariance, at the nodes of its solution.
+
+    The expansion does not depend on sigma, so ``build`` can reuse it for problems that differ only in that.
+
+    Args:
+        problem: A problem with a mesh and a ``coefficient.covariance``.
+
+    Returns:
+        The ``eigenvalues`` lambda_i in descending order, and the ``modes`` sqrt(lambda_i) phi_i, a row each.
+
+    Raises:
+        InputError: If the problem has no usable mesh or no covariance, or asks for more terms than can be computed.
+
+    Example:
+        >>> from lrns import Problem
+        >>> from lrns.assembly import expand
+        >>> field = {"sigma": 0.1, "covariance": {"kernel": "exponential", "length": 1}, "terms": 2}
+        >>> ends = [{"where": "all", "dirichlet": 0}]
+        >>> basis = expand(Problem(mesh={"box": [[0, 1]], "cells": [8]}, coefficient=field, boundary=ends))
+        >>> basis.eigenvalues.round(3).tolist(), basis.modes.shape
+        ([0.739, 0.138], (2, 9))
+    """
     return expansion(_space(problem), problem.coefficient)
 
 
@@ -125,7 +194,7 @@ def _space(problem: Problem) -> Space:
 
 
 def _loads(problem: Problem, space: Space, conditions: Conditions, levels: FloatArray) -> FloatArray:
-    """b(t) of (4.6): the source, and the inflow through the boundary."""
+    """Assemble the load b(t) of (4.6) at each time level, from the source and the inflow through the boundary."""
     varies = varies_in_time(problem.source)
     loads = over_time(partial(space.load, problem.source, "source"), levels if varies else levels[:1], varies=True)
     if len(conditions.facets):
@@ -148,7 +217,10 @@ def _resolution_notes(problem: Problem, space: Space) -> tuple[str, ...]:
 
 
 def _start_notes(ensemble: Ensemble) -> tuple[str, ...]:
-    """Crank-Nicolson does not damp the highest frequencies, which a jump at t = 0 excites."""
+    """Note a jump between the initial and boundary values, if the first step is by Crank-Nicolson.
+
+    That scheme does not damp the highest frequencies, which a jump at t = 0 excites.
+    """
     jumps = np.abs(ensemble.initial[ensemble.fixed] - ensemble.boundary[0])
     size = max(np.abs(ensemble.initial).max(), np.abs(ensemble.boundary).max(initial=0))
     if ensemble.grid.theta[0] == 1 or jumps.max(initial=0) <= max(JUMP * size, ROUNDING):

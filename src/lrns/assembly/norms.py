@@ -1,4 +1,7 @@
-"""The norm in which errors are stated: L2(0,T; L2), by the sum over steps 1 to L of (4.15); L2 if steady."""
+"""Errors are stated in one norm: that of L2(0,T; L2) over time and space, or of L2 if the problem is steady.
+
+The integral over time is the sum over steps 1 to L of (4.15).
+"""
 
 import numpy as np
 
@@ -7,7 +10,9 @@ from lrns.assembly.ensemble import Ensemble
 
 
 def norm(ensemble: Ensemble, field: FloatArray) -> float:
-    """The norm of a field with a row per step and a column per node, scaled as if T were 1.
+    """Compute the norm of a field that has a row per step and a column per node, scaled as if T were 1.
+
+        norm^2 = mean over the rows u of u . (ensemble.gram @ u)
 
     The initial row is left out when the field has one for every step.
     """
@@ -16,9 +21,10 @@ def norm(ensemble: Ensemble, field: FloatArray) -> float:
 
 
 def relative_error(ensemble: Ensemble, approximate: FloatArray, reference: FloatArray) -> float:
+    """Compute the norm of the difference between two fields, as a share of the norm of the reference."""
     return ratio(norm(ensemble, approximate - reference), norm(ensemble, reference))
 
 
 def ratio(error: float, size: float) -> float:
-    """error / size, where no error in nothing counts as none, and any other as the whole."""
+    """Divide an error by a size. If the size is zero, the result is 0 for no error and 1 for any other."""
     return float(error / size) if size > 0 else float(error > 0)

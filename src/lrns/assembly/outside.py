@@ -1,4 +1,4 @@
-"""An ensemble from matrices that another code assembled."""
+"""This module makes an ensemble from matrices that another code assembled, in place of a mesh."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import Array, FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import LinearPerturbation
@@ -20,6 +20,10 @@ ROUNDING = 1e-12  # of an entry against the largest, in the tests for symmetry a
 
 
 def from_matrices(matrices: Matrices, grid: TimeGrid) -> Ensemble:
+    """Check a problem's ``matrices`` section, and make the ensemble that it describes on a time grid.
+
+    A missing mass matrix is the identity. The mass matrix also serves as the inner product in which errors are stated.
+    """
     stiffness = _matrix(matrices.stiffness, "stiffness")
     size = stiffness.shape[0]
     require_room(len(grid.levels) * size, "time.steps", "a field at all steps", "Use fewer steps.")
@@ -102,9 +106,9 @@ def _in_time(value: Any, name: str, size: int, grid: TimeGrid) -> FloatArray:
     return over_time(at, grid.levels, callable(value))
 
 
-def _fixed(value: Any, size: int) -> tuple[FloatArray, FloatArray]:
-    """The nodes in ascending order, and the place among them of each as it was listed."""
-    nodes = _numbers([] if value is None else value, "fixed").ravel()
+def _fixed(value: Any, size: int) -> tuple[IndexArray, IndexArray]:
+    """Return the fixed nodes in ascending order, and the position among them of each node as it was listed."""
+    nodes: Array = _numbers([] if value is None else value, "fixed").ravel()
     if np.asarray(value).dtype == bool and len(nodes) == size:
         nodes = np.flatnonzero(nodes)
     if ((nodes % 1 != 0) | (nodes < 0) | (nodes >= size)).any():

@@ -1,4 +1,8 @@
-"""The maps from a draw to its matrix A_m, and to the range of its coefficient."""
+"""A perturbation maps draw m to the matrix A_m that it adds to the mean stiffness.
+
+It also bounds the ratio of the draw's coefficient a_m to the mean, which shows whether a_m is positive. One kind is
+linear in the draw, and the other is assembled anew for each.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.stiffness import StiffnessMap
 
 CLUSTER_LEVELS = 9  # 512 clusters
@@ -15,8 +19,11 @@ SMALL = 2**18  # entries of `ratios` up to which all of them are visited
 _DRAWS_AT_ONCE = 64
 
 
-def cluster(points: FloatArray) -> FloatArray:
-    """(clusters, size) indices that cover the points, a few twice: each cluster is halved along its longest axis."""
+def cluster(points: FloatArray) -> IndexArray:
+    """Divide points into equally large clusters of neighbours, by halving each cluster along its longest axis.
+
+    The result is a (clusters, size) array of indices. It covers all the points, and a few twice to fill the rows.
+    """
     levels = int(np.clip(np.log2(len(points) / 8), 0, CLUSTER_LEVELS))
     members = np.resize(np.arange(len(points)), (1, -(-len(points) // 2**levels) * 2**levels))
     for _ in range(levels):
@@ -29,20 +36,43 @@ def cluster(points: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class LinearPerturbation:
-    """A_m = sum of Y_i A_i, for a_m = mean + sigma * sum of Y_i mode_i (4.3). Two arrays store it."""
+    """A linear perturbation forms each draw's matrix as a weighted sum of fixed matrices, with no assembly.
+
+        A_m = sum of Y_i A_i,   for the coefficient a_m = mean + sigma * sum of Y_i mode_i        (4.3)
+
+    The weights Y_i are the entries of the draw. The two arrays below are all that it takes to store it.
+
+    Args:
+        modes: The A_i as a (terms, entries) array. Each row holds a matrix's values on the ensemble's pattern.
+        ratios: The values of sigma * mode_i / mean at the quadrature points, grouped into clusters of neighbours as a
+            (terms, clusters, size) array; None if the coefficient is not known.
+
+    Example:
+        >>> import numpy as np
+        >>> from lrns.assembly import LinearPerturbation
+        >>> perturbation = LinearPerturbation(np.array([[1.0, -1.0, 1.0], [0.0, 0.0, 2.0]]))
+        >>> perturbation.values(np.array([[0.5, 1.0]])).tolist()
+        [[0.5, -0.5, 2.5]]
+    """
 
     modes: FloatArray  # (terms, entries) the A_i
     ratios: FloatArray | None = None  # (terms, clusters, size) sigma * mode_i / mean at the quadrature points, if known
 
     @property
     def terms(self) -> int:
+        """The number of random variables in one draw."""
         return len(self.modes)
 
     def values(self, draws: FloatArray) -> FloatArray:
+        """Compute the values of A_m for each row of ``draws``. The result is (draws, entries)."""
         return draws @ self.modes
 
     def bounds(self, draws: FloatArray) -> tuple[FloatArray, FloatArray] | None:
-        """A box around each cluster's ratios gives mid . y -+ half . |y|, at a cost that the mesh does not affect."""
+        """Bound each draw's coefficient by lower <= a_m / mean <= upper, or return None if there are no ``ratios``.
+
+        A box around each cluster's ratios gives 1 + middle . y -+ half . |y| for the draw y, at a cost that the mesh
+        does not affect. If a bound comes within ``MARGIN`` of 0 or 2, the draw's exact range is returned instead.
+        """
         if self.ratios is None:
             return None
         middle, half = self._boxes
@@ -60,6 +90,7 @@ class LinearPerturbation:
 
     @cached_property
     def _boxes(self) -> tuple[FloatArray, FloatArray]:
+        """The middle and the half-width of the range of each mode's ratios in each cluster."""
         assert self.ratios is not None
         least, most = self.ratios.min(axis=2), self.ratios.max(axis=2)
         return (most + least) / 2, (most - least) / 2
@@ -68,9 +99,13 @@ class LinearPerturbation:
 def _extremes(
     ratios: FloatArray, draws: FloatArray, below: FloatArray, above: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The exact range of each draw, from the clusters whose bounds reach past a value that it is known to take."""
+    """Find the exact range of a_m / mean - 1 for each draw.
+
+    Only the clusters whose bounds, ``below`` and ``above``, reach past a value that the draw is known to take need to
+    be searched.
+    """
     if ratios.size <= SMALL:
-        values = draws @ ratios.reshape(len(ratios), -1)
+        values: FloatArray = draws @ ratios.reshape(len(ratios), -1)
         return values.min(axis=1), values.max(axis=1)
     values = draws @ np.ascontiguousarray(ratios[:, :, 0])
     low, high = values.min(axis=1), values.max(axis=1)
@@ -84,7 +119,10 @@ def _extremes(
 
 @dataclass(frozen=True)
 class AssembledPerturbation:
-    """A_m = stiffness(a_m - mean), assembled for each draw."""
+    """An assembled perturbation builds each draw's matrix from its coefficient, which need not be linear in the draw.
+
+    A_m = stiffness(a_m - mean)
+    """
 
     terms: int
     stiffness: StiffnessMap
@@ -93,6 +131,7 @@ class AssembledPerturbation:
     modes: None = None
 
     def values(self, draws: FloatArray) -> FloatArray:
+        """Assemble the values of A_m for each row of ``draws``. The result is (draws, entries)."""
         values = np.empty((len(draws), len(self.stiffness.pattern)))
         for batch in self._batches(len(draws)):
             change = self.ratio(draws[batch]).reshape(*self.mean.shape, -1)
@@ -102,6 +141,7 @@ class AssembledPerturbation:
         return values
 
     def bounds(self, draws: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Find the least and the greatest value of a_m / mean over the quadrature points, for each draw."""
         lower, upper = np.empty((2, len(draws)))
         for batch in self._batches(len(draws)):
             ratio = self.ratio(draws[batch])

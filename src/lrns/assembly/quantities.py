@@ -1,11 +1,12 @@
-"""Probes, averages and boundary fluxes as linear functionals of the solution."""
+"""This module writes a problem's probes, averages and boundary fluxes as linear functionals of the solution."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.conditions import Conditions
 from lrns.assembly.ensemble import Ensemble, Quantities
 from lrns.assembly.limits import require_room
@@ -18,7 +19,7 @@ from lrns.problem.models import Problem
 
 @dataclass(frozen=True)
 class _Functional:
-    """One row of each of ``Quantities``' arrays."""
+    """A functional is one term of the output ``owner``. It becomes one row of each of the arrays of ``Quantities``."""
 
     owner: int
     state: SparseMatrix
@@ -28,7 +29,10 @@ class _Functional:
 
 
 def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble: Ensemble) -> Quantities | None:
-    """What the problem asks for, if anything. The ensemble's perturbation is not used."""
+    """Build the functionals of the probes, averages and fluxes that a problem asks for, or None if there are none.
+
+    The ensemble's perturbation is not used, so it need not have been built yet.
+    """
     if isinstance(problem.probes, dict):
         names, probes = list(problem.probes), {f"probes.{name}": point for name, point in problem.probes.items()}
     else:
@@ -76,10 +80,10 @@ def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble:
 def _flux(
     owner: int, part: Part, shares: FloatArray, conditions: Conditions, ensemble: Ensemble
 ) -> tuple[FloatArray, list[_Functional]]:
-    """The integral of a du/dn over a part: its constant term at each level, and its functionals.
+    """Write the integral of a du/dn over a part of the boundary as a constant at each level, plus functionals.
 
-    On flux and Robin facets it is the integral of inflow - h u. On Dirichlet nodes it is their share of the residual
-    G du/dt + (A + A_m + D) u - b, so that all the fluxes together balance the source exactly.
+    On flux and Robin facets it is the integral of inflow - h u. On Dirichlet nodes it is their share of the residual G
+    du/dt + (A + A_m + D) u - b, so that all the fluxes together balance the source exactly.
     """
     surface, own = conditions.surface, np.isin(conditions.facets, part.facets)[:, None]
     held = np.flatnonzero(shares)
@@ -92,12 +96,16 @@ def _flux(
 
 
 def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str) -> FloatArray:
-    """(N,): the part's share in the reaction at each Dirichlet node, by the size of the fixed facets around it."""
+    """Find what share of the flux through each Dirichlet node (its reaction) belongs to a part of the boundary.
 
-    def size_around(facets: FloatArray) -> FloatArray:
+    The shares go by the size of the fixed facets around the node. The result has an entry for each of the N nodes.
+    """
+
+    def size_around(facets: IndexArray) -> FloatArray:
         surface = space.surface(facets)
         sizes = np.repeat(surface.weights.sum(axis=1), surface.cells.shape[1])
-        return np.bincount(surface.cells.ravel(), sizes, len(space.points))
+        totals = np.bincount(surface.cells.ravel(), sizes, len(space.points))
+        return cast(FloatArray, totals)  # NumPy's types ignore weights
 
     held = np.intersect1d(space.numbering.of_boundary(part), conditions.fixed)
     known = np.concatenate([space.geometry.outer, conditions.facets, conditions.fixed_facets])

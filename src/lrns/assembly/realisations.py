@@ -1,11 +1,11 @@
-"""A coefficient given as a table of realisations, a row each."""
+"""This module reads a random coefficient that is given as a table, with one realisation in each row."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.space import Space
 from lrns.errors import InputError
 from lrns.problem.tables import read_table
@@ -15,23 +15,30 @@ KEY = "coefficient.file"
 
 @dataclass(frozen=True)
 class Realisations:
-    """Row m has the value ``basis @ table[m, columns[c]]`` at the quadrature points of cell c."""
+    """Realisations are the rows of a table of coefficients, with the rule that interpolates them within the cells.
+
+    At the quadrature points of cell c, row m has the values ``basis @ table[m, columns[c]]``.
+    """
 
     table: FloatArray  # (rows, width)
-    columns: FloatArray  # (cells, values per cell)
+    columns: IndexArray  # (cells, values per cell)
     basis: FloatArray  # (points per cell, values per cell)
 
     def mean(self) -> FloatArray:
-        """(cells, points per cell)."""
+        """Average the realisations at the quadrature points. The result is (cells, points per cell)."""
         return self.table.mean(axis=0)[self.columns] @ self.basis.T
 
     def ratio(self, mean: FloatArray, draws: FloatArray) -> FloatArray:
-        """(quadrature points, draws) a_m / mean, for draws that are row numbers."""
+        """Compute the ratio a_m / mean of each draw's coefficient to the mean, where a draw is a row number.
+
+        The result is (quadrature points, draws).
+        """
         rows = np.ascontiguousarray(self.table[draws[:, 0].astype(int)].T)
         return (self.basis @ rows[self.columns] / mean[:, :, None]).reshape(mean.size, len(draws))
 
 
 def read_realisations(path: Path, space: Space) -> Realisations:
+    """Read a table of realisations for a space, and refuse it unless each is positive everywhere."""
     table = read_table(path, key=KEY)
     realisations = Realisations(table, *_layout(space, table.shape[1], path))
     least = table[:, np.unique(realisations.columns)].min(axis=1)
@@ -47,12 +54,15 @@ def read_realisations(path: Path, space: Space) -> Realisations:
     return realisations
 
 
-def _layout(space: Space, width: int, path: Path) -> tuple[FloatArray, FloatArray]:
-    """Tell from the width whether a row has a value per mesh vertex, per node of the solution or per cell."""
+def _layout(space: Space, width: int, path: Path) -> tuple[IndexArray, FloatArray]:
+    """Tell from the width whether a row has a value per mesh vertex, per node of the solution or per cell.
+
+    The result is the ``columns`` and ``basis`` of ``Realisations`` for that layout.
+    """
     geometry, shape = space.geometry, space.numbering.shape
     given = shape if geometry.cells.shape[1] >= len(shape.nodes) else shape.of_order(1)
     places = shape.rule[0]
-    layouts = {
+    layouts: dict[str, tuple[int, IndexArray, FloatArray]] = {
         "mesh vertex": (len(geometry.points), geometry.cells[:, : len(given.nodes)], given.basis(places)[0]),
         "solution node": (len(space.points), space.cells, space.interior.basis),
         "cell": (len(space.cells), np.arange(len(space.cells))[:, None], np.ones((len(places), 1))),

@@ -1,4 +1,4 @@
-"""The finite element space, and the problem's data as values on it."""
+"""This module defines the finite element space, and evaluates a problem's data on it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import Array, FloatArray, IndexArray, Mask, SparseMatrix
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Tags, format_point
 from lrns.mesh.nodes import Nodes, number_nodes
@@ -16,11 +16,12 @@ from lrns.problem.models import Regional
 
 
 def varies_in_time(value: Regional) -> bool:
+    """Tell whether a value depends on time, in any region if it is given by region."""
     return any(map(depends_on_time, value.values() if isinstance(value, Mapping) else [value]))
 
 
 def over_time(function: Callable[[float], FloatArray], times: FloatArray, varies: bool) -> FloatArray:
-    """``function`` at each time, stacked; evaluated once and broadcast unless it varies."""
+    """Stack the values of a function at each time. Unless it ``varies``, it is evaluated once and broadcast."""
     first = function(float(times[0]))
     if not varies:
         return np.broadcast_to(first, (len(times), *first.shape))
@@ -33,54 +34,75 @@ def over_time(function: Callable[[float], FloatArray], times: FloatArray, varies
 
 @dataclass(frozen=True)
 class Space:
-    """Continuous Lagrange elements. ``key`` is always the place in the problem that an error should name."""
+    """A space is the set of continuous Lagrange finite element functions of one order on a mesh.
+
+        u(x) = sum over the N nodes of u_i phi_i(x)
+
+    Its methods turn a problem's data into values and integrals. Their argument ``key`` is always the place in the
+    problem that an ``InputError`` should name, such as "source".
+
+    Args:
+        geometry: The mesh, with its named regions and boundaries.
+        order: The degree of the elements, 1 or 2.
+
+    Example:
+        >>> from lrns.assembly import Space
+        >>> from lrns.mesh import box_mesh
+        >>> space = Space(box_mesh([(0, 1)], [2]), order=1)
+        >>> space.load(1.0, "source").round(6).tolist()
+        [0.25, 0.5, 0.25]
+    """
 
     geometry: Geometry
     order: int
 
     @cached_property
     def numbering(self) -> Nodes:
+        """The nodes of the solution, and how they belong to the cells and facets of the mesh."""
         return number_nodes(self.geometry, self.order)
 
     @property
     def points(self) -> FloatArray:
-        """(N, d)."""
+        """The coordinates of the nodes, as an (N, d) array."""
         return self.numbering.points
 
     @property
     def cell_type(self) -> str:
+        """The name that meshio gives to the cells of this shape and order."""
         return self.numbering.shape.name
 
     @property
-    def cells(self) -> FloatArray:
-        """(cells, nodes per cell), in meshio's order."""
+    def cells(self) -> IndexArray:
+        """The nodes of each cell in meshio's order, as a (cells, nodes per cell) array."""
         return self.numbering.cells
 
     @cached_property
     def interior(self) -> Quadrature:
+        """The quadrature rule over all the cells."""
         return Quadrature(self.numbering.shape, self.points, self.cells)
 
-    def surface(self, facets: FloatArray) -> Quadrature:
+    def surface(self, facets: IndexArray) -> Quadrature:
+        """Make the quadrature rule over the given facets."""
         return Quadrature(self.numbering.shape.facet, self.points, self.numbering.of_facets(facets))
 
-    def nodes(self, tags: Tags, key: str) -> FloatArray:
-        """The nodes of one or several regions, their rims included, ascending."""
+    def nodes(self, tags: Tags, key: str) -> IndexArray:
+        """List the nodes of one or several regions in ascending order, those on their rims included."""
         return np.unique(self.cells[self.geometry.region(tags, key)])
 
-    def indicator(self, tags: Tags, key: str) -> FloatArray:
-        """(cells, 1): one in the regions and zero elsewhere."""
+    def indicator(self, tags: Tags, key: str) -> Array:
+        """Mark the cells of the regions with one and all others with zero, in a (cells, 1) array."""
         return np.bincount(self.geometry.region(tags, key), minlength=len(self.cells))[:, None]
 
     def gram(self, tags: Tags | None = None, key: str = "region") -> SparseMatrix:
-        """The L2 inner product over the regions, or over the whole domain."""
+        """Assemble the matrix of the L2 inner product over the regions, or over the whole domain."""
         return self.interior.mass(1.0 if tags is None else self.indicator(tags, key))
 
     def load(self, value: Regional, key: str, t: float = 0.0) -> FloatArray:
-        """(N,): the integral of the value times each basis function. A region with no value has 0."""
+        """Integrate a value at time t against each of the N basis functions. A region with no value has 0."""
         return self.interior.load(self._by_region(value, self.interior.x, t, key)[0])
 
     def nodal(self, value: Regional, times: FloatArray, key: str) -> FloatArray:
-        """(times, N) values at the nodes; read-only if constant in time.
+        """Evaluate a value at the nodes, as a (times, N) array that is read-only if the value is constant in time.
 
         A node between regions takes the average over its cells that have a value, and 0 if none has.
         """
@@ -96,7 +118,10 @@ class Space:
         return over_time(averaged, times, varies_in_time(value))
 
     def field(self, value: Regional, key: str, *, positive: bool = False) -> FloatArray:
-        """A value that is constant in time, at the quadrature points. A positive one must cover every cell."""
+        """Evaluate a value that is constant in time at the quadrature points, as (cells, points per cell).
+
+        With ``positive``, an InputError is raised unless the value covers every cell and is positive everywhere.
+        """
         values, covered = self._by_region(value, self.interior.x, 0.0, key)
         if positive and not covered.all():
             missing = [part.label for part in self.geometry.regions if not covered[part.cells].all()]
@@ -107,8 +132,11 @@ class Space:
             raise InputError(key, f"it is {values.min():.6g} at {place}. Make it positive everywhere.")
         return values
 
-    def _by_region(self, value: Regional, x: FloatArray, t: float, key: str) -> tuple[FloatArray, FloatArray]:
-        """The value at points (d, cells, points per cell), zero where none is given, and the cells that have one."""
+    def _by_region(self, value: Regional, x: FloatArray, t: float, key: str) -> tuple[FloatArray, Mask]:
+        """Evaluate a value at the points x, which are (d, cells, points per cell), and mark the cells that have one.
+
+        The value is zero where none is given.
+        """
         if not isinstance(value, Mapping):
             return evaluate(value, x, t, key=key), np.ones(len(self.cells), dtype=bool)
         tags = list(value)

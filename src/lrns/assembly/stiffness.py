@@ -1,4 +1,4 @@
-"""The linear map from a coefficient to its stiffness matrix, prepared once and applied to many coefficients."""
+"""A stiffness matrix is linear in its coefficient, so that map is prepared once and applied to many coefficients."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,13 +13,17 @@ MAX_BATCH = 32
 
 
 def products_per_cell(shape: Shape) -> int:
+    """Count the numbers that a ``StiffnessMap`` stores per cell: one per pair of nodes and quadrature point."""
     return len(shape.nodes) * (len(shape.nodes) + 1) // 2 * len(shape.rule[1])
 
 
 class StiffnessMap:
-    """A_ij = sum over cells and quadrature points of w a grad phi_i . grad phi_j, on the lower triangle (4.6).
+    """A stiffness map turns a coefficient a, given at the quadrature points, into its stiffness matrix.
 
-    It keeps no state between calls and spends its time in BLAS and SciPy, so threads can share it.
+        A_ij = sum over cells and quadrature points of w a grad phi_i . grad phi_j        (4.6)
+
+    Here w is the quadrature weight and phi_i a basis function. Only the lower triangle is computed, as values on
+    ``pattern``. The map keeps no state between calls and spends its time in BLAS and SciPy, so threads can share it.
     """
 
     def __init__(self, quadrature: Quadrature) -> None:
@@ -41,6 +45,9 @@ class StiffnessMap:
             self._products[chunk] = (pairs * quadrature.weights[chunk, :, None]).swapaxes(1, 2)
 
     def __call__(self, coefficients: FloatArray) -> FloatArray:
-        """(k, entries) from k coefficients at the quadrature points, (cells, points per cell, k)."""
+        """Assemble the stiffness matrices of k coefficients at once.
+
+        ``coefficients`` is (cells, points per cell, k), and the result is (k, entries).
+        """
         local = self._products @ coefficients
         return (self._scatter @ local.reshape(-1, local.shape[2])).T

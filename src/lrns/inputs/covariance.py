@@ -1,9 +1,11 @@
-"""Correlation functions of s = (x - y) / length, with a length per axis, and r = |s|.
+"""A correlation function says how alike the values of a random field are at two points x and y.
 
-exponential             exp(-r)
-separable-exponential   exp(-|s_1| - ... - |s_d|)
-gaussian                exp(-r^2)
-matern                  2^(1 - nu) / Gamma(nu) * z^nu * K_nu(z),   z = sqrt(2 nu) r
+With s = (x - y) / length, where each axis has its own length, and r = |s|, the functions are
+
+    exponential             exp(-r)
+    separable-exponential   exp(-|s_1| - ... - |s_d|)
+    gaussian                exp(-r^2)
+    matern                  2^(1 - nu) / Gamma(nu) * z^nu * K_nu(z),   z = sqrt(2 nu) r
 """
 
 from dataclasses import dataclass
@@ -23,12 +25,18 @@ _TABLE_STEPS = 2**17
 
 @dataclass(frozen=True)
 class Kernel:
+    """A kernel is one of this module's correlation functions C(x, y), with its parameters.
+
+    ``lengths`` holds the correlation length along each axis. Only the Matern kernel uses the smoothness ``nu``.
+    """
+
     name: str
     lengths: FloatArray  # (d,)
     nu: float = 0.5
 
     @classmethod
     def of(cls, covariance: Covariance, dimension: int) -> "Kernel":
+        """Make the kernel that a problem's ``covariance`` section describes, for a domain of this dimension."""
         lengths = np.atleast_1d(np.array(covariance.length, dtype=float))
         if len(lengths) not in (1, dimension):
             raise InputError(
@@ -39,11 +47,11 @@ class Kernel:
 
     @property
     def is_separable(self) -> bool:
-        """Whether it is the product of the same kernel on each axis."""
+        """Whether the kernel is a product of one-dimensional kernels of the same kind, one on each axis."""
         return self.name in ("separable-exponential", "gaussian")
 
     def __call__(self, x: FloatArray, y: FloatArray) -> FloatArray:
-        """(len(x), len(y)) correlations between two lists of points."""
+        """Compute the correlation of every point of x with every point of y, as a (len(x), len(y)) array."""
         distance = cdist(x / self.lengths, y / self.lengths, _METRICS.get(self.name, "euclidean"))
         if self.name != "matern":
             return np.exp(np.negative(distance, out=distance), out=distance)
@@ -54,7 +62,10 @@ class Kernel:
 
     @cached_property
     def _matern_table(self) -> tuple[float, FloatArray, FloatArray]:
-        """Values at equal steps of sqrt(r), good to 1e-8: the Bessel function is too slow for every pair of points."""
+        """Tabulate the Matern kernel, because the Bessel function is too slow to call for every pair of points.
+
+        The result is the step, and the values and slopes at equal steps of sqrt(r). They are good to 1e-8.
+        """
         scale = np.sqrt(2 * self.nu)
         step = np.sqrt((40 + 2 * self.nu) / scale) / _TABLE_STEPS
         z = scale * (step * np.arange(1, _TABLE_STEPS + 1)) ** 2

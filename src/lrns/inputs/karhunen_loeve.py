@@ -1,6 +1,9 @@
-"""The Karhunen-Loeve expansion (4.3) by Nystrom's method, on a point set whose size does not grow with the mesh.
+"""The Karhunen-Loeve expansion (4.3) writes a random field as a sum of fixed modes with uncorrelated weights.
 
-sum_j w_j C(x_i, x_j) phi(x_j) = lambda phi(x_i),      phi(x) = sum_j w_j C(x, x_j) phi(x_j) / lambda
+The modes are sqrt(lambda) phi, for the eigenpairs of the correlation function C. Nystrom's method finds them on points
+x_j with weights w_j, whose number does not grow with the mesh, and then extends them to any point x:
+
+    sum_j w_j C(x_i, x_j) phi(x_j) = lambda phi(x_i),      phi(x) = sum_j w_j C(x, x_j) phi(x_j) / lambda
 """
 
 from collections.abc import Callable
@@ -11,7 +14,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.point_sets import binned_points, grid_points
@@ -27,6 +30,8 @@ _PAIRS_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class KLBasis:
+    """A Karhunen-Loeve basis holds the leading eigenvalues of a correlation function, and its modes at N nodes."""
+
     eigenvalues: FloatArray  # (terms,) lambda_i, descending
     modes: FloatArray  # (terms, N) sqrt(lambda_i) phi_i at the nodes
 
@@ -39,9 +44,11 @@ def karhunen_loeve(
     terms: int | None = None,
     share: float | None = None,
 ) -> KLBasis:
-    """The first ``terms`` modes, or the fewest that hold ``share`` of the variance, at the ``nodes``.
+    """Compute the leading Karhunen-Loeve modes of a kernel, and evaluate them at the ``nodes``.
 
-    The domain is given by a quadrature rule. On a box the rule is not used, so the field is the same on any mesh.
+    The result has the first ``terms`` modes or, if that is None, the fewest that hold ``share`` of the variance.
+    ``points`` and ``weights`` are a quadrature rule that describes the domain. On a box the rule is not used, so the
+    field is the same on any mesh.
     """
     if terms is not None and terms > MAX_TERMS:
         raise InputError("coefficient.terms", f"the limit is {MAX_TERMS}. Use fewer, or realisations from a file.")
@@ -57,7 +64,10 @@ def karhunen_loeve(
 
 
 def is_resolved(kernel: Kernel, nodes: FloatArray, volume: float) -> bool:
-    """Whether the largest point set has a point per correlation length. If not, the eigenvalues come out too large."""
+    """Tell whether the largest point set allowed has a point per correlation length on this domain.
+
+    If it has not, the eigenvalues come out too large.
+    """
     spans = np.ptp(nodes, axis=0) / kernel.lengths
     if kernel.is_separable and _is_box(nodes, volume):
         return bool(spans.max() <= MAX_POINTS)
@@ -70,6 +80,8 @@ def _is_box(nodes: FloatArray, volume: float) -> bool:
 
 @dataclass(frozen=True)
 class _Eigenproblem:
+    """This is Nystrom's eigenproblem on one point set, made symmetric by the square roots of the weights."""
+
     kernel: Kernel
     points: FloatArray
     roots: FloatArray  # of the weights
@@ -85,6 +97,7 @@ class _Eigenproblem:
         volume: float,
         terms: int,
     ) -> "_Eigenproblem":
+        """Set the problem up on enough points of the ``rule`` for so many terms and for the correlation length."""
         wanted = max(POINTS_PER_TERM * terms, volume * float(np.prod(POINTS_PER_LENGTH / kernel.lengths)))
         points, weights = rule(kernel.lengths, int(np.clip(wanted, MIN_POINTS, MAX_POINTS)))
         return cls(kernel, points, np.sqrt(weights), (points - low) / (high - low))
@@ -93,6 +106,7 @@ class _Eigenproblem:
         return self.kernel(self.points, self.points) * self.roots * self.roots[:, None]
 
     def solve(self, terms: int, nodes: FloatArray) -> KLBasis:
+        """Find the leading ``terms`` eigenpairs, and extend their modes to the nodes."""
         size = len(self.points)
         if terms > size:
             raise InputError("coefficient.terms", f"this mesh resolves at most {size}. Use fewer, or a finer mesh.")
@@ -115,9 +129,10 @@ class _Eigenproblem:
         return KLBasis(values[:terms], np.ascontiguousarray(modes.T))
 
     def _canonical(self, vectors: FloatArray) -> FloatArray:
-        """The basis of an eigenspace that Gram-Schmidt makes of fixed bumps, whatever basis LAPACK returned.
+        """Choose a basis of an eigenspace that does not depend on the one that LAPACK returned.
 
-        The bumps sit at irrational places, so that no symmetry of the domain makes them orthogonal to a mode.
+        It is what Gram-Schmidt makes of fixed bumps, projected on the eigenspace. The bumps sit at irrational places,
+        so that no symmetry of the domain makes them orthogonal to a mode.
         """
         centres = np.outer(np.arange(1, vectors.shape[1] + 1), np.sqrt([2, 3, 5])[: self.unit.shape[1]]) % 1
         bumps = np.exp(-4 * cdist(self.unit, centres)) * self.roots[:, None]
@@ -125,13 +140,13 @@ class _Eigenproblem:
         return vectors @ (rotation * np.copysign(1, np.diag(triangle)))
 
 
-def _eigenspaces(values: FloatArray) -> FloatArray:
-    """For descending eigenvalues, the number of each one's eigenspace."""
+def _eigenspaces(values: FloatArray) -> IndexArray:
+    """Label each of the descending eigenvalues with the number of its eigenspace."""
     return np.append(0, np.cumsum(values[1:] < (1 - EQUAL) * values[:-1]))
 
 
 def _count(values: FloatArray, variance: float) -> int:
-    """How many of the descending eigenvalues add up to ``variance``."""
+    """Count how many of the descending eigenvalues it takes to add up to ``variance``."""
     terms = int(np.searchsorted(np.cumsum(values), variance * (1 - 1e-12))) + 1
     if terms > min(MAX_TERMS, len(values)):
         raise InputError(
@@ -151,7 +166,10 @@ def _terms_for(problem: Callable[[int], _Eigenproblem], variance: float) -> int:
 
 
 def _separable(kernel: Kernel, nodes: FloatArray, terms: int | None, variance: float) -> KLBasis:
-    """On a box, a separable kernel's eigenpairs are products of those on each axis, which are far better resolved."""
+    """Expand a separable kernel on a box, where its eigenpairs are products of those on each axis.
+
+    These one-dimensional problems are far better resolved than the whole one.
+    """
     factors, places = [], []
     for axis, coordinate in enumerate(nodes.T):
         line, place = np.unique(coordinate, return_inverse=True)

@@ -1,4 +1,9 @@
-"""Weighted point sets of bounded size, on which the covariance eigenproblem is solved."""
+"""These functions cover a domain with a bounded number of weighted points, for the covariance eigenproblem.
+
+Each returns the points, a row each, and their weights. ``lengths`` is the correlation length along each axis.
+"""
+
+from typing import cast
 
 import numpy as np
 
@@ -6,7 +11,10 @@ from lrns.arrays import FloatArray
 
 
 def grid_points(low: FloatArray, high: FloatArray, lengths: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
-    """The midpoint rule on a box with at most ``count`` points, equally spaced in correlation lengths."""
+    """Make the midpoint rule on the box from ``low`` to ``high``, with at most ``count`` points.
+
+    The spacing, measured in correlation lengths, is about the same along every axis.
+    """
     counts = _divisions((high - low) / lengths, count)
     axes = [a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(low))
@@ -16,7 +24,10 @@ def grid_points(low: FloatArray, high: FloatArray, lengths: FloatArray, count: i
 def binned_points(
     points: FloatArray, weights: FloatArray, lengths: FloatArray, count: int
 ) -> tuple[FloatArray, FloatArray]:
-    """A quadrature rule merged into at most ``count`` points: the centroid and weight of its part in each grid box."""
+    """Coarsen a quadrature rule on any domain to at most ``count`` points.
+
+    A grid of boxes is laid over the domain. The points in each box merge into their centroid, with their total weight.
+    """
     if len(points) <= count:
         return points, weights
     low, extent = points.min(axis=0), np.ptp(points, axis=0)
@@ -28,12 +39,12 @@ def binned_points(
         if len(occupied) <= count:
             break
         boxes *= 0.95 * count / len(occupied)
-    total = np.bincount(owner, weights)
+    total = cast(FloatArray, np.bincount(owner, weights))  # NumPy's types ignore weights
     return np.array([np.bincount(owner, weights * coordinate) / total for coordinate in points.T]).T, total
 
 
 def _divisions(extent: FloatArray, count: float) -> tuple[int, ...]:
-    """The finest division of a box into at most ``count`` near-cubes."""
+    """Find how many parts per axis give the finest division of a box into at most ``count`` near-cubes."""
     sides = extent.max() / np.geomspace(1, count, 4000)
     options = np.ceil(extent / sides[:, None] - 1e-6).clip(min=1)
     return tuple(int(n) for n in options[options.prod(axis=1) <= count][-1])

@@ -1,4 +1,7 @@
-"""The order of the unknowns and the symbolic factorisation that all draws share."""
+"""This module orders the unknowns of a sparse matrix and finds where its LDL^T factor has entries.
+
+Both depend on the sparsity pattern alone, so they are computed once and shared by all draws.
+"""
 
 from functools import cached_property
 
@@ -6,14 +9,17 @@ import numpy as np
 import pymetis
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray
+from lrns.arrays import IndexArray
 from lrns.linalg.kernels import symbolic
 from lrns.linalg.kernels.factor import Panels
 from lrns.linalg.pattern import Pattern
 
 
-def restrict_pattern(pattern: Pattern, nodes: FloatArray) -> tuple[Pattern, FloatArray]:
-    """The pattern of the rows and columns ``nodes``, in that order, and the place of its entries in the old one."""
+def restrict_pattern(pattern: Pattern, nodes: IndexArray) -> tuple[Pattern, IndexArray]:
+    """Restrict a pattern to the rows and columns ``nodes``, renumbered in that order.
+
+    The result is the new pattern, and the position of each of its entries in the old one.
+    """
     number = np.full(pattern.size, -1)
     number[nodes] = np.arange(len(nodes))
     rows, columns = number[pattern.rows], number[pattern.columns]
@@ -23,8 +29,11 @@ def restrict_pattern(pattern: Pattern, nodes: FloatArray) -> tuple[Pattern, Floa
     return Pattern(len(nodes), rows[places], columns[places]), places
 
 
-def elimination_order(pattern: Pattern, nodes: FloatArray) -> FloatArray:
-    """The nodes by nested dissection (METIS), with each subtree of the elimination tree kept together."""
+def elimination_order(pattern: Pattern, nodes: IndexArray) -> IndexArray:
+    """Reorder the nodes so that the factor of their rows and columns stays sparse.
+
+    The order is nested dissection (METIS), with each subtree of the elimination tree kept together.
+    """
     part = restrict_pattern(pattern, nodes)[0]
     graph = sp.csr_array(part.matrix((part.rows != part.columns).astype(float)), copy=True)
     graph.eliminate_zeros()
@@ -35,7 +44,11 @@ def elimination_order(pattern: Pattern, nodes: FloatArray) -> FloatArray:
 
 
 class SymbolicFactor:
-    """The factor of a pattern in the order given. Its size is known before its rows are listed."""
+    """A symbolic factor says where the LDL^T factor of any matrix on a pattern has entries.
+
+    The unknowns are eliminated in the pattern's own order. The factor's size (``entries``), its cost (``work``) and the
+    elimination tree (``parent``) are known at once. Its rows are listed only when ``panels`` is first used.
+    """
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
@@ -47,6 +60,7 @@ class SymbolicFactor:
 
     @cached_property
     def panels(self) -> Panels:
+        """The layout of the factor, as runs of adjacent columns that have the same rows below them."""
         first_column = symbolic.split_into_panels(self.parent, self._counts)
         widths, last = np.diff(first_column), first_column[1:] - 1
         heights = self._counts[last]
@@ -59,8 +73,8 @@ class SymbolicFactor:
         return Panels(first_column, first_row, first_value, rows)
 
     @cached_property
-    def places(self) -> FloatArray:
-        """Where each entry of the pattern lies in the factor."""
+    def places(self) -> IndexArray:
+        """The position of each entry of the pattern among the values of the factor."""
         first_column, first_row, first_value, rows = self.panels
         size = self.pattern.size
         panel = np.searchsorted(first_column, self.pattern.columns, side="right") - 1

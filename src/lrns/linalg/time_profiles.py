@@ -1,4 +1,4 @@
-"""Separation of a trajectory into a few products of a profile in time and a shape in space."""
+"""A trajectory is compressed here to a short sum of products of a profile in time and a shape in space."""
 
 from collections.abc import Callable
 
@@ -11,9 +11,13 @@ SKETCH = 64  # columns of the first random sketch
 
 
 def time_profile(rows: FloatArray, weigh: Callable[[FloatArray], FloatArray] | None, accuracy: float) -> FloatArray:
-    """Orthonormal columns that span the trajectory ``rows`` (steps, n) in time.
+    """Find a few orthonormal profiles in time whose combinations reproduce a trajectory.
 
-    What they miss is at most ``accuracy`` of the whole, in the norm of ``weigh``.
+    The trajectory ``rows`` is (steps, n). The profiles are the columns of the result P, and
+
+        |rows - P P^T rows| <= accuracy * |rows|,   with |X|^2 = trace(X weigh(X)^T).
+
+    ``weigh`` applies the matrix of an inner product in space to each row; None gives the Euclidean one.
     """
     span = None
     if len(rows) > 2 * SKETCH:  # the Gram matrix would cost steps^2: try a random sketch of the range first
@@ -29,7 +33,10 @@ def time_profile(rows: FloatArray, weigh: Callable[[FloatArray], FloatArray] | N
 
 
 def _sketch(rows: FloatArray, accuracy: float) -> FloatArray | None:
-    """A basis for the range of ``rows`` (Halko, Martinsson and Tropp, 2011), or None if no narrow one will do."""
+    """Find a basis for the range of ``rows`` from random combinations, or return None if no narrow one will do.
+
+    This is the range finder of Halko, Martinsson and Tropp (2011).
+    """
     generator, width = np.random.default_rng(0), SKETCH
     while 2 * width < len(rows):
         span, triangle = np.linalg.qr(rows @ generator.standard_normal((rows.shape[1], width)))

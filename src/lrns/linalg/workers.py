@@ -1,4 +1,4 @@
-"""Threads over fixed pieces of work, and progress reports."""
+"""Workers spread fixed pieces of work over threads, and report on their progress."""
 
 import os
 from collections import deque
@@ -20,19 +20,26 @@ Progress = Callable[[str, int, int | None], None]  # stage, done, total
 
 
 def available_threads() -> int:
+    """Count the CPUs that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
 class Workers:
-    """``Workers()`` does everything in the calling thread and reports nothing."""
+    """Workers are the threads of a run, together with the function that is told of its progress.
+
+    ``working`` starts them. A plain ``Workers()`` does everything in the calling thread and reports nothing.
+    """
 
     threads: int = 1
     pool: ThreadPoolExecutor | None = None
     progress: Progress | None = None
 
     def map(self, function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-        """The answers in order. Few are under way at once, so memory does not grow with the number of items."""
+        """Apply a function to each item, and yield the answers in the order of the items.
+
+        Few items are under way at once, so memory does not grow with their number.
+        """
         if self.pool is None:
             yield from map(function, items)
             return
@@ -45,6 +52,7 @@ class Workers:
             yield pending.popleft().result()
 
     def report(self, stage: str, done: int, total: int | None) -> None:
+        """Tell the progress function, if there is one, how much of a stage is done."""
         if self.progress is not None:
             self.progress(stage, done, total)
 
@@ -54,7 +62,10 @@ _controller = cache(ThreadpoolController)
 
 @contextmanager
 def working(threads: int | None = None, progress: Progress | None = None) -> Iterator[Workers]:
-    """Start the threads (by default one per CPU). BLAS is held to one, so no result depends on the thread count."""
+    """Start the threads, by default one per CPU, for the duration of a ``with`` block.
+
+    BLAS is held to one thread meanwhile, so that no result depends on the number of threads.
+    """
     if threads is None:
         threads = available_threads()
     if threads < 1:

@@ -1,6 +1,7 @@
-"""The inverses of W small dense symmetric matrices, stored as lower triangles row by row, and products with them.
+"""These kernels invert W small dense symmetric matrices at once, and multiply vectors by the inverses.
 
-A product reads the triangle once where a solve with a factor reads it twice, and that reading is what a step costs.
+Each matrix is stored as its lower triangle, row by row. A product with the inverse reads the triangle once, where a
+solve with a factor reads it twice, and that reading is what a time step costs.
 """
 
 from lrns.arrays import FloatArray
@@ -14,9 +15,11 @@ PIVOTS = 4  # whose updates are applied in one pass over the triangle
 def invert(
     shared: FloatArray, own: FloatArray, inverse: FloatArray, pivots: FloatArray, work: FloatArray, lanes: Lanes
 ) -> None:
-    """The inverse of ``shared + own`` by the sweep operator (Goodnight, 1979). ``work`` is (2, PIVOTS * n, W).
+    """Write the inverse of each lane's matrix ``shared + own`` into ``inverse``.
 
-    The matrix at any time is the stored one less u v^T. The pivots are those of LDL^T.
+    The method is the sweep operator (Goodnight, 1979). Its updates are delayed: the matrix at any time is the stored
+    one less u v^T, and ``work``, which is (2, PIVOTS * n, W), holds u and v. ``pivots`` receives the pivots, which are
+    those of LDL^T.
     """
     a, values, d = view(inverse, lanes), view(own, lanes), view(pivots, lanes)
     u, v, size = view(work[0], lanes), view(work[1], lanes), len(pivots)
@@ -49,7 +52,7 @@ def invert(
 
 @inlined
 def _corner(a: Pointer, x: Pointer, y: Pointer, first: int, stop: int) -> None:
-    """Add the product with the diagonal block of these rows."""
+    """Add to y the product of x with the matrix's diagonal block, from row ``first`` to just before ``stop``."""
     for i in range(first, stop):
         at = i * (i + 1) // 2
         total = y[i] + a[at + i] * x[i]
@@ -61,7 +64,7 @@ def _corner(a: Pointer, x: Pointer, y: Pointer, first: int, stop: int) -> None:
 
 @kernel
 def symmetric_product(triangle: FloatArray, block: FloatArray, result: FloatArray, lanes: Lanes) -> None:
-    """result = matrix @ block, four rows at a time."""
+    """Multiply each lane's vector by its symmetric matrix, four rows at a time: result = matrix @ block."""
     a, x, y, size = view(triangle, lanes), view(block, lanes), view(result, lanes), len(block)
     for i in range(size % 4):
         y[i] = 0.0

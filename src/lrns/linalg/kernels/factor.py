@@ -1,25 +1,30 @@
-"""Sparse LDL^T by panels of up to four columns, for W matrices at once, and the solves with it.
+"""These kernels factorise W sparse symmetric matrices at once, as L D L^T, and solve with the factors.
 
-A panel of w columns is stored row by row: its triangle (1/D on the diagonal), then w numbers for each row below.
-The factor is stored once, and a solve reads it straight up and then straight down.
+The factor is divided into panels: runs of up to four columns that have the same rows below them. A panel of w columns
+is stored row by row: its triangle (1/D on the diagonal), then w numbers for each row below. The factor is stored once,
+and a solve reads it straight up and then straight down.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.linalg.kernels.jit import inlined, kernel
 from lrns.linalg.kernels.lanes import Lanes, Pointer, view
 
 
 class Panels(NamedTuple):
-    """The structure of a factor. Each array but ``rows`` has an entry per panel and one for the end."""
+    """The panels of a factor say where its entries lie, and hold none of their values.
 
-    first_column: FloatArray
-    first_row: FloatArray  # into ``rows``
-    first_value: FloatArray
-    rows: FloatArray
+    ``rows`` lists the rows below each panel, one panel after another. The other arrays say where each panel starts
+    among the columns, in ``rows`` and among the values, and have one more entry for the end.
+    """
+
+    first_column: IndexArray
+    first_row: IndexArray  # into ``rows``
+    first_value: IndexArray
+    rows: IndexArray
 
 
 @inlined
@@ -49,7 +54,7 @@ def _subtract(
 
 @inlined
 def _finish_panel(f: Pointer, at: int, width: int, height: int, d: Pointer, j: int) -> None:
-    """Dense LDL^T of a panel that has had all its updates."""
+    """Factorise a panel that has had all its updates, by dense LDL^T."""
     here = at
     for r in range(width + height):
         known = min(r, width)
@@ -70,14 +75,17 @@ def _finish_panel(f: Pointer, at: int, width: int, height: int, d: Pointer, j: i
 @kernel
 def factorise(
     panels: Panels,
-    places: FloatArray,
+    places: IndexArray,
     shared: FloatArray,
     own: FloatArray,
     factor: FloatArray,
     pivots: FloatArray,
     lanes: Lanes,
 ) -> None:
-    """Left-looking LDL^T of ``shared + own``, whose entries belong at ``places`` of the factor. No pivoting."""
+    """Factorise each lane's matrix ``shared + own`` as L D L^T, into ``factor``, with D also in ``pivots``.
+
+    Entry k of the matrix belongs at ``places[k]`` of the factor. The method is left-looking, with no pivoting.
+    """
     f, d, rows = view(factor, lanes), view(pivots, lanes), view(panels.rows, lanes)
     first_column, first_row, first_value = panels.first_column, panels.first_row, panels.first_value
     count = len(first_column) - 1
@@ -129,6 +137,7 @@ def factorise(
 
 @inlined
 def _forward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: int, x: Pointer, j: int) -> None:
+    """Apply one panel's part of the solve with L D. Its values start ``at``, and its first column is j."""
     v0 = v1 = v2 = v3 = x[j]
     x[j] = v0 * f[at]
     if width > 1:
@@ -156,7 +165,7 @@ def _forward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: in
 
 @inlined
 def _backward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: int, x: Pointer, j: int) -> None:
-    """``at`` is the end of the panel's values."""
+    """Apply one panel's part of the solve with L^T. Its values end ``at``, and its first column is j."""
     v0 = v1 = v2 = v3 = x[j]
     if width > 1:
         v1 = x[j + 1]
@@ -192,7 +201,10 @@ def _backward(width: int, f: Pointer, at: int, rows: Pointer, begin: int, end: i
 
 @kernel
 def substitute(panels: Panels, factor: FloatArray, block: FloatArray, lanes: Lanes) -> None:
-    """Overwrite ``block`` (n, W) with (L D L^T)^-1 block. A factor with one axis is shared by all lanes."""
+    """Solve with a factor in place: overwrite ``block``, which is (n, W), with (L D L^T)^-1 block.
+
+    A factor with one axis is shared by all lanes.
+    """
     f, x, rows = view(factor, lanes), view(block, lanes), view(panels.rows, lanes)
     column, row, value = (
         view(panels.first_column, lanes),

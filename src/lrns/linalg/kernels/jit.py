@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""These decorators compile the kernels with numba, and cache the machine code."""
 
 import hashlib
 from collections.abc import Callable
@@ -12,7 +12,10 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__fi
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, without the GIL. The code is cached on disk if any place for it can be written."""
+    """Compile a function on first use, so that it runs without Python's global interpreter lock (GIL).
+
+    The code is cached on disk if any place for it can be written.
+    """
     function.__qualname__ += f"_{_DIGEST[:10]}"
     try:
         return njit(function, nogil=True, cache=True, error_model="numpy")
@@ -21,6 +24,6 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel, copied into each caller so that constant arguments fold away."""
+    """Compile a piece of a kernel that is copied into each caller, so that constant arguments fold away."""
     unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return njit(function, forceinline=True, error_model="numpy", **unwrapped)

@@ -1,7 +1,8 @@
-"""A numba type for a row of W doubles held in vector registers, and pointers to such rows.
+"""This module lets a numba kernel compute with W doubles as if they were one number, held in vector registers.
 
-A block of W draws is an array whose last axis has length W. Kernels take ``lanes``, a tuple of length W, so that W is
-part of their type. LLVM splits the vectors to fit the CPU at hand, so no instruction set is required.
+It defines a numba type for such a row of W lanes, and pointers to such rows. A block of W draws is an array whose last
+axis has length W. Kernels take ``lanes``, a tuple of length W, so that W is part of their type. LLVM splits the vectors
+to fit the CPU at hand, so no instruction set is required.
 """
 
 import operator
@@ -24,11 +25,12 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic  # callers leave out the f
 
 
 def lanes_of(block: FloatArray) -> Lanes:
+    """Make the ``lanes`` argument that tells a kernel the width W of this block."""
     return (0,) * block.shape[-1]
 
 
 def aligned(*shape: int) -> FloatArray:
-    """An uninitialised array that starts on a cache line."""
+    """Allocate an uninitialised array of doubles that starts on a cache line."""
     size = prod(shape)
     room = np.empty(size + CACHE_LINE)
     first = -addressof(c_char.from_buffer(room.data)) // 8 % CACHE_LINE
@@ -36,6 +38,8 @@ def aligned(*shape: int) -> FloatArray:
 
 
 class _Row(types.Type):
+    """This is numba's type for a row of ``width`` doubles."""
+
     def __init__(self, width: int) -> None:
         self.width = width
         self.vector = ir.VectorType(ir.DoubleType(), width)
@@ -43,6 +47,8 @@ class _Row(types.Type):
 
 
 class _Rows(types.Type):
+    """This is numba's type for a pointer to consecutive rows."""
+
     def __init__(self, width: int) -> None:
         self.row = _Row(width)
         super().__init__(f"Rows{width}")
@@ -50,19 +56,23 @@ class _Rows(types.Type):
 
 @register_model(_Row)
 class _RowModel(models.PrimitiveModel):
+    """A row is represented in LLVM as a vector."""
+
     def __init__(self, manager: Any, kind: _Row) -> None:
         super().__init__(manager, kind, kind.vector)
 
 
 @register_model(_Rows)
 class _RowsModel(models.PrimitiveModel):
+    """A pointer to rows is represented in LLVM as a pointer to vectors."""
+
     def __init__(self, manager: Any, kind: _Rows) -> None:
         super().__init__(manager, kind, kind.row.vector.as_pointer())
 
 
 @intrinsic
 def view(_: Any, array: Any, lanes: Any) -> Any:
-    """A raw pointer into a C-ordered array: to its numbers if it has one axis, else to its rows of W lanes.
+    """Make a raw pointer into a C-ordered array: to its numbers if it has one axis, else to its rows of W lanes.
 
     One kernel thus serves values shared by all draws and values of each draw. The array must outlive the pointer.
     """
@@ -79,7 +89,7 @@ def view(_: Any, array: Any, lanes: Any) -> Any:
 
 @intrinsic
 def rows_at(_: Any, numbers: Any, index: Any, lanes: Any) -> Any:
-    """The rows of W lanes that start at any place of a pointer to numbers."""
+    """Turn a pointer to numbers into a pointer to rows of W lanes, the first of which starts at ``index``."""
     kind = _Rows(len(lanes))
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -98,7 +108,7 @@ def _as_row(context: Any, builder: Any, value: Any, kind: Any, row: _Row) -> Any
 
 @intrinsic
 def fill(_: Any, number: Any, lanes: Any) -> Any:
-    """The row with this number in every lane."""
+    """Make the row that has this number in every lane."""
     row = _Row(len(lanes))
     return row(number, lanes), lambda context, builder, _, values: _as_row(context, builder, values[0], number, row)
 
@@ -138,7 +148,10 @@ def _set_row(rows: Any, index: Any, value: Any) -> Any:
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
-    """Lane-wise arithmetic between rows, or a row and a number. Products may fuse with sums; nothing is reordered."""
+    """Define an arithmetic operator lane by lane, between two rows or between a row and a number.
+
+    Products may fuse with sums, but nothing is reordered.
+    """
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

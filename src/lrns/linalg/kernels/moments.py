@@ -1,6 +1,13 @@
-"""Updates of running moments (Chan, Golub and LeVeque, 1983)."""
+"""These kernels add draws to a running mean and spread (Chan, Golub and LeVeque, 1983).
 
-from lrns.arrays import FloatArray
+The spread is the sum of the squared deviations from the mean. If the mean of ``new`` draws exceeds that of ``old``
+draws by ``jump``, then joining them gives
+
+    mean   += jump * new / (old + new)
+    spread += spread of the new draws + jump^2 * old * new / (old + new)
+"""
+
+from lrns.arrays import FloatArray, IndexArray
 from lrns.linalg.kernels.jit import inlined, kernel
 from lrns.linalg.kernels.lanes import Lanes
 
@@ -24,15 +31,20 @@ def _absorb(values: FloatArray, new: int, old: int, mean: FloatArray, spread: Fl
 @kernel
 def absorb(
     values: FloatArray,
-    rows: FloatArray,
-    groups: FloatArray,
+    rows: IndexArray,
+    groups: IndexArray,
     old: int,
     mean: FloatArray,
     spread: FloatArray,
     sums: FloatArray,
     lanes: Lanes,
 ) -> None:
-    """Add a draw per entry of ``groups`` to the moments of ``old`` draws; values[s] (n, W) goes to row rows[s] >= 0."""
+    """Add a block of draws to the ``mean`` and ``spread`` of ``old`` earlier draws, in place.
+
+    ``groups`` has an entry for each new draw; lanes beyond those are ignored. ``values[s]`` is (n, W), and goes to row
+    ``rows[s]`` of the moments unless that is negative. If ``sums`` is not empty, each draw is also added to the sum of
+    its group.
+    """
     for s in range(len(values)):
         row = rows[s]
         if row < 0:
@@ -51,7 +63,7 @@ def absorb(
 
 @kernel
 def merge_products(spread: FloatArray, other: FloatArray, jump: FloatArray, weight: float) -> None:
-    """spread[t] += other[t] + weight * outer(jump[t], jump[t])."""
+    """Join two spreads that are matrices: spread[t] += other[t] + weight * outer(jump[t], jump[t])."""
     for t in range(len(jump)):
         for i in range(jump.shape[1]):
             scale = weight * jump[t, i]
@@ -61,7 +73,7 @@ def merge_products(spread: FloatArray, other: FloatArray, jump: FloatArray, weig
 
 @kernel
 def gather(values: FloatArray, table: FloatArray, first: int, count: int, lanes: Lanes) -> None:
-    """table[s, first + lane, :] = values[s, :, lane] for the first ``count`` lanes."""
+    """Copy the first ``count`` lanes of each block into a table: table[s, first + lane] = values[s, :, lane]."""
     for s in range(len(values)):
         source = values[s].reshape(-1, len(lanes))
         for lane in range(count):

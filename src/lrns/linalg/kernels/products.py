@@ -1,11 +1,14 @@
-"""Sparse and dense matrices times a block of W vectors."""
+"""These kernels multiply sparse and dense matrices with a block of vectors, and combine such blocks.
+
+A block is an (n, W) array that holds the vectors of W draws. Each of its columns is called a lane.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.linalg.kernels.jit import kernel
 from lrns.linalg.kernels.lanes import Lanes, aligned, fill, lanes_of, rows_at, view
 
@@ -14,31 +17,37 @@ WIDE = 16  # columns of a wide product held in registers at once
 
 
 class Compressed(NamedTuple):
-    """A CSR matrix. ``values`` is (entries,) if all lanes share it, else (entries, W)."""
+    """This is a sparse matrix in compressed sparse row (CSR) form, as plain arrays that a kernel can read.
 
-    starts: FloatArray
-    columns: FloatArray
+    ``values`` is (entries,) if all lanes share one matrix, and (entries, W) if each lane has its own.
+    """
+
+    starts: IndexArray
+    columns: IndexArray
     values: FloatArray
 
     @classmethod
     def of(cls, matrix: SparseMatrix) -> "Compressed":
+        """Convert a SciPy sparse matrix, which all lanes will share."""
         rows = sp.csr_array(matrix)
         return cls(rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(float))
 
     def times(self, block: FloatArray) -> FloatArray:
+        """Return the product of the matrix and a block, as a new block."""
         product = aligned(len(self.starts) - 1, block.shape[1])
         sparse_product(self, block, 1.0, product, 0.0, product, lanes_of(block))
         return product
 
 
 class Strips(NamedTuple):
-    """A dense matrix stored in strips of rows, in the order in which a product reads it."""
+    """This is a dense matrix stored in strips of ``STRIP`` rows, in the order in which a product reads it."""
 
     rows: int
     values: FloatArray  # (strips, columns, STRIP), flat
 
     @classmethod
     def of(cls, matrix: FloatArray) -> "Strips":
+        """Rearrange a dense matrix into strips, and pad the last one with zeros."""
         rows, columns = matrix.shape
         values = np.zeros((-(-rows // STRIP), columns, STRIP))
         for r in range(STRIP):
@@ -47,6 +56,7 @@ class Strips(NamedTuple):
         return cls(rows, values.ravel())
 
     def times(self, block: FloatArray) -> FloatArray:
+        """Return the product of the matrix and a block, as a new block."""
         product = aligned(self.rows + STRIP, block.shape[1])
         dense_product(self, block, product, lanes_of(block))
         return product[: self.rows]
@@ -62,7 +72,10 @@ def sparse_product(
     result: FloatArray,
     lanes: Lanes,
 ) -> None:
-    """result = scale * matrix @ block + weight * addend. The addend may be the result, and is not read at weight 0."""
+    """Multiply a block by a sparse matrix and add another: result = scale * matrix @ block + weight * addend.
+
+    The addend may be the same array as the result. It is not read if the weight is 0.
+    """
     starts, columns, a = view(matrix.starts, lanes), view(matrix.columns, lanes), view(matrix.values, lanes)
     x, b, y = view(block, lanes), view(addend, lanes), view(result, lanes)
     for row in range(len(matrix.starts) - 1):
@@ -78,7 +91,10 @@ def sparse_product(
 
 
 def times_wide(matrix: SparseMatrix, dense: FloatArray) -> FloatArray:
-    """matrix @ dense for any number of columns, about three times as fast as SciPy's for many."""
+    """Multiply a sparse matrix with a dense one that has any number of columns.
+
+    With many columns this is about three times as fast as SciPy's product.
+    """
     if dense.shape[1] < WIDE:
         return matrix @ dense
     product = np.empty((matrix.shape[0], dense.shape[1]))
@@ -100,7 +116,7 @@ def _wide_product(matrix: Compressed, dense: FloatArray, width: int, result: Flo
 
 @kernel
 def dense_product(matrix: Strips, block: FloatArray, result: FloatArray, lanes: Lanes) -> None:
-    """result = matrix @ block. The result needs room for a whole last strip."""
+    """Multiply a block by a dense matrix: result = matrix @ block. The result needs room for a whole last strip."""
     a, x, y = view(matrix.values, lanes), view(block, lanes), view(result, lanes)
     at = 0
     for row in range(0, matrix.rows, STRIP):
@@ -121,7 +137,7 @@ def dense_product(matrix: Strips, block: FloatArray, result: FloatArray, lanes: 
 def gauss_seidel(
     matrix: Compressed, diagonal: FloatArray, load: FloatArray, block: FloatArray, backward: bool, lanes: Lanes
 ) -> None:
-    """One sweep over the rows of matrix @ block = load, in place."""
+    """Improve the solution ``block`` of matrix @ block = load in place, by one Gauss-Seidel sweep over the rows."""
     starts, columns, a = view(matrix.starts, lanes), view(matrix.columns, lanes), view(matrix.values, lanes)
     b, x = view(load, lanes), view(block, lanes)
     size = len(diagonal)
@@ -135,7 +151,7 @@ def gauss_seidel(
 
 @kernel
 def lane_dots(left: FloatArray, right: FloatArray, result: FloatArray, lanes: Lanes) -> None:
-    """result (1, W) = the inner product of the blocks, lane by lane."""
+    """Write the inner product of two blocks, lane by lane, into ``result``, which is (1, W)."""
     x, y = view(left, lanes), view(right, lanes)
     total = fill(0.0, lanes)
     for row in range(len(left)):
@@ -145,7 +161,10 @@ def lane_dots(left: FloatArray, right: FloatArray, result: FloatArray, lanes: La
 
 @kernel
 def lane_update(base: FloatArray, scales: FloatArray, step: FloatArray, result: FloatArray, lanes: Lanes) -> None:
-    """result = base + scales (1, W) * step."""
+    """Add a multiple of one block to another, with a factor per lane: result = base + scales * step.
+
+    ``scales`` is (1, W).
+    """
     x, y, z = view(base, lanes), view(step, lanes), view(result, lanes)
     scale = view(scales, lanes)[0]
     for row in range(len(base)):
@@ -154,6 +173,6 @@ def lane_update(base: FloatArray, scales: FloatArray, step: FloatArray, result: 
 
 @kernel
 def sparse_products(matrix: Compressed, blocks: FloatArray, results: FloatArray, lanes: Lanes) -> None:
-    """results[s] = matrix @ blocks[s]."""
+    """Multiply each of a stack of blocks by one sparse matrix: results[s] = matrix @ blocks[s]."""
     for s in range(len(blocks)):
         sparse_product(matrix, blocks[s], 1.0, results[s], 0.0, results[s], lanes)

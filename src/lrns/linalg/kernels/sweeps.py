@@ -1,4 +1,9 @@
-"""Runs of time steps fused with a solver, so that the GIL stays released. ``Inverse.sweep`` is the plain form."""
+"""These kernels take a run of time steps together with their linear solves, without returning to Python.
+
+The global interpreter lock thus stays released. ``Inverse.sweep`` in ``lrns.solvers`` is the plain form of the same
+loop. Each sweep advances ``state``, a block (n, W) of W draws, in place, and records it after step s in ``states[s]``.
+K is the step matrix of the mean coefficient, and K_m is what draw m adds to it.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +16,12 @@ from lrns.linalg.kernels.products import Compressed, Strips, dense_product, spar
 
 
 class Steps(NamedTuple):
-    """Step s solves (K + K_m) w = inertia @ x + shared[s] + own[s], then x = x + (w - x) / theta[s]."""
+    """These are the data of a run of time steps of the theta scheme. Step s takes the state x forward by
+
+        (K + K_m) w = inertia @ x + shared[s] + own[s],   x = x + (w - x) / theta[s].
+
+    ``shared`` is the load that all draws have in common, and ``own`` is the rest of each draw's load.
+    """
 
     inertia: Compressed
     theta: FloatArray  # (steps,)
@@ -20,7 +30,12 @@ class Steps(NamedTuple):
 
 
 class Series(NamedTuple):
-    """The sum over r <= order of (-K^-1 P K_m)^r K^-1, (3.14), where P = Q Q^T or, with ``complement``, I - Q Q^T."""
+    """A truncated Neumann series approximates the inverse of K + K_m with the factor of K alone.
+
+        sum over r <= order of (-K^-1 P K_m)^r K^-1        (3.14)
+
+    P is the projection that compresses K_m. It is Q Q^T or, with ``complement``, I - Q Q^T.
+    """
 
     panels: Panels
     factor: FloatArray  # of K
@@ -59,6 +74,7 @@ def sweep_direct(
     states: FloatArray,
     lanes: Lanes,
 ) -> None:
+    """Take the steps, and solve each with the sparse factor of every draw's matrix K + K_m."""
     for s in range(len(states)):
         _load(steps, s, state, work, lanes)
         substitute(panels, factor, work, lanes)
@@ -69,6 +85,7 @@ def sweep_direct(
 def sweep_dense(
     steps: Steps, inverse: FloatArray, state: FloatArray, work: FloatArray, states: FloatArray, lanes: Lanes
 ) -> None:
+    """Take the steps, and solve each by a product with the dense inverse of every draw's matrix K + K_m."""
     for s in range(len(states)):
         _load(steps, s, state, work, lanes)
         symmetric_product(inverse, work, states[s], lanes)
@@ -87,7 +104,10 @@ def _project(series: Series, block: FloatArray, lanes: Lanes) -> None:
 
 @kernel
 def next_term(series: Series, term: FloatArray, result: FloatArray, transpose: bool, lanes: Lanes) -> None:
-    """result = -K^-1 P K_m term, or for the transposed series -K^-1 K_m P term. The term is overwritten."""
+    """Compute the next term of the series from the present one, which is overwritten.
+
+    The result is -K^-1 P K_m term, or for the transposed series -K^-1 K_m P term.
+    """
     truncated = series.q_transposed.rows > 0 or not series.complement
     if truncated and transpose:
         _project(series, term, lanes)
@@ -99,7 +119,7 @@ def next_term(series: Series, term: FloatArray, result: FloatArray, transpose: b
 
 @kernel
 def apply_series(series: Series, block: FloatArray, transpose: bool, lanes: Lanes) -> None:
-    """Overwrite the block with the series, or its transpose, applied to it."""
+    """Apply the series, or its transpose, to a block in place."""
     size = len(block)
     substitute(series.panels, series.factor, block, lanes)
     total, first = view(block, lanes), view(series.work[0], lanes)
@@ -117,6 +137,7 @@ def apply_series(series: Series, block: FloatArray, transpose: bool, lanes: Lane
 def sweep_series(
     steps: Steps, series: Series, transpose: bool, state: FloatArray, work: FloatArray, states: FloatArray, lanes: Lanes
 ) -> None:
+    """Take the steps, and solve each approximately by the Neumann series or its transpose."""
     for s in range(len(states)):
         _load(steps, s, state, work, lanes)
         apply_series(series, work, transpose, lanes)

@@ -1,19 +1,23 @@
-"""The structure of a sparse LDL^T factor, from the elimination tree (Davis, Direct Methods for Sparse Linear Systems).
+"""These kernels find where the LDL^T factor of a sparse matrix has entries, from its elimination tree.
 
-Each function takes the rows of a lower triangle as CSR ``starts`` and ``columns``.
+In that tree, a column's parent is the row of its first entry below the factor's diagonal (Davis, Direct Methods for
+Sparse Linear Systems). ``starts`` and ``columns`` give the matrix's lower triangle in compressed sparse row form.
 """
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import IndexArray
 from lrns.linalg.kernels.jit import kernel
 
 PANEL = 4  # most columns in a panel: their multipliers must fit in the vector registers
 
 
 @kernel
-def eliminate(starts: FloatArray, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each column's parent in the elimination tree (-1 at a root) and its number of entries below the diagonal."""
+def eliminate(starts: IndexArray, columns: IndexArray) -> tuple[IndexArray, IndexArray]:
+    """Build the elimination tree, and count the entries of the factor.
+
+    The results are each column's parent (-1 at a root), and its number of entries below the diagonal.
+    """
     size = len(starts) - 1
     parent = np.full(size, -1, np.int64)
     seen = np.full(size, -1, np.int64)
@@ -32,8 +36,8 @@ def eliminate(starts: FloatArray, columns: FloatArray) -> tuple[FloatArray, Floa
 
 
 @kernel
-def postorder(parent: FloatArray) -> FloatArray:
-    """The place of each column in an order that keeps every subtree together."""
+def postorder(parent: IndexArray) -> IndexArray:
+    """Find the position of each column in an order that keeps every subtree of the elimination tree together."""
     size = len(parent)
     subtree = np.full(size, 1, np.int64)
     for column in range(size):
@@ -49,8 +53,11 @@ def postorder(parent: FloatArray) -> FloatArray:
 
 
 @kernel
-def split_into_panels(parent: FloatArray, counts: FloatArray) -> FloatArray:
-    """The first column of each panel, then the size. A panel is a run of columns with the same rows below it."""
+def split_into_panels(parent: IndexArray, counts: IndexArray) -> IndexArray:
+    """Group the factor's columns into panels, which are runs of columns with the same rows below them.
+
+    The result lists the first column of each panel, and then the number of columns.
+    """
     size = len(parent)
     firsts = np.zeros(size + 1, np.int64)
     panels = 0
@@ -65,9 +72,12 @@ def split_into_panels(parent: FloatArray, counts: FloatArray) -> FloatArray:
 
 @kernel
 def list_rows(
-    starts: FloatArray, columns: FloatArray, parent: FloatArray, cursor: FloatArray, rows: FloatArray
+    starts: IndexArray, columns: IndexArray, parent: IndexArray, cursor: IndexArray, rows: IndexArray
 ) -> None:
-    """Write the rows of each column with ``cursor[column] >= 0`` into ``rows``, from that place on."""
+    """List the rows in which chosen columns of the factor have entries below the diagonal.
+
+    A column is chosen if ``cursor[column] >= 0``. Its rows are written into ``rows`` from that position on.
+    """
     seen = np.full(len(parent), -1, np.int64)
     for row in range(len(parent)):
         seen[row] = row
