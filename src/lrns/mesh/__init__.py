@@ -1,4 +1,8 @@
-"""Meshes with their tags, and the nodes and quadrature on them."""
+"""Where the problem lives: meshes with their regions and boundaries, and the nodes and quadrature on them.
+
+A `Geometry` comes from a file (`read_mesh`), a box (`box_mesh`) or scikit-fem (`from_skfem`). `nodes` places the
+finite element nodes on it, `quadrature` integrates over it, and `probing` evaluates a field at a point.
+"""
 
 from lrns.mesh.description import describe
 from lrns.mesh.geometry import Geometry

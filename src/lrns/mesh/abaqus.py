@@ -12,7 +12,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import IndexArray
 from lrns.errors import InputError
 from lrns.mesh.contents import Contents, Group, decoded
 from lrns.mesh.shapes import SHAPES
@@ -76,13 +76,13 @@ def _element_type(name: str) -> tuple[str, int]:
     raise InputError("", f"its {name} elements are not supported. Use plane or solid ones, such as DC2D4 or DC3D4.")
 
 
-def _finder(defined: FloatArray, what: str) -> Callable[[FloatArray | list[int]], FloatArray]:
+def _finder(defined: IndexArray, what: str) -> Callable[[IndexArray | list[int]], IndexArray]:
     """A function from labels to their places among those defined."""
     known, order = np.unique(defined, return_index=True)
     if len(known) < len(defined):
         raise InputError("", f"some {what} numbers are used twice, as by several parts. Export one merged part.")
 
-    def find(labels: FloatArray | list[int]) -> FloatArray:
+    def find(labels: IndexArray | list[int]) -> IndexArray:
         if len(missing := np.setdiff1d(labels, known)):
             raise InputError("", DAMAGED.format(f"{what} {missing[0]} is used but not defined"))
         return order[np.searchsorted(known, labels)]
@@ -96,7 +96,7 @@ class _Deck:
 
     node_labels: list[int] = field(default_factory=list)
     coordinates: list[list[float]] = field(default_factory=list)
-    blocks: list[tuple[str, FloatArray]] = field(default_factory=list)  # each row: the element's label, then its nodes
+    blocks: list[tuple[str, IndexArray]] = field(default_factory=list)  # each row: the element's label, then its nodes
     sets: dict[tuple[str, str], tuple[str, list[int]]] = field(default_factory=dict)
     surfaces: list[tuple[str, list[int], list[int]]] = field(default_factory=list)  # name, elements, their sides
     of_part: set[tuple[str, str]] = field(default_factory=set)  # the sets that were complete before the assembly
@@ -177,7 +177,7 @@ class _Deck:
             blocks.append(meshio.CellBlock(cell_type, nodes))
         starts = np.cumsum([0, *map(len, blocks)])
 
-        def located(labels: list[int]) -> Iterator[tuple[int, FloatArray, FloatArray]]:
+        def located(labels: list[int]) -> Iterator[tuple[int, IndexArray, IndexArray]]:
             """Each block that holds some of the elements, which of them, and their rows in it."""
             places = find_elements(labels)
             owners = np.searchsorted(starts, places, side="right") - 1
@@ -191,7 +191,7 @@ class _Deck:
             else:
                 groups.append(Group(name, elements={index: rows for index, _, rows in located(labels)}))
         for name, labels, sides in self.surfaces:
-            elements = {}
+            elements: dict[int, IndexArray] = {}
             for index, chosen, rows in located(labels):
                 shape = SHAPES[blocks[index].type]
                 corners = blocks[index].data[rows[:, None], shape.facet_corners[np.array(sides)[chosen]]]

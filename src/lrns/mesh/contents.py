@@ -1,11 +1,14 @@
-"""What a mesh file holds, and its checked conversion into a geometry. Errors carry no key; the reader adds it."""
+"""What a mesh file holds, in a form common to all readers, and its checked conversion into a geometry.
+
+The errors raised here name no key or file, since `read_mesh` adds both.
+"""
 
 from dataclasses import dataclass, field, replace
 
 import meshio
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part, format_point, set_keys
 from lrns.mesh.shapes import SHAPES
@@ -15,16 +18,18 @@ FLAT = 1e-10  # a coordinate below this share of the mesh's size is zero
 
 @dataclass(frozen=True)
 class Group:
-    """A tag on elements of any dimension, or a node set."""
+    """A named or numbered set in a mesh file: of elements of any dimension, or of nodes."""
 
     name: str | None = None
     number: int | None = None
-    elements: dict[int, FloatArray] = field(default_factory=dict)  # block -> its rows
-    nodes: FloatArray | None = None
+    elements: dict[int, IndexArray] = field(default_factory=dict)  # block -> its rows
+    nodes: IndexArray | None = None
 
 
 @dataclass(frozen=True)
 class Contents:
+    """The nodes of a mesh file, its elements of every dimension in blocks of one type each, and its groups."""
+
     points: FloatArray
     blocks: list[meshio.CellBlock]
     groups: list[Group]
@@ -55,13 +60,15 @@ def to_geometry(contents: Contents) -> Geometry:
     _, first, inverse = np.unique(set_keys(listed), return_index=True, return_inverse=True)
     kept = np.sort(first)
     ends = np.cumsum([len(blocks[index]) for index in own])
-    places = dict(zip(own, np.split(np.searchsorted(kept, first)[inverse], ends[:-1]), strict=True))
+    places: dict[int, IndexArray] = dict(
+        zip(own, np.split(np.searchsorted(kept, first)[inverse], ends[:-1]), strict=True)
+    )
     geometry = Geometry(_flatten(points, listed, dimension), cell_type, listed[kept])
     places |= _attach(geometry, {index: block for index, block in blocks.items() if index not in own})
 
     regions, boundaries = [], []
     for group in contents.groups:
-        members: dict[str, list[FloatArray]] = {}
+        members: dict[str, list[IndexArray]] = {}
         for index, rows in group.elements.items():
             if len(rows):
                 kind = _kind(SHAPES[blocks[index].type].dimension, dimension)
@@ -104,7 +111,7 @@ def _cell_type(blocks: list[meshio.CellBlock]) -> str:
     return next(iter(counts))
 
 
-def _flatten(points: FloatArray, cells: FloatArray, dimension: int) -> FloatArray:
+def _flatten(points: FloatArray, cells: IndexArray, dimension: int) -> FloatArray:
     """Drop the coordinates beyond the cells' dimension, which must be zero."""
     used = points[np.unique(cells)]
     if points.shape[1] < dimension:
@@ -120,7 +127,7 @@ def _flatten(points: FloatArray, cells: FloatArray, dimension: int) -> FloatArra
     raise InputError("", f"it is a {kind} that does not lie in {home}. Move it there.")
 
 
-def _attach(geometry: Geometry, blocks: dict[int, meshio.CellBlock]) -> dict[int, FloatArray]:
+def _attach(geometry: Geometry, blocks: dict[int, meshio.CellBlock]) -> dict[int, IndexArray]:
     """For each block of a lower dimension, its elements as facet numbers, pairs of nodes or nodes."""
     places = {}
     used = np.isin(np.arange(len(geometry.points)), geometry.cells)
@@ -149,7 +156,7 @@ def _attach(geometry: Geometry, blocks: dict[int, meshio.CellBlock]) -> dict[int
     return places
 
 
-def _spanned(geometry: Geometry, nodes: FloatArray) -> FloatArray:
+def _spanned(geometry: Geometry, nodes: IndexArray) -> IndexArray:
     """The facets that a node set stands for: the outer ones within it, and inner ones that reach its other nodes."""
     within = geometry.facets_within(nodes)
     is_outer = np.isin(within, geometry.outer)

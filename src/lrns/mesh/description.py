@@ -10,7 +10,30 @@ _MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 def describe(geometry: Geometry) -> str:
-    """What ``lrns inspect`` prints. Sizes are those of the cells as given, curved or straight."""
+    """Describe a mesh in the words that ``lrns inspect`` prints.
+
+    Args:
+        geometry: The mesh.
+
+    Returns:
+        Lines of text with the mesh's size and extent, and the size of each region and boundary. Lengths, areas and
+        volumes are those of the cells as given, curved or straight.
+
+    Raises:
+        InputError: If cells are flat, folded or overlap.
+
+    Example:
+        >>> from lrns.mesh import box_mesh
+        >>> print(describe(box_mesh([(0, 2)], [4])))
+        1D mesh of 4 line cells and 5 nodes
+        Extent: x 0 to 2
+        Regions:
+          all    4 cells, length 2
+        Boundaries:
+          all    2 facets
+          left   1 facets
+          right  1 facets
+    """
     nodes = number_nodes(geometry, geometry.shape.order)
     sizes = Quadrature(nodes.shape, nodes.points, nodes.cells).weights.sum(axis=1)
     unused = len(geometry.points) - len(nodes.origin)

@@ -1,4 +1,4 @@
-"""A mesh of one cell type with its tagged parts, numbered as its source numbers it."""
+"""A mesh of one cell type with its named regions and boundaries, numbered as its source numbers it."""
 
 import difflib
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.mesh.shapes import SHAPES, Shape
 
@@ -15,23 +15,28 @@ Tags = str | int | Sequence[str | int]
 LISTED_TAGS = 40
 
 
-def _nothing() -> FloatArray:
+def _nothing() -> IndexArray:
     return np.zeros(0, dtype=int)
 
 
 @dataclass(frozen=True)
 class Part:
-    """A tagged set. A region has cells; a boundary has facets, or edges (in 3D) or nodes that need not form any."""
+    """A region or a boundary of a mesh, known by a name, a number or both.
+
+    A region has only cells. A boundary has facets (the sides of cells), or edges (in 3D) or nodes that need not
+    form any facet.
+    """
 
     name: str | None = None
     number: int | None = None
-    cells: FloatArray = field(default_factory=_nothing)
-    facets: FloatArray = field(default_factory=_nothing)
-    edges: FloatArray = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
-    nodes: FloatArray = field(default_factory=_nothing)
+    cells: IndexArray = field(default_factory=_nothing)
+    facets: IndexArray = field(default_factory=_nothing)
+    edges: IndexArray = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
+    nodes: IndexArray = field(default_factory=_nothing)
 
     @property
     def label(self) -> str:
+        """The text by which messages and ``lrns inspect`` refer to this part, such as ``steel (7)``."""
         if self.name is None:
             return str(self.number)
         return self.name if self.number is None else f"{self.name} ({self.number})"
@@ -39,17 +44,35 @@ class Part:
 
 @dataclass(frozen=True)
 class Geometry:
-    """Facet f is side ``f % sides`` of cell ``f // sides``; a facet that two cells share goes by its lower number."""
+    """A mesh of one cell type, with its regions and boundaries.
 
-    points: FloatArray  # (nodes, d), with the nodes that no cell uses
-    cell_type: str  # meshio's name
-    cells: FloatArray  # (cells, nodes per cell), in meshio's order
+    A facet is a side of a cell: a point in 1D, an edge in 2D and a face in 3D. Facet f is side ``f % sides`` of cell
+    ``f // sides``. A facet that two cells share has two such numbers, and goes by the lower one.
+
+    Args:
+        points: The coordinates of the nodes, (nodes, dimension). Some nodes may be in no cell.
+        cell_type: meshio's name of the cells, such as ``triangle`` or ``tetra10``.
+        cells: The nodes of each cell, (cells, nodes per cell), in meshio's order.
+        regions: The tagged sets of cells.
+        boundaries: The tagged sets of facets, edges or nodes. Of a name or number used twice, the first counts.
+        key: The place in the problem that an error about the cells names.
+
+    Example:
+        >>> square = Geometry(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), "quad", np.array([[0, 1, 2, 3]]))
+        >>> square.corners_of(square.outer).tolist()
+        [[0, 1], [1, 2], [2, 3], [3, 0]]
+    """
+
+    points: FloatArray
+    cell_type: str
+    cells: IndexArray
     regions: tuple[Part, ...] = ()
-    boundaries: tuple[Part, ...] = ()  # of a number or name used twice, the first counts
-    key: str = "mesh"  # the place in the problem that an error in the cells names
+    boundaries: tuple[Part, ...] = ()
+    key: str = "mesh"
 
     @property
     def shape(self) -> Shape:
+        """The reference cell of which every cell is an image."""
         return SHAPES[self.cell_type]
 
     @property
@@ -58,32 +81,33 @@ class Geometry:
 
     @property
     def is_curved(self) -> bool:
-        """Whether any midpoint lies away from the middle of its corners."""
+        """Whether the cells are of order 2 and any midside node lies away from the middle of its corners."""
         if self.shape.order == 1:
             return False
         nodes = self.points[self.cells]
         straight = self.shape.blend[: nodes.shape[1]] @ nodes[:, : self.shape.corners]
         return bool((np.abs(nodes - straight).max(axis=(1, 2)) > 1e-5 * np.ptp(nodes, axis=1).max(axis=1)).any())
 
-    def corners_of(self, facets: FloatArray) -> FloatArray:
+    def corners_of(self, facets: IndexArray) -> IndexArray:
+        """Return the corner nodes of each of these facets, as (facets, corners of a facet)."""
         cells, sides = np.divmod(facets, len(self.shape.facet_corners))
         return self.cells[cells[:, None], self.shape.facet_corners[sides]]
 
-    def facets_within(self, nodes: FloatArray) -> FloatArray:
-        """The facets whose corners are all among these nodes; shared ones under both their numbers."""
+    def facets_within(self, nodes: IndexArray) -> IndexArray:
+        """Return the facets whose corners are all among these nodes. A shared one is listed under both numbers."""
         marked = np.zeros(len(self.points), dtype=bool)
         marked[nodes] = True
         return np.flatnonzero(marked[self.cells][:, self.shape.facet_corners].all(axis=2))
 
-    def find_facets(self, corners: FloatArray) -> FloatArray:
-        """The facets with these corners, in any order; -1 where there is none."""
+    def find_facets(self, corners: IndexArray) -> IndexArray:
+        """Return the facet that has each row of corners, in any order, or -1 where no cell has such a side."""
         candidates = self.facets_within(corners)
         places = find_rows(corners, self.corners_of(candidates))
         return np.append(candidates, -1)[places]
 
     @cached_property
-    def outer(self) -> FloatArray:
-        """The facets that belong to one cell only, ascending."""
+    def outer(self) -> IndexArray:
+        """The facets of the outer boundary, which are those that belong to one cell only, in ascending order."""
         sides = self.shape.facet_corners
         keys = set_keys(self.cells[:, sides].reshape(-1, sides.shape[1]))
         _, first, counts = np.unique(keys, return_index=True, return_counts=True)
@@ -92,13 +116,19 @@ class Geometry:
             raise InputError(self.key, f"cells overlap: more than two share the side at {place}. Mesh the part again.")
         return np.sort(first[counts == 1])
 
-    def region(self, tags: Tags, key: str) -> FloatArray:
-        """The cells of one or several regions, ascending. ``all`` is the whole domain."""
+    def region(self, tags: Tags, key: str) -> IndexArray:
+        """Return the cells of one or several regions, in ascending order. The tag ``all`` is the whole domain.
+
+        An unknown tag raises an InputError for ``key``, the place in the problem that gave the tag.
+        """
         whole = Part(cells=np.arange(len(self.cells)))
         return np.unique(np.concatenate([part.cells for part in self._select(tags, key, "region", whole)]))
 
     def boundary(self, tags: Tags, key: str) -> Part:
-        """The union of one or several boundaries. ``all`` is the whole outer boundary."""
+        """Return the union of one or several boundaries. The tag ``all`` is the whole outer boundary.
+
+        An unknown tag raises an InputError for ``key``, the place in the problem that gave the tag.
+        """
         parts = self._select(tags, key, "boundary", Part(facets=self.outer))
         return Part(
             facets=np.unique(np.concatenate([part.facets for part in parts])),
@@ -120,7 +150,7 @@ class Geometry:
 
 
 def _find(tag: str, parts: tuple[Part, ...]) -> Part | None:
-    """By name, else by number, else by name in another letter case if that leaves no doubt."""
+    """Find a part by its name, else by its number, else by its name in another letter case if that is unique."""
     exact = [part for part in parts if part.name == tag]
     exact += [part for part in parts if part.number is not None and str(part.number) == tag]
     loose = [part for part in parts if part.name is not None and part.name.lower() == tag.lower()]
@@ -138,8 +168,11 @@ def _unknown(tag: str, kind: str, parts: tuple[Part, ...], misplaced: bool) -> s
     return message + (f"; did you mean '{nearest[0]}'?" if nearest else ".") + f" Use one of: {', '.join(labels)}."
 
 
-def set_keys(rows: FloatArray) -> FloatArray:
-    """An integer per row of node numbers, equal for rows with the same nodes and ordered as the sorted rows are."""
+def set_keys(rows: IndexArray) -> IndexArray:
+    """Return one integer for each row of node numbers, so that rows can be compared as sets of nodes.
+
+    Rows with the same nodes in any order get the same integer, and the integers are ordered as the sorted rows are.
+    """
     base = int(rows.max(initial=0)) + 1
     keys = np.zeros(len(rows), dtype=np.int64)
     for column in np.sort(rows, axis=1).T:
@@ -149,8 +182,8 @@ def set_keys(rows: FloatArray) -> FloatArray:
     return keys
 
 
-def find_rows(rows: FloatArray, table: FloatArray) -> FloatArray:
-    """For each row, the first row of the table with the same nodes; -1 where there is none."""
+def find_rows(rows: IndexArray, table: IndexArray) -> IndexArray:
+    """For each row of node numbers, return the first row of the table with the same nodes, or -1 if there is none."""
     _, first, inverse = np.unique(set_keys(np.vstack([table, rows])), return_index=True, return_inverse=True)
     places = first[inverse[len(table) :]]
     return np.where(places < len(table), places, -1)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import IndexArray
 from lrns.errors import InputError
 from lrns.mesh.contents import Contents, Group, decoded
 from lrns.mesh.through_meshio import DAMAGED, by_value, load
@@ -39,7 +39,7 @@ def read_gmsh(data: bytes) -> Contents:
                 file.writelines([f"${name}\n".encode(), sections[name], f"$End{name}\n".encode()])
         mesh = load(bare, "gmsh")
 
-    members: dict[tuple[int, int], dict[int, FloatArray]] = {}
+    members: dict[tuple[int, int], dict[int, IndexArray]] = {}
     if version == "4.1" and "Entities" in sections:
         numbers = _entities(sections["Entities"], None if mode == "0" else int(size))
         for dimension, entity, elements in by_value(mesh.cells, mesh.cell_data["gmsh:geometrical"]):

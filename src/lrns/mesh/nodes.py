@@ -1,4 +1,4 @@
-"""The nodes of a Lagrange space on a mesh."""
+"""The nodes that carry the unknowns of Lagrange finite elements of order 1 or 2 on a mesh."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part, find_rows, format_point, set_keys
 from lrns.mesh.shapes import Shape
@@ -16,20 +16,24 @@ FLATNESS = 1e-12  # of a cell's Jacobian determinant, against the product of its
 
 @dataclass(frozen=True)
 class Nodes:
-    """First the mesh's own nodes that are in use, in their order, then new ones on edges, faces and cells."""
+    """The finite element nodes of a mesh, and the nodes of each cell.
+
+    The mesh's own nodes that are in use come first, in their order. The nodes that order 2 adds on edges, on faces
+    and inside cells follow.
+    """
 
     shape: Shape
     points: FloatArray  # (N, d)
-    cells: FloatArray  # (cells, nodes per cell)
-    origin: FloatArray  # the mesh's number of each of its own nodes, ascending
+    cells: IndexArray  # (cells, nodes per cell)
+    origin: IndexArray  # the mesh's number of each of its own nodes, ascending
 
-    def of_facets(self, facets: FloatArray) -> FloatArray:
-        """(facets, nodes per facet)."""
+    def of_facets(self, facets: IndexArray) -> IndexArray:
+        """Return the nodes of each of these facets, as (facets, nodes per facet)."""
         cells, sides = np.divmod(facets, len(self.shape.facet_nodes))
         return self.cells[cells[:, None], self.shape.facet_nodes[sides]]
 
-    def of_boundary(self, part: Part) -> FloatArray:
-        """All nodes on a boundary's facets, edges and points, ascending."""
+    def of_boundary(self, part: Part) -> IndexArray:
+        """Return all nodes on a boundary's facets, edges and points, in ascending order."""
         own = np.flatnonzero(np.isin(self.origin, np.append(part.nodes, part.edges)))
         found = [own, self.of_facets(part.facets).ravel()]
         if len(part.edges):
@@ -39,15 +43,18 @@ class Nodes:
                     found.append(self.cells[find_rows(ends, part.edges) >= 0, node])
         return np.unique(np.concatenate(found))
 
-    def pieces(self) -> FloatArray:
-        """For each node, the number of the connected piece of the mesh that it lies in."""
+    def pieces(self) -> IndexArray:
+        """Return for each node the number of the connected piece of the mesh that it lies in."""
         first = np.repeat(self.cells[:, 0], self.cells.shape[1])
         links = sp.coo_array((np.ones(len(first)), (first, self.cells.ravel())), shape=(len(self.points),) * 2)
         return connected_components(links, directed=False)[1]
 
 
 def number_nodes(geometry: Geometry, order: int) -> Nodes:
-    """Isoparametric nodes: order 2 follows curved cells, order 1 joins their corners by straight edges."""
+    """Place and number the nodes of elements of this order, and refuse cells that are flat or folded.
+
+    The elements are isoparametric: order 2 follows curved cells, and order 1 joins their corners by straight edges.
+    """
     shape = geometry.shape.of_order(order)
     given = min(geometry.cells.shape[1], len(shape.nodes))
     origin, inverse = np.unique(geometry.cells[:, :given], return_inverse=True)
@@ -69,11 +76,14 @@ def number_nodes(geometry: Geometry, order: int) -> Nodes:
 
 
 def _placement(shape: Shape, given: int) -> FloatArray:
-    """(nodes, given): the place of each missing node from those given, by the linear or the serendipity basis."""
+    """Return the weights (nodes, given) that place each missing node of a cell from its first ``given`` nodes.
+
+    They are the values of the linear basis if only the corners are given, and else of the serendipity basis.
+    """
     if given == shape.corners:
         return shape.blend
     touches = shape.blend > 0
-    within = (touches[:, None] >= touches[:given]).all(axis=2)
+    within = (touches[:, None] >= touches[:given]).all(axis=2).astype(float)
     return within * np.where(np.arange(given) < shape.corners, -0.25, 2 / touches.sum(axis=1, keepdims=True))
 
 

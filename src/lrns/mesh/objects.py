@@ -24,11 +24,32 @@ _BOXES: dict[str, list[Any]] = {
 
 
 def box_shape(dimension: int, shape: str) -> Shape:
+    """Return the reference cell of a box of this dimension, for the shape ``simplex`` or ``tensor``."""
     return _shape_of(_BOXES[shape][dimension - 1])
 
 
 def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "simplex") -> Geometry:
-    """scikit-fem's ``init_tensor`` mesh, with its sides named."""
+    """Divide an interval, a rectangle or a cuboid into equal cells, and name its sides.
+
+    The sides are ``left`` and ``right`` along x, ``bottom`` and ``top`` along the last axis, and in 3D ``front`` and
+    ``back`` along y. Nodes and cells are numbered as by scikit-fem's ``init_tensor``.
+
+    Args:
+        box: The lowest and the highest coordinate along each axis.
+        cells: The number of divisions along each axis.
+        shape: ``simplex`` for triangles or tetrahedra, ``tensor`` for quadrilaterals or hexahedra.
+
+    Returns:
+        The mesh, with a boundary for each side.
+
+    Raises:
+        InputError: If the box would have more than five million vertices.
+
+    Example:
+        >>> mesh = box_mesh([(0, 2), (0, 1)], [4, 2])
+        >>> mesh.cell_type, len(mesh.cells), [side.name for side in mesh.boundaries]
+        ('triangle', 16, ['left', 'right', 'bottom', 'top'])
+    """
     vertices = math.prod(count + 1 for count in cells)
     if vertices > MAX_BOX_VERTICES:
         raise InputError(
@@ -45,7 +66,22 @@ def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "sim
 
 
 def from_skfem(mesh: Any) -> Geometry:
-    """A scikit-fem mesh with its ``subdomains`` and ``boundaries``."""
+    """Convert a scikit-fem mesh, whose ``subdomains`` become regions and whose ``boundaries`` stay boundaries.
+
+    Args:
+        mesh: A scikit-fem mesh of lines, triangles, quadrilaterals, tetrahedra or hexahedra, of order 1 or 2.
+
+    Returns:
+        The same mesh, with the same numbers of nodes and cells.
+
+    Raises:
+        InputError: If the cells are of another kind, or the coordinates are not finite or of another dimension.
+
+    Example:
+        >>> mesh = from_skfem(skfem.MeshTri().with_boundaries({"wall": lambda x: x[0] == 0}))
+        >>> len(mesh.cells), mesh.boundaries[0].name
+        (2, 'wall')
+    """
     shape = _shape_of(type(mesh))
     if len(mesh.doflocs) != shape.dimension or not np.isfinite(mesh.doflocs).all():
         raise InputError("mesh", f"its cells are {shape.dimension}D. Give each node that many finite coordinates.")

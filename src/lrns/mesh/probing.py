@@ -1,4 +1,4 @@
-"""The values of the basis functions at given points."""
+"""Evaluation of a finite element field at given points, which are called probes."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +14,11 @@ NEWTON_STEPS = 25
 
 
 def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> SparseMatrix:
-    """(probes, N) such that its product with a nodal field is the field at the points, which are given by key."""
+    """Return the matrix (probes, nodes) whose product with a field's nodal values is the field at the probes.
+
+    ``probes`` maps each probe's place in the problem, which an error names, to its coordinates. A probe that lies
+    outside the mesh raises an InputError.
+    """
     matrix = sp.lil_array((len(probes), len(nodes.points)))
     if not probes:
         return sp.csr_array(matrix)
@@ -44,7 +48,11 @@ def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> SparseMatrix:
 
 
 def _pull_back(shape: Shape, corners: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """For cells (k, nodes, d), the reference coordinates of the origin (by Newton), and how far outside it is."""
+    """Locate the origin in each of some cells, given by their nodes' coordinates (cells, nodes, dimension).
+
+    Newton's method inverts each cell's map. The result is the origin's reference coordinates in each cell, and how far
+    they lie outside the reference cell: infinitely far where the method does not converge.
+    """
     places = np.tile(shape.nodes.mean(axis=0), (len(corners), 1))
     step = np.zeros_like(places)
     for _ in range(NEWTON_STEPS):

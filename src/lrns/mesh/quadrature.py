@@ -6,30 +6,37 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.mesh.shapes import Shape
 
 
 @dataclass(frozen=True)
 class Quadrature:
-    """A function is given by its values at the quadrature points, as an array (cells, points per cell)."""
+    """A Gauss rule on each of a set of cells or facets, with the finite element basis phi_i at its points.
+
+    A function f to be integrated is given by its values at the quadrature points, as an array (cells, points per
+    cell), or as one number.
+    """
 
     shape: Shape
     points: FloatArray  # (N, d) all nodes
-    cells: FloatArray  # (cells, nodes per cell): cells or facets
+    cells: IndexArray  # (cells, nodes per cell): cells or facets
 
     @cached_property
     def basis(self) -> FloatArray:
-        """(points per cell, nodes per cell)."""
+        """The value of each of a cell's basis functions at each quadrature point, (points per cell, nodes per cell)."""
         return self.shape.basis(self.shape.rule[0])[0]
 
     @cached_property
     def x(self) -> FloatArray:
-        """(d, cells, points per cell)."""
+        """The coordinates of the quadrature points, (dimension, cells, points per cell)."""
         return np.array([self.interpolate(coordinate) for coordinate in self.points.T])
 
     def jacobians(self, cells: slice = slice(None)) -> FloatArray:
-        """(cells, points, reference axis, d); at one point per cell if the map is affine."""
+        """Return the derivatives of the map from the reference cell, (cells, points, reference axis, dimension).
+
+        If the map is affine they are constant in a cell, and are given at one point only.
+        """
         gradients = self.shape.basis(self.shape.rule[0])[1]
         if self.shape.is_simplex and self.shape.order == 1:
             gradients = gradients[:1]
@@ -38,21 +45,23 @@ class Quadrature:
 
     @cached_property
     def weights(self) -> FloatArray:
+        """The length, area or volume that each quadrature point stands for, (cells, points per cell)."""
         jacobians = self.jacobians()
         if self.shape.dimension == self.points.shape[1]:
             return np.abs(np.linalg.det(jacobians)) * self.shape.rule[1]
         return np.sqrt(np.linalg.det(jacobians @ jacobians.swapaxes(2, 3))) * self.shape.rule[1]
 
     def interpolate(self, nodal: FloatArray) -> FloatArray:
+        """Return the values at the quadrature points of the field with these nodal values."""
         return nodal[self.cells] @ self.basis.T
 
     def load(self, values: FloatArray | float) -> FloatArray:
-        """(N,): the integral of f phi_i."""
+        """Return the load vector of a function f: for each node i, the integral of f phi_i."""
         local = (values * self.weights) @ self.basis
         return np.bincount(self.cells.ravel(), local.ravel(), len(self.points)).astype(float)
 
     def mass(self, values: FloatArray | float) -> SparseMatrix:
-        """(N, N): the integral of f phi_i phi_j."""
+        """Return the mass matrix weighted by a function f: for nodes i and j, the integral of f phi_i phi_j."""
         count = self.cells.shape[1]
         local = (values * self.weights) @ (self.basis[:, :, None] * self.basis[:, None, :]).reshape(-1, count**2)
         cells = self.cells.astype(np.int32)

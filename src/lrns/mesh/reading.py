@@ -19,7 +19,26 @@ KEY = "mesh.file"
 
 
 def read_mesh(path: Path | str) -> Geometry:
-    """The mesh in a file, whose format goes by its extension."""
+    """Read a mesh file with its regions and boundaries. The format goes by the file's extension.
+
+    Args:
+        path: The file. docs/meshes.md lists the formats.
+
+    Returns:
+        The mesh, with nodes and cells in the order of the file.
+
+    Raises:
+        InputError: If the file cannot be read whole or its cells are not supported. The message names the cause.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder, "rod.inp")
+        ...     _ = path.write_text("*Node\\n1, 0\\n2, 1\\n*Element, type=DC1D2, elset=steel\\n1, 1, 2")
+        ...     mesh = read_mesh(path)
+        >>> mesh.cell_type, mesh.regions[0].name
+        ('line', 'steel')
+    """
     try:
         return replace(_read(Path(path)), key=KEY)
     except InputError as error:

@@ -8,18 +8,21 @@ import numpy as np
 import skfem
 from skfem.quadrature import get_quadrature
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A reference cell with the nodes of one element order: corners, then edge, face and cell midpoints."""
+    """A reference cell, such as the unit triangle, with the nodes and basis functions of one element order.
+
+    The corners come first, then the midpoints of edges, of faces and of the cell.
+    """
 
     name: str  # meshio's
     order: int
     element: Any  # scikit-fem's; None for a vertex
     nodes: FloatArray  # (nodes, dimension) reference coordinates
-    facet_corners: FloatArray  # (facets, corners of a facet)
+    facet_corners: IndexArray  # (facets, corners of a facet)
     family: str  # the name of the first-order shape
 
     @property
@@ -35,30 +38,35 @@ class Shape:
         return self.corners == self.dimension + 1
 
     def of_order(self, order: int) -> "Shape":
+        """Return the same reference cell with the nodes of another order."""
         return SHAPES[_FAMILIES[self.family][order - 1]]
 
     @property
     def facet(self) -> "Shape":
+        """The reference cell of a side of this cell, of the same order."""
         family = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}[self.facet_corners.shape[1]]
         return SHAPES[family].of_order(self.order)
 
     @cached_property
-    def facet_nodes(self) -> FloatArray:
-        """(facets, nodes of a facet), each row in the node order of ``facet``."""
+    def facet_nodes(self) -> IndexArray:
+        """The nodes on each side of the cell, (facets, nodes of a facet), each row in the node order of ``facet``."""
         return np.array([_match(self.facet.blend @ self.nodes[corners], self.nodes) for corners in self.facet_corners])
 
     @cached_property
     def blend(self) -> FloatArray:
-        """(nodes, corners): each node as an average of corners."""
+        """The weights (nodes, corners) that give each node as an average of the cell's corners."""
         return self.of_order(1).basis(self.nodes)[0]
 
     @cached_property
-    def skfem_order(self) -> FloatArray:
+    def skfem_order(self) -> IndexArray:
         """The number that scikit-fem gives each node."""
         return _match(self.nodes, self.element.doflocs)
 
     def basis(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Values (places, nodes) and gradients (places, dimension, nodes) at reference coordinates."""
+        """Evaluate the basis functions at reference coordinates (places, dimension).
+
+        The result is their values (places, nodes) and their gradients (places, dimension, nodes).
+        """
         if self.element is None:
             return np.ones((len(places), 1)), np.zeros((len(places), 0, 1))
         values, gradients = zip(*(self.element.lbasis(places.T, i) for i in self.skfem_order), strict=True)
@@ -77,12 +85,13 @@ class Shape:
         return places.T, weights
 
     def distance(self, places: FloatArray) -> FloatArray:
-        """How far reference coordinates lie outside the cell; not positive inside it."""
+        """Return how far reference coordinates lie outside the cell. Inside it the result is zero or negative."""
         beyond = places.sum(axis=1) if self.is_simplex else places.max(axis=1)
         return np.maximum(-places.min(axis=1), beyond - 1)
 
 
-def _match(places: FloatArray, among: FloatArray) -> FloatArray:
+def _match(places: FloatArray, among: FloatArray) -> IndexArray:
+    """Return for each place the number of the nearest row of ``among``."""
     return np.abs(places[:, None] - among).sum(axis=2).argmin(axis=1)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import Array, IndexArray
 from lrns.errors import InputError
 from lrns.mesh.contents import Contents, Group
 
@@ -70,11 +70,9 @@ def contents_of(mesh: meshio.Mesh) -> Contents:
     return Contents(mesh.points, mesh.cells, groups)
 
 
-def by_value(
-    blocks: list[meshio.CellBlock], values: list[FloatArray]
-) -> Iterator[tuple[int, int, dict[int, FloatArray]]]:
+def by_value(blocks: list[meshio.CellBlock], values: list[Array]) -> Iterator[tuple[int, int, dict[int, IndexArray]]]:
     """Each dimension and value that occurs, with its elements."""
-    found: dict[tuple[int, int], dict[int, FloatArray]] = {}
+    found: dict[tuple[int, int], dict[int, IndexArray]] = {}
     for index, (block, own) in enumerate(zip(blocks, values, strict=True)):
         for value in np.unique(own):
             found.setdefault((block.dim, int(value)), {})[index] = np.flatnonzero(own == value)
@@ -82,7 +80,7 @@ def by_value(
         yield dimension, value, elements
 
 
-def _is_tag(name: str, blocks: list[FloatArray]) -> bool:
+def _is_tag(name: str, blocks: list[Array]) -> bool:
     if name in _NOT_TAGS or not blocks or any(np.size(block) != len(block) for block in blocks):
         return False
     values = np.unique(np.concatenate([np.ravel(block) for block in blocks]))

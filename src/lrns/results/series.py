@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 from meshio.xdmf.common import meshio_to_xdmf_type
 
-from lrns.arrays import FloatArray
+from lrns.arrays import Array, FloatArray
 from lrns.results.result import Result
 
 # meshio's XDMF table lacks this one.
@@ -52,7 +52,7 @@ def write_xdmf(result: Result, folder: Path) -> None:
     cells, points = result.cells.astype(np.int64), _in_space(result.points)
     with h5py.File(folder / "solution.h5", "w") as data:
 
-        def refer(parent: ElementTree.Element, name: str, values: FloatArray) -> None:
+        def refer(parent: ElementTree.Element, name: str, values: Array) -> None:
             if name not in data:
                 data[name] = values
             kind, shape = "Int" if values.dtype.kind == "i" else "Float", " ".join(map(str, values.shape))
