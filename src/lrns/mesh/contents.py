@@ -11,6 +11,7 @@ import numpy as np
 from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part, format_point, set_keys
+from lrns.mesh.linked import decoded as decoded
 from lrns.mesh.shapes import SHAPES
 
 FLAT = 1e-10  # a coordinate below this share of the mesh's size is zero
@@ -33,14 +34,6 @@ class Contents:
     points: FloatArray
     blocks: list[meshio.CellBlock]
     groups: list[Group]
-
-
-def decoded(data: bytes) -> str:
-    """Mesh formats name no encoding: names are in UTF-8, or else in a Western code page."""
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
 
 
 def to_geometry(contents: Contents) -> Geometry:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrns.mesh.geometry import Geometry, Part
+from lrns.mesh.geometry import Geometry, Part, format_coordinate
 from lrns.mesh.nodes import Nodes, number_nodes
 from lrns.mesh.quadrature import Quadrature
 
@@ -16,8 +16,8 @@ def describe(geometry: Geometry) -> str:
         geometry: The mesh.
 
     Returns:
-        Lines of text with the mesh's size and extent, and the size of each region and boundary. Lengths, areas and
-        volumes are those of the cells as given, curved or straight.
+        Lines of text with the mesh's size and extent, the size of each region and boundary, and its notes. Lengths,
+        areas and volumes are those of the cells as given, curved or straight.
 
     Raises:
         InputError: If cells are flat, folded or overlap.
@@ -41,7 +41,7 @@ def describe(geometry: Geometry) -> str:
     lines = [
         f"{geometry.dimension}D mesh of {len(sizes)} {geometry.cell_type} cells and {len(geometry.points)} nodes"
         + (f" ({unused} in no cell)" if unused else ""),
-        "Extent: " + ", ".join(f"{axis} {low:.6g} to {high:.6g}" for axis, low, high in extent),
+        "Extent: " + ", ".join(f"{axis} {_span(low, high)}" for axis, low, high in extent),
     ]
     if (pieces := nodes.pieces().max() + 1) > 1:
         lines.append(f"It falls into {pieces} pieces that share no node, so nothing flows between them.")
@@ -56,7 +56,11 @@ def describe(geometry: Geometry) -> str:
     width = max(len(label) for label, _ in regions + boundaries)
     for title, rows in (("Regions:", regions), ("Boundaries:", boundaries)):
         lines += [title, *(f"  {label:<{width}}  {text}" for label, text in rows)]
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"Warning: {note}" for note in geometry.notes)])
+
+
+def _span(low: float, high: float) -> str:
+    return f"{format_coordinate(low, high - low)} to {format_coordinate(high, high - low)}"
 
 
 def _boundary(geometry: Geometry, nodes: Nodes, part: Part) -> str:

@@ -1,6 +1,7 @@
 """A mesh of one cell type with its named regions and boundaries, numbered as its source numbers it."""
 
 import difflib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -56,6 +57,7 @@ class Geometry:
         regions: The tagged sets of cells.
         boundaries: The tagged sets of facets, edges or nodes. Of a name or number used twice, the first counts.
         key: The place in the problem that an error about the cells names.
+        notes: Warnings in whole sentences, about what may make a solution on this mesh differ from the one meant.
 
     Example:
         >>> square = Geometry(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), "quad", np.array([[0, 1, 2, 3]]))
@@ -69,6 +71,7 @@ class Geometry:
     regions: tuple[Part, ...] = ()
     boundaries: tuple[Part, ...] = ()
     key: str = "mesh"
+    notes: tuple[str, ...] = ()
 
     @property
     def shape(self) -> Shape:
@@ -189,5 +192,13 @@ def find_rows(rows: IndexArray, table: IndexArray) -> IndexArray:
     return np.where(places < len(table), places, -1)
 
 
-def format_point(point: FloatArray) -> str:
-    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"
+def format_point(point: FloatArray, distance: float = np.inf) -> str:
+    """Write a point for a message, with enough digits to tell it from another that lies at this distance."""
+    return "(" + ", ".join(format_coordinate(coordinate, distance) for coordinate in point) + ")"
+
+
+def format_coordinate(value: float, distance: float = np.inf) -> str:
+    """Write a number to six digits, or more if it takes more to resolve 0.001 or a hundredth of ``distance``."""
+    resolution = min(1e-3, distance / 100) if distance > 0 else 1e-3
+    digits = math.ceil(math.log10(abs(value)) - math.log10(resolution)) if 0 < abs(value) < 1e15 else 0
+    return f"{value:.{min(max(digits, 6), 17)}g}"

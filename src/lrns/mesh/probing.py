@@ -37,10 +37,11 @@ def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> SparseMatrix:
         places, distances = _pull_back(nodes.shape, corners[near] - point)
         if distances.min(initial=np.inf) > SLACK:
             nearest = nodes.points[np.abs(nodes.points - point).max(axis=1).argmin()]
+            gap = float(np.abs(nearest - point).max())
             raise InputError(
                 key,
-                f"{format_point(point)} lies outside the mesh. Move it inside; the nearest node is at "
-                f"{format_point(nearest)}.",
+                f"{format_point(point, gap)} lies outside the mesh. Move it inside; the nearest node is at "
+                f"{format_point(nearest, gap)}.",
             )
         best = distances.argmin()
         matrix[[row], nodes.cells[near[best]]] = nodes.shape.basis(places[[best]])[0]

@@ -12,6 +12,7 @@ from lrns.mesh.abaqus import read_abaqus
 from lrns.mesh.contents import to_geometry
 from lrns.mesh.geometry import Geometry
 from lrns.mesh.gmsh import read_gmsh
+from lrns.mesh.linked import files_of as files_of
 from lrns.mesh.objects import from_skfem
 from lrns.mesh.through_meshio import DAMAGED, contents_of, load, require_whole
 
