@@ -75,10 +75,28 @@ def test_agrees_with_a_dense_optimiser(cvar):
         assert_close(result.control, expected, 1e-6)
 
 
+LOWER, UPPER = -70, -20
+
+
+def exact_optimum(x, t):
+    """Return the manufactured problem's optimal control, and its state's distance from the target."""
+    shape, now, last = np.prod(np.sin(np.pi * x), axis=0), *(np.exp(-np.sqrt(5) * np.pi**2 * at) for at in (t, 0.1))
+    control = np.clip(-(np.pi**4) * (now - last) * shape, LOWER, UPPER)
+    return control, np.pi**2 * (now / (np.sqrt(5) - 2) - 2 * last) * shape
+
+
+def exact_objective():
+    """Integrate the exact optimum's cost over space and time by Gauss's rule."""
+    places, weights = np.polynomial.legendre.leggauss(100)
+    places, weights = (places + 1) / 2, weights / 2
+    control, misfit = exact_optimum(np.array(np.meshgrid(places, places)), 0.1 * places[:, None, None])
+    return 0.1 / 2 * (misfit**2 + control**2 / np.pi**4) @ weights @ weights @ weights
+
+
 def manufactured(cells, steps):
-    """Control with bounds whose solution is known: the error of the control, and the summary."""
+    """Solve a bounded control problem whose solution is known. Return the control's relative L2 error, and J."""
     shape, decay = "sin(pi*x)*sin(pi*y)", "exp(-sqrt(5)*pi^2*{})".format
-    exact = f"max(-70, min(-1, -pi^4 * ({decay('t')} - {decay(0.1)}) * {shape}))"
+    exact = f"max({LOWER}, min({UPPER}, -pi^4 * ({decay('t')} - {decay(0.1)}) * {shape}))"
     problem = small(
         mesh__cells=[cells, cells],
         element__order=1,
@@ -90,26 +108,37 @@ def manufactured(cells, steps):
         control={
             "target": f"2 * pi^2 * {decay(0.1)} * {shape}",
             "beta": np.pi**-4,
-            "lower": -70,
-            "upper": -1,
+            "lower": LOWER,
+            "upper": UPPER,
             "tolerance": 1e-6,
         },
     )
-    cells, result = build(problem).space.interior, optimise(problem)
-    w = np.exp(-np.sqrt(5) * np.pi**2 * result.times)[:, None, None] * np.prod(np.sin(np.pi * cells.x), axis=0)
-    expected = np.clip(-(np.pi**4) * (w - w[-1]), -70, -1)[1:]
+    cells, result = build(problem).space.interior, optimise(problem, verify=False)
+    expected, _ = exact_optimum(cells.x, result.times[1:, None, None])
     error = np.array([cells.interpolate(row) for row in result.control]) - expected
-    return np.sqrt((error**2 * cells.weights).sum() / (expected**2 * cells.weights).sum()), result.summary
+    relative = np.sqrt((error**2 * cells.weights).sum() / (expected**2 * cells.weights).sum())
+    return relative, result.summary["objective"]
 
 
 def test_manufactured_solution_with_bounds():
-    """With dt ~ h^2, the control's kinks allow an error of O(h^(3/2)), and the objective one of O(h^2)."""
-    errors, summaries = zip(*(manufactured(cells, cells**2 // 2) for cells in (6, 12, 24)), strict=True)
-    rates = -np.diff(np.log2(errors))  # they vary with where the kinks fall in the cells
-    assert rates.min() > 1 and rates.mean() > 1.3 and errors[-1] < 0.02, errors
-    misses = np.array([summary["objective"] - 4.21069 for summary in summaries])
+    """With linear elements and dt ~ h^2, a control with active bounds converges in L2 with order 3/2.
+
+    The exact control has a kink where it meets a bound. The cells that the kink crosses have an error of O(h) and a
+    total area of O(h), so they add O(h^3) to the squared error. All other cells and the time steps add O(h^4). The
+    order therefore lies between 3/2 and 2, and tends to 3/2. The objective's error is O(h^2).
+
+    Between two meshes the order varies with where the kinks fall in the cells, so it is fitted over five. The meshes
+    must also resolve the strip along the boundary in which the upper bound is active, here at least 0.07 wide. While
+    that strip is much thinner than a cell, not even the exact control's interpolant reaches order 3/2.
+    """
+    meshes = np.array([6, 8, 12, 16, 24])
+    errors, values = np.transpose([manufactured(cells, cells**2 // 2) for cells in meshes])
+    order = np.polyfit(np.log(1 / meshes), np.log(errors), 1)[0]
+    assert 3 / 2 <= order <= 2 and errors[-1] < 0.02, (order, errors)
+    exact = exact_objective()
+    misses = values[::2] - exact  # on meshes that halve h
     assert (np.diff(np.log2(np.abs(misses))) < -1.7).all(), misses
-    assert abs(4 * misses[-1] - misses[-2]) / 3 < 1e-3 * 4.21069, misses  # Richardson's extrapolation to h = 0
+    assert abs(4 * misses[-1] - misses[-2]) / 3 < 1e-3 * exact, misses  # Richardson's extrapolation to h = 0
 
 
 @pytest.mark.parametrize("method", METHODS)
