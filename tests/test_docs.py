@@ -33,3 +33,11 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_map_of_the_paper_names_code_that_exists():
+    places = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs/architecture.md").read_text())
+    assert len(places) > 20
+    for file, name in places:
+        text = (ROOT / ("tests" if name.startswith("test_") else "src/lrns") / file).read_text()
+        assert re.search(rf"(def|class) {name}", text), f"{file}::{name}"

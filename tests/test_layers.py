@@ -18,7 +18,7 @@ def imported_by(path):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             names = (prefix + alias.name for alias in node.names)
-            yield from (name.removeprefix("lrns.") for name in names if name.startswith("lrns."))
+            yield from (name.removeprefix("lrns.") for name in names if re.match(r"lrns\.[a-z]", name))
 
 
 def test_the_root_holds_ten_packages_and_at_most_six_modules():

@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from lrns import control
     from lrns.analysis import shards
+    from lrns.analysis.evaluation import evaluate, prepare
     from lrns.analysis.forward import solve
     from lrns.control.run import optimise
     from lrns.errors import AccuracyWarning, ComputationError, InputError
@@ -51,16 +52,19 @@ __all__ = [
     "Time",
     "compression",
     "control",
+    "evaluate",
     "load",
     "load_result",
     "optimise",
     "plot",
+    "prepare",
     "save_result",
     "shards",
     "solve",
 ]
 
 _HOMES = {
+    "analysis.evaluation": "evaluate prepare",
     "analysis.forward": "solve",
     "control.run": "optimise",
     "errors": "AccuracyWarning ComputationError InputError",

@@ -14,7 +14,12 @@ from typing import Any
 # Each old module, with the modules that hold its names today.
 MOVED: dict[str, tuple[str, ...]] = {
     "accuracy": ("solvers.accuracy",),
-    "accuracy.choice": ("solvers.choice",),
+    "accuracy.choice": (
+        "solvers.choice",
+        "solvers.accuracy.limits",
+        "solvers.lrns_method",
+        "solvers.reduced_basis.method",
+    ),
     "accuracy.estimate": ("solvers.accuracy.held_out",),
     "accuracy.fitting": ("solvers.reduced_basis.fitting",),
     "accuracy.importance": ("solvers.accuracy.importance",),
@@ -56,7 +61,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "statistics.estimates": ("analysis.estimates",),
     "statistics.moments": ("analysis.moments",),
     "statistics.readout": ("solvers.outputs",),
-    "statistics.tally": ("analysis.tally",),
+    "statistics.tally": ("analysis.tally", "analysis.evaluator"),
     "structure": ("linalg.symbolic_factor",),
     "system": ("solvers.system",),
     "timegrid": ("assembly.timegrid",),

@@ -44,5 +44,5 @@ def _linear(x):
 def shared_mesh(name):
     path = Path(__file__).parents[3] / "shared" / "meshes" / name
     if not path.exists():
-        pytest.skip("other projects' meshes are not beside the repository")
+        pytest.skip("it reads other projects' meshes from ../shared/meshes, which are not distributed with lrns")
     return path

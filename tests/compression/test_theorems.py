@@ -12,6 +12,7 @@ from lrns.linalg.compression import (
     energy_ratios,
     glram,
     gram_sum,
+    leading_basis,
     predicted_rmsre,
     rmsre,
     spectrum,
@@ -85,3 +86,22 @@ def test_glram_iterates_to_a_hidden_pair_of_bases():
     first, last = glram(matrices, 3, max_iterations=1), glram(matrices, 3)
     assert first.iterations == 1 < last.iterations < 50
     assert rmsre(matrices, last.approximate) < min(rmsre(matrices, first.approximate), 0.1 * np.sqrt(12 * 9))
+
+
+@quick
+@given(collections())
+def test_theorem_3_1_the_truncated_svd_misses_only_the_small_singular_values(case):
+    matrices, arrays, _ = case
+    left, right = truncated_svd(matrices[0], 1)
+    squares = np.linalg.eigvalsh(arrays[0] @ arrays[0].T)
+    assert np.sum((arrays[0] - left @ right.T) ** 2) == pytest.approx(squares[:-1].sum(), abs=1e-10)
+
+
+@pytest.mark.parametrize("rank", [2, 5, 10])
+def test_theorem_3_4_the_expected_error_of_the_sketch(rank):
+    """As Halko, Martinsson and Tropp state it: with two spare columns, and with the eigenvalues squared."""
+    eigenvalues = 0.6 ** np.arange(30)
+    gram = np.diag(eigenvalues)
+    spans = (leading_basis(gram, rank + 2, seed=seed) for seed in range(50))
+    error = np.mean([np.linalg.norm(gram - span @ span.T @ gram) for span in spans])
+    assert np.linalg.norm(eigenvalues[rank + 2 :]) <= error <= np.sqrt(1 + rank) * np.linalg.norm(eigenvalues[rank:])

@@ -10,9 +10,10 @@ from scipy.optimize import minimize
 from benchmarks.problems import paper_control
 from lrns.assembly import build
 from lrns.assembly.norms import norm
-from lrns.control import optimise, reduction
+from lrns.control import optimise
 from lrns.errors import InputError
 from lrns.inputs.draws import Draws
+from lrns.solvers.reduced_basis import control_basis
 from lrns.study.one_mode import objectives
 
 METHODS = ["newton", "lbfgs", "steepest-descent", "sgd"]
@@ -234,7 +235,7 @@ def test_only_an_overridden_scheme_is_noted(scheme):
 
 
 def test_falls_back_to_the_full_model(monkeypatch):
-    monkeypatch.setattr(reduction, "FIRST_RANK", 1)
+    monkeypatch.setattr(control_basis, "FIRST_RANK", 1)
     problem = small(control={"target": "x", "beta": 1e-3})
     summary = optimise(problem.with_changes({"solver": {"method": "reduced"}})).summary
     assert summary["solver"] == "direct" and "fell back" in summary["notes"][-1]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from oracle import assert_close, prepared, small
 
 from benchmarks.problems import TOLERANCES, VARIATIONS, paper, varied
-from lrns.analysis import tally
+from lrns.analysis import evaluator
 from lrns.analysis.forward import solve
 from lrns.analysis.simulation import simulate
 from lrns.assembly.norms import relative_error
@@ -16,8 +16,10 @@ from lrns.linalg.workers import Workers
 from lrns.problem.models import Solver
 from lrns.solvers import choice
 from lrns.solvers.accuracy.importance import by_importance
+from lrns.solvers.accuracy.limits import DEFAULT_VARIANCE_TOLERANCE
 from lrns.solvers.accuracy.pilots import Pilots
 from lrns.solvers.direct import Direct
+from lrns.solvers.reduced_basis import method as reduced_method
 from lrns.solvers.system import full_system
 
 
@@ -40,7 +42,7 @@ def test_true_error_is_within_the_tolerance(number, name):
         assert run.method == method
         assert mean <= tolerance and run.error_estimate <= tolerance
         assert mean <= 2 * run.error_estimate + 1e-9
-        assert variance <= choice.DEFAULT_VARIANCE_TOLERANCE
+        assert variance <= DEFAULT_VARIANCE_TOLERANCE
 
 
 @settings(max_examples=100, deadline=None, derandomize=True)
@@ -83,7 +85,7 @@ def test_variance_tolerance_grows_the_basis():
 def test_lifting_each_draw_gives_the_same_statistics(method, monkeypatch):
     problem = small(solver={"method": "reduced", "rank": 7}, sampling={"samples": 300, "method": method})
     expected = solve(problem)
-    monkeypatch.setattr(tally, "MAX_COVARIANCE", 0)
+    monkeypatch.setattr(evaluator, "MAX_COVARIANCE", 0)
     result = solve(problem)
     for field in ("mean", "variance", "standard_error"):
         assert_close(getattr(result, field), getattr(expected, field), 1e-12)
@@ -108,8 +110,8 @@ def test_short_tables_of_draws(rows):
 
 
 def test_falls_back_and_says_so(monkeypatch):
-    monkeypatch.setattr(choice, "MAX_RANK", 2)
-    monkeypatch.setattr(choice, "MAX_PILOTS", 64)
+    monkeypatch.setattr(reduced_method, "MAX_RANK", 2)
+    monkeypatch.setattr(reduced_method, "MAX_PILOTS", 64)
     result = solve(small(solver={"method": "reduced", "tolerance": 1e-6}))
     assert result.summary["solver"] == "direct"
     assert "fell back to direct" in result.summary["notes"][0]
@@ -139,6 +141,6 @@ def test_tolerance_holds_at_the_output_times_too():
 
 def test_auto_takes_direct_for_few_draws_and_reduced_for_many():
     system = full_system(prepared(paper())[0], Workers())
-    chosen = [choice.likely_method(system, count, Solver())[0] for count in (10, 100, 1000, 100_000)]
+    chosen = [choice.likely_method(system.sizes, count, Solver())[0].name for count in (10, 100, 1000, 100_000)]
     assert chosen == ["direct", "direct", "reduced", "reduced"]
-    assert choice.likely_method(system, 100_000, Solver(tolerance=1e-11))[0] == "direct"
+    assert choice.likely_method(system.sizes, 100_000, Solver(tolerance=1e-11))[0].name == "direct"

@@ -1,5 +1,7 @@
 """Draws: their distribution, their independence of how they are asked for, and their standard errors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -105,3 +107,18 @@ def test_draws_from_a_file(tmp_path):
         solve(small(sampling={"file": path, "samples": 14}))
     with pytest.raises(InputError, match="3 columns, but the coefficient has 1"):
         solve(small(sampling={"file": path}, coefficient__modes=["x"]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_streams_are_independent(wild, method):
+    """Over many seeds, one draw of a stream says nothing of the same draw of another."""
+    sampling = (Sampling(method=method, seed=seed) for seed in range(400))
+    table = [[replace(draws_for(wild, each), stream=stream).take(3, 4)[0] for stream in (0, 1, 8)] for each in sampling]
+    correlations = np.corrcoef(np.reshape(table, (400, 9)).T)
+    assert np.abs(correlations - np.eye(9)).max() < 4 / np.sqrt(400)
+
+
+def test_redrawn_draws_belong_to_no_other_stream(wild):
+    draws = draws_for(wild, Sampling(condition="admissible"))
+    tables = [replace(draws, stream=stream).take(0, 200) for stream in range(18)]
+    assert len(np.unique(tables)) == np.size(tables)

@@ -124,6 +124,25 @@ def test_lemma_3_8_in_the_energy_norm_with_the_bound_from_the_range():
             assert 0.999 * power / (1 + radius) <= size <= 1.001 * power / (1 - radius)
 
 
+@pytest.mark.parametrize(("tau", "order"), [(1.0, 2), (1.0, 8), (0.85, 8), (0.5, 2)])
+def test_theorem_3_10_with_the_constants_of_its_proof(tau, order):
+    """Each draw's error is at most the compression's, by Lemma 3.9, plus the series' remainder, by Lemma 3.8."""
+    solver = {"method": "lrns", "tau": tau, "order": order}
+    problem = small(time=None, boundary=[{"where": "left", "dirichlet": 0}], coefficient__sigma=0.1, solver=solver)
+    ensemble, draws = prepared(problem)
+    inner, basis = np.ix_(ensemble.free, ensemble.free), paper_basis(ensemble, draws, problem.solver)
+    mean, bounds = ensemble.stiffness.toarray()[inner], []
+    for values in ensemble.perturbation.values(draws.take(0, draws.count)):
+        whole = ensemble.pattern.matrix(values).toarray()[inner]
+        kept = whole if basis is None else basis @ basis.T @ whole
+        exact, compressed, shared = (np.linalg.norm(np.linalg.inv(mean + each), 2) for each in (whole, kept, 0))
+        ratio = np.linalg.norm(np.linalg.solve(mean, kept), 2)
+        assert ratio < 1
+        bounds.append(exact * compressed * np.linalg.norm(whole - kept) + shared * ratio ** (order + 1) / (1 - ratio))
+    error = simulate(ensemble, draws, problem.solver).mean - dense_solutions(ensemble, draws).mean(axis=0)
+    assert 0 < np.linalg.norm(error) <= np.mean(bounds) * np.linalg.norm(ensemble.loads[1])
+
+
 def test_a_diverging_series_is_counted_and_the_accelerated_one_converges():
     ensemble, _ = prepared(small(time=None, coefficient={"sigma": 1, "modes": ["1 + x"]}))
     draws = Draws.of([[0.1], [1.5], [-0.4], [40.0], [0.2]])

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import assert_close, dense_solutions, prepared, small
 
-from lrns.analysis import tally
+from lrns.analysis import evaluator
 from lrns.analysis.forward import solve
 from lrns.analysis.moments import Moments
 from lrns.errors import InputError
@@ -57,7 +57,7 @@ def test_probes_follow_the_corrected_mean():
 
 
 def test_memory_for_quantiles_is_bounded(monkeypatch):
-    monkeypatch.setattr(tally, "KEPT_DRAWS", 42)
+    monkeypatch.setattr(evaluator, "KEPT_DRAWS", 42)
     many, few = (solve(small(probes=[[0.5, 0.5]], sampling__samples=count)) for count in (150, 42))
     assert many.summary["quantile_draws"] == 42
     assert_close(many.quantities.quantiles, few.quantities.quantiles, 1e-14)

@@ -19,6 +19,8 @@ rule solve_fitted:
     resources:
         mem_mb=3000,
         runtime=30,
+    params:
+        problem=model_of(STUDY.problem),
     script:
         "../scripts/solve_fitted.py"
 
@@ -29,6 +31,7 @@ use rule solve_reference as solve_to_tolerance with:
     log:
         "<logs>/solve_to_tolerance/{method}_{tolerance}.log",
     params:
+        problem=model_of(STUDY.problem),
         settings=lambda wildcards: {"solver": {"method": wildcards.method, "tolerance": float(wildcards.tolerance)}},
 
 
@@ -47,6 +50,7 @@ rule converge_mean:
         mem_mb=2000,
         runtime=30,
     params:
+        problem=model_of(STUDY.problem),
         settings={"samples": ACCURACY.converged_samples},
     script:
         "../scripts/converge_mean.py"
@@ -67,6 +71,7 @@ rule measure_sampler:
         mem_mb=2000,
         runtime=30,
     params:
+        problem=model_of(STUDY.problem),
         settings=lambda wildcards: {
             "method": wildcards.sampler,
             "counts": ACCURACY.samples,

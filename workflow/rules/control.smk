@@ -34,6 +34,7 @@ use rule solve_reference as solve_uncontrolled with:
         "<logs>/solve_uncontrolled.log",
     threads: 1
     params:
+        problem=model_of(STUDY.control_problem(DIRECT)),
         settings={"solver": DIRECT},
 
 

@@ -22,6 +22,7 @@ rule solve_reference:
         mem_mb=2000,
         runtime=30,
     params:
+        problem=model_of(STUDY.problem),
         settings={"solver": {"method": "direct"}},
     script:
         "../scripts/solve.py"
@@ -36,6 +37,7 @@ use rule solve_reference as solve_series with:
     log:
         "<logs>/solve_series/{algorithm}_tau-{tau}.log",
     params:
+        problem=model_of(STUDY.problem),
         settings=lambda wildcards: {"solver": STUDY.series(float(wildcards.tau))},
 
 
@@ -46,6 +48,7 @@ use rule solve_reference as solve_unperturbed with:
     log:
         "<logs>/solve_unperturbed.log",
     params:
+        problem=model_of(STUDY.problem),
         settings={"solver": STUDY.series(order=0)},
 
 
@@ -64,7 +67,7 @@ rule solve_samples:
         mem_mb=1000,
         runtime=10,
     params:
-        coefficient=stated(STUDY.problem.coefficient),
+        problem=model_of(STUDY.problem),
     script:
         "../scripts/solve_samples.py"
 

@@ -13,6 +13,10 @@ def model_of(problem):
     return stated(problem, without=("sampling", "solver", "control"))
 
 
+def model_at(wildcards):
+    return model_of(STUDY.problem.with_changes({"coefficient.sigma": wildcards.sigma}))
+
+
 def sampling_for(wildcards):
     condition = {"condition": "admissible"} if wildcards.condition == "admissible" else {}
     return stated(STUDY.problem.sampling) | condition
@@ -62,7 +66,7 @@ rule assemble:
         mem_mb=1000,
         runtime=10,
     params:
-        problem=lambda wildcards: model_of(STUDY.problem.with_changes({"coefficient.sigma": wildcards.sigma})),
+        problem=model_at,
     script:
         "../scripts/assemble.py"
 

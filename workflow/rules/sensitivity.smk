@@ -30,6 +30,7 @@ use rule solve_reference as solve_sensitivity_reference with:
         "<logs>/solve_sensitivity/sigma-{sigma}_{condition}_reference.log",
     threads: 1
     params:
+        problem=model_at,
         settings={"solver": {"method": "direct"}, "strict": False},
 
 
@@ -42,6 +43,7 @@ use rule solve_reference as solve_sensitivity with:
         "<logs>/solve_sensitivity/sigma-{sigma}_{condition}_order-{order}.log",
     threads: 1
     params:
+        problem=model_at,
         settings=lambda wildcards: {"solver": STUDY.series(order=int(wildcards.order)), "strict": False},
 
 

@@ -1,22 +1,24 @@
-"""From a tally to the fields and tables that the user sees."""
+"""The statistics that the user sees, computed from a tally: fields on the mesh, and tables of the outputs."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.moments import Moments
-from lrns.analysis.tally import Evaluator, Tally
+from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly.norms import norm, ratio
 from lrns.linalg.workers import Workers
 from lrns.results.result import QuantityStatistics
-from lrns.solvers.reduced_basis.solver import Reduced
 
 NODES_AT_ONCE = 192
 
 
 class Fields(NamedTuple):
+    """The statistics of the solution. Each field has a row for each output time and a column for each node."""
+
     mean: FloatArray
     variance: FloatArray
     standard_error: FloatArray
@@ -25,9 +27,9 @@ class Fields(NamedTuple):
 
 
 def estimate_fields(evaluator: Evaluator, tally: Tally, workers: Workers) -> Fields:
-    """The fields of a tally, with the mean corrected if its solver does that."""
+    """Compute the fields of a tally, with the mean corrected if the solver can do that."""
     fields = nodal_fields(evaluator, tally.state, workers)
-    if not isinstance(evaluator.solver, Reduced):
+    if not evaluator.solver.corrects_mean:
         return fields
     means = tally.weighted / tally.count
     corrected = evaluator.solver.corrected_mean(tally.draw_sum[1:] / tally.count, means[:, 1:], workers)
@@ -36,7 +38,7 @@ def estimate_fields(evaluator: Evaluator, tally: Tally, workers: Workers) -> Fie
 
 
 def nodal_fields(evaluator: Evaluator, moments: Moments, workers: Workers) -> Fields:
-    """Lift the moments of x to all nodes."""
+    """Turn the moments of the solver's coordinates x into fields on all nodes."""
     system, levels = evaluator.system, evaluator.levels
     mean = system.offset[levels] + moments.mean if evaluator.lifts else system.lift(moments.mean, levels)
     if evaluator.lifts:
@@ -72,15 +74,15 @@ def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> F
 def quantity_statistics(
     evaluator: Evaluator, tally: Tally, fields: Fields, levels: FloatArray
 ) -> QuantityStatistics | None:
-    """``levels`` are the probabilities of the quantiles."""
-    if evaluator.readout is None:
+    """Compute the statistics of the outputs, if there are any. ``levels`` are the probabilities of the quantiles."""
+    if evaluator.reader is None:
         return None
-    quantities, moments, thresholds = evaluator.readout.quantities, tally.quantities, evaluator.thresholds
+    quantities, moments, thresholds = evaluator.reader.quantities, tally.quantities, evaluator.thresholds
     mean, variance, error = (
         np.stack(np.split(part, 1 + len(thresholds), axis=1))
         for part in (moments.mean, moments.variance(), moments.standard_error())
     )
-    change = 0.0 if fields.correction is None else evaluator.readout.change(fields.correction)
+    change = 0.0 if fields.correction is None else evaluator.reader.change(fields.correction)
     mean[0] += change
     margin = moments.confidence_factor() * error[0]
     return QuantityStatistics(

@@ -5,53 +5,108 @@ from pathlib import Path
 from time import monotonic
 
 from lrns.analysis.estimates import estimate_fields
-from lrns.analysis.pipeline import PreparedProblem
-from lrns.analysis.simulation import accumulate
-from lrns.analysis.tally import Evaluator, Tally
+from lrns.analysis.evaluator import Evaluator, accumulate
+from lrns.analysis.pipeline import PreparedProblem, most_draws
+from lrns.analysis.tally import Tally
+from lrns.arrays import FloatArray
+from lrns.assembly import Model
 from lrns.assembly.draws import require_elliptic
+from lrns.errors import InputError
+from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Progress, working
+from lrns.problem.methods import Sampling
 from lrns.problem.models import Problem
 from lrns.results.checkpoint import Checkpoint
 from lrns.results.result import Result
-from lrns.solvers.accuracy.held_out import MANY_DRAWS
-from lrns.solvers.choice import Choice
-from lrns.solvers.neumann import Neumann
+from lrns.solvers.method import Choice
 from lrns.solvers.plan import Plan
+from lrns.solvers.registry import method_named
 
 CHECKPOINT_SECONDS = 4.0
 GROWTH = {"monte-carlo": 1.5, "antithetic": 1.5, "latin-hypercube": 2, "sobol": 2}  # designs are best at powers of two
 
 
 def solve(
-    problem: Problem, *, threads: int | None = None, progress: Progress | None = None, checkpoint: Path | None = None
+    problem: Problem,
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    checkpoint: Path | None = None,
+    model: Model | None = None,
+    basis: FloatArray | None = None,
+    draws: FloatArray | None = None,
+    strict: bool = True,
 ) -> Result:
-    """The mean and variance of the solution. A ``control`` section is left aside.
+    """Compute the mean and the variance of a problem's solution, and the statistics of its outputs.
 
-    ``threads`` defaults to one per CPU and does not change the answer. ``progress(stage, done, total)`` is called as
-    the work goes on. Work is saved in the folder ``checkpoint``, and a later call, also with more samples, goes on.
+    For each draw of the random coefficient a, finite elements solve
+
+        capacity du/dt - div(a grad u) = source
+
+    with the problem's initial and boundary values. A ``control`` section is left aside.
+
+    Args:
+        problem: From ``lrns.load`` or ``lrns.Problem``.
+        threads: By default one for each CPU. It does not change the answer.
+        progress: Called as ``progress(stage, done, total)`` while the work goes on.
+        checkpoint: A folder in which work is saved. A later call goes on from there, also with more samples.
+        model: The problem's ``lrns.assembly.build``, if it is at hand.
+        basis: The basis U of the paper's series on the free nodes, if it is at hand.
+        draws: A table with a row for each draw and a column for each term, in place of those that ``sampling`` gives.
+        strict: If false, ``direct`` and the paper's series run whatever the draws and estimate no error, which is for
+            studying how they fail. Only an overflow stops them.
+
+    Returns:
+        The fields at the output times, the outputs at every step, and a summary with the error estimates. If the
+        sampling tolerance is missed, ``summary["converged"]`` is false.
+
+    Raises:
+        InputError: The problem is not valid on its mesh, or some draws are not elliptic.
+        ComputationError: The series diverges, or the solution overflows.
+
+    Example:
+        The flux through a rod is its conductivity, here uniform between 0.5 and 1.5, with the variance 1/12:
+
+        >>> import lrns
+        >>> rod = lrns.Problem(
+        ...     mesh={"box": [[0, 1]], "cells": [4]},
+        ...     coefficient={"sigma": 0.5, "modes": [1], "distribution": "uniform"},
+        ...     boundary=[{"where": "left", "dirichlet": 0}, {"where": "right", "dirichlet": 1}],
+        ...     sampling={"method": "sobol", "samples": 1024},
+        ...     output={"fluxes": ["right"]},
+        ... )
+        >>> flux = lrns.solve(rod).quantities
+        >>> print(f"{flux.mean[0, 0]:.3f} {flux.variance[0, 0]:.3f}")
+        1.000 0.083
     """
-    sampling = problem.sampling
+    if checkpoint is not None and not (model is None and basis is None and draws is None and strict):
+        raise InputError("checkpoint", "it knows a run by its problem alone; leave out model, basis, draws and strict")
     with working(threads, progress) as workers:
-        job = PreparedProblem(problem, workers)
-        growing = "sampling.samples" if sampling.tolerance is None else "sampling.max_samples"
-        saved = Checkpoint(checkpoint, problem, (growing, "output.quantiles"))
-        plan, solver = _plan(job, saved)
-        evaluator, stops = job.evaluator(solver), list(_stops(job))
-        record = _Record(saved, plan, evaluator, stops[-1])
-        tally, reused = record.tally, record.tally.count
-        for stop in (stop for stop in stops if stop >= reused):
-            if stop > job.draws.count:
-                require_elliptic(job.ensemble, job.draws, tally.count, stop)
-                if isinstance(solver, Neumann):
-                    solver.require_convergence(job.draws, tally.count, stop, workers)
-            accumulate(evaluator, tally, tally.count, stop, workers, record.save_if_due)
-            record.save()
-            fields = estimate_fields(evaluator, tally, workers)
-            # A scatter measured on a handful of draws, or on one replicate, is no ground for stopping.
-            measured = tally.count >= 2 * max(job.draws.replicates, 8) or job.ensemble.perturbation.terms == 0
-            converged = sampling.tolerance is None or (measured and fields.sampling_error <= sampling.tolerance)
-            if converged:
-                break
+        prepared = PreparedProblem(problem, workers, model, basis, None if draws is None else Draws.of(draws))
+        return sample(prepared, checkpoint, strict)
+
+
+def sample(prepared: PreparedProblem, checkpoint: Path | None = None, strict: bool = True) -> Result:
+    """Take a prepared problem through the other stages, adding draws until its sampling tolerance is met."""
+    sampling, draws, workers = prepared.problem.sampling, prepared.draws, prepared.workers
+    growing = "sampling.samples" if sampling.tolerance is None else "sampling.max_samples"
+    saved = Checkpoint(checkpoint, prepared.problem, (growing, "output.quantiles"))
+    plan, solver = _plan(prepared, saved, strict)
+    evaluator, stops = prepared.evaluator(solver), list(_stops(sampling, draws))
+    record = _Record(saved, plan, evaluator, stops[-1])
+    tally, reused = record.tally, record.tally.count
+    for stop in (stop for stop in stops if stop >= reused):
+        if stop > draws.count and strict:
+            require_elliptic(prepared.ensemble, draws, tally.count, stop)
+            solver.require_convergence(draws, tally.count, stop, workers)
+        accumulate(evaluator, tally, tally.count, stop, workers, record.save_if_due)
+        record.save()
+        fields = estimate_fields(evaluator, tally, workers)
+        # A scatter measured on a handful of draws, or on one replicate, is no ground for stopping.
+        measured = tally.count >= 2 * max(draws.replicates, 8) or prepared.ensemble.perturbation.terms == 0
+        converged = sampling.tolerance is None or (measured and fields.sampling_error <= sampling.tolerance)
+        if converged:
+            break
 
     notes = [*saved.notes, *([f"{reused} draws were taken over from the checkpoint."] if reused else [])]
     if not converged:
@@ -59,30 +114,29 @@ def solve(
             f"The sampling error is {fields.sampling_error:.3g} after {tally.count} draws, and sampling.tolerance is "
             "not met. Raise sampling.max_samples (or add rows to the file), or use sampling.method: sobol."
         )
-    return job.result(plan, evaluator, tally, fields, converged=converged, reused_samples=reused, notes=notes)
+    return prepared.result(plan, evaluator, tally, fields, converged=converged, reused_samples=reused, notes=notes)
 
 
-def _stops(job: PreparedProblem) -> Iterator[int]:
-    """The sample counts at which the run may end."""
-    stop, last = job.draws.count, job.most_draws()
+def _stops(sampling: Sampling, draws: Draws) -> Iterator[int]:
+    """The numbers of draws at which the run may end."""
+    stop, last = draws.count, most_draws(sampling, draws)
     while stop < last:
         yield stop
-        stop = 2 * int(GROWTH[job.problem.sampling.method] * stop / 2 + 0.5)
+        stop = 2 * int(GROWTH[sampling.method] * stop / 2 + 0.5)
     yield last
 
 
-def _plan(job: PreparedProblem, saved: Checkpoint) -> Choice:
-    """The saved plan if a new run would come to the same, else a new one."""
-    count, record = job.draws.count, saved.load("plan")
+def _plan(prepared: PreparedProblem, saved: Checkpoint, strict: bool) -> Choice:
+    """Restore the saved plan if a new run would come to the same, and otherwise make and save a new one."""
+    draws, record = prepared.draws, saved.load("plan")
     if record is not None:
         header, arrays = record
         plan = Plan(**header["plan"] | arrays)
-        fitted_alike = plan.method == "reduced" and MANY_DRAWS <= header["count"] < count < job.draws.limit
-        if header["count"] == count or fitted_alike:
-            require_elliptic(job.ensemble, job.draws, header["count"], count)
-            return plan, plan.solver(job.ensemble, job.workers)
-    plan, solver = job.choose()
-    saved.save("plan", {"plan": plan.facts(), "count": count}, plan.arrays())
+        if method_named(plan.method).plan_survives(header["count"], draws.count, draws):
+            require_elliptic(prepared.ensemble, draws, header["count"], draws.count)
+            return plan, prepared.restore(plan)
+    plan, solver = prepared.plan(strict)
+    saved.save("plan", {"plan": plan.facts(), "count": draws.count}, plan.arrays())
     return plan, solver
 
 

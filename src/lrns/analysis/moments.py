@@ -6,16 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.moments import absorb, merge_products
 
 
 @dataclass
 class Moments:
-    """``spread`` sums the squared deviations from the mean, (T, n), or their outer products, (T, n, n)."""
+    """The mean and the spread of T vectors of n numbers over the draws so far, which can be merged with others.
 
-    counts: FloatArray  # draws in each replicate; one entry if the draws are independent
+    ``spread`` sums the squared deviations from the mean, (T, n), or their outer products, (T, n, n). Where the draws
+    fall into independent replicates, ``sums`` has each one's total, from which the standard error follows.
+    """
+
+    counts: IndexArray  # draws in each replicate; one entry if the draws are independent
     mean: FloatArray  # (T, n)
     spread: FloatArray
     sums: FloatArray  # (replicates, T, n)
@@ -26,8 +30,8 @@ class Moments:
         counts = np.zeros(max(replicates, 1), np.int64)
         return cls(counts, np.zeros((rows, size)), spread, np.zeros((replicates, rows, size)))
 
-    def fill(self, values: Iterable[FloatArray], groups: FloatArray) -> None:
-        """Make empty moments those of T arrays (draws, n)."""
+    def fill(self, values: Iterable[FloatArray], groups: IndexArray) -> None:
+        """Turn empty moments into those of T tables (draws, n). ``groups`` gives each draw's replicate."""
         self.close(groups)
         weights = np.vstack([np.full(len(groups), 1 / len(groups)), np.equal.outer(range(len(self.sums)), groups)])
         for t, table in enumerate(values):  # one at a time, which stays in the cache
@@ -43,14 +47,15 @@ class Moments:
     def count(self) -> int:
         return int(self.counts.sum())
 
-    def absorb(self, values: FloatArray, rows: FloatArray, groups: FloatArray) -> None:
+    def absorb(self, values: FloatArray, rows: IndexArray, groups: IndexArray) -> None:
         """Add a block of draws to some rows: values[s] (n, W) to row rows[s], unless that is -1.
 
         Once every row has had the block, ``close`` counts it.
         """
         absorb(values, rows, groups, self.count, self.mean, self.spread, self.sums, lanes_of(values))
 
-    def close(self, groups: FloatArray) -> None:
+    def close(self, groups: IndexArray) -> None:
+        """Count draws whose values have been added. ``groups`` gives each one's replicate."""
         np.add.at(self.counts, groups, 1)
 
     def merge(self, other: "Moments") -> None:
@@ -68,7 +73,9 @@ class Moments:
         self.counts += other.counts
 
     def replicate_deviations(self) -> FloatArray:
-        """(replicates, T, n), scaled so that their squares add up to the variance of the mean."""
+        """Each replicate's distance from the mean, (replicates, T, n), scaled so that the squares add up to its
+        variance.
+        """
         used = np.flatnonzero(self.counts)
         scale = np.sqrt(len(used) / max(len(used) - 1, 1)) / self.count
         return scale * (self.sums[used] - self.counts[used, None, None] * self.mean)
@@ -77,7 +84,7 @@ class Moments:
         return self.spread / max(self.count - 1, 1)
 
     def standard_error(self) -> FloatArray:
-        """Of the mean, entry by entry: from the scatter of the replicates, or of the draws if they are independent."""
+        """The standard error of the mean, from the scatter of the replicates, or else of the independent draws."""
         if len(self.sums):
             return np.sqrt(np.square(self.replicate_deviations()).sum(axis=0))
         return np.sqrt(self.variance() / self.count)

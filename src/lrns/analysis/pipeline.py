@@ -1,32 +1,47 @@
-"""A problem made ready for sampling, and the result that its tally amounts to."""
+"""The one pipeline from a problem to its result, as the stages of a prepared problem.
 
+    prepare -> plan -> evaluate -> accumulate -> result
+
+``PreparedProblem`` is the first stage, and its ``plan``, ``evaluator`` and ``result`` are three more; the evaluator
+accumulates. ``solve``, shards, control, ``evaluate`` and ``check`` differ only in the stages that they call, and in
+what they store between them.
+"""
+
+from copy import copy
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from lrns.analysis.estimates import Fields, quantity_statistics
+from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.precompile import precompile
-from lrns.analysis.tally import Evaluator, Tally
-from lrns.arrays import FloatArray
+from lrns.analysis.tally import Tally
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly import Model, build
-from lrns.assembly.draws import draws_for, require_elliptic
+from lrns.assembly.draws import draws_for
 from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import InputError
+from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
+from lrns.problem.methods import Sampling
 from lrns.problem.models import Problem
 from lrns.problem.provenance import describe, input_hashes, versions
 from lrns.results.result import Result
-from lrns.solvers.choice import Choice, choose, limits_of, uses_series
+from lrns.solvers.accuracy.limits import has_tolerance, limits_of
+from lrns.solvers.choice import choose
 from lrns.solvers.interface import BlockSolver
+from lrns.solvers.method import Choice, Request
 from lrns.solvers.plan import Plan
-from lrns.solvers.system import full_system
+from lrns.solvers.registry import method_named
+from lrns.solvers.system import System, full_system
 
 TYPICAL_SCATTER = 0.05  # of a solution, relative to its mean; only to guess how many draws a tolerance will take
 
 
-def output_levels(grid: TimeGrid, times: list[float] | None) -> FloatArray:
-    """The levels at which fields are kept."""
+def output_levels(grid: TimeGrid, times: list[float] | None) -> IndexArray:
+    """Find the time levels at which fields are kept: those of ``output.times``, or by default of every step."""
     if times is None or grid.is_steady:
         return grid.reported
     nearest = np.abs(grid.times[:, None] - np.array(times)).argmin(axis=0)
@@ -40,10 +55,34 @@ def output_levels(grid: TimeGrid, times: list[float] | None) -> FloatArray:
     return grid.reported[np.unique(nearest)]
 
 
-class PreparedProblem:
-    """``model`` is the problem's, if it is already built."""
+def most_draws(sampling: Sampling, draws: Draws) -> int:
+    """The number of draws at which a run must stop, whether or not it has met its sampling tolerance."""
+    return draws.count if sampling.tolerance is None else int(min(sampling.max_samples, draws.limit))
 
-    def __init__(self, problem: Problem, workers: Workers, model: Model | None = None) -> None:
+
+def expected_draws(sampling: Sampling, draws: Draws) -> int:
+    """A guess at the number of draws that a run will take, for the choice of its method."""
+    if sampling.tolerance is None:
+        return draws.count
+    guess = (TYPICAL_SCATTER / sampling.tolerance) ** (2 if sampling.method == "monte-carlo" else 1.5)
+    return int(max(min(guess, most_draws(sampling, draws)), draws.count))
+
+
+class PreparedProblem:
+    """A problem with its matrices assembled, its draws defined and its kernels compiled, ready to be planned and run.
+
+    What a caller has at hand is not made again: ``model`` is the problem's ``build``, and ``basis`` is U for the
+    paper's series. ``draws`` replaces those that the problem's ``sampling`` section asks for.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        workers: Workers,
+        model: Model | None = None,
+        basis: FloatArray | None = None,
+        draws: Draws | None = None,
+    ) -> None:
         began = perf_counter()
         workers.report("assembly", 0, None)
         self.problem = problem
@@ -51,40 +90,54 @@ class PreparedProblem:
         self.inputs = input_hashes(problem)
         self.model = model or build(problem)
         self.ensemble = self.model.ensemble
+        self.basis = basis
         self.levels = output_levels(self.ensemble.grid, problem.output.times)
-        self.draws = draws_for(self.ensemble, problem.sampling)
+        self.draws = draws or draws_for(self.ensemble, problem.sampling)
+        self.settings = problem.solver
         workers.report("kernels", 0, None)
-        precompile(problem.solver)
+        precompile(self.settings)
         self.ready = perf_counter()
         self.setup_seconds = self.ready - began
 
-    def seconds(self) -> dict[str, float]:
-        """Spent on the mesh, the expansion, the matrices and the kernels; and on all else since."""
-        return {"setup": self.setup_seconds, "solve": perf_counter() - self.ready}
+    @cached_property
+    def system(self) -> System:
+        """The equations on the free nodes, from which every method starts."""
+        return full_system(self.ensemble, self.workers)
 
-    def most_draws(self) -> int:
-        sampling = self.problem.sampling
-        return self.draws.count if sampling.tolerance is None else int(min(sampling.max_samples, self.draws.limit))
+    def with_source(self, loads: FloatArray) -> "PreparedProblem":
+        """The same problem with more loads (levels, N), such as those of a control."""
+        other = copy(self)
+        other.ensemble = self.ensemble.with_source(loads)
+        vars(other).pop("system", None)
+        return other
 
-    def expected_draws(self) -> int:
-        sampling = self.problem.sampling
-        if sampling.tolerance is None:
-            return self.draws.count
-        guess = (TYPICAL_SCATTER / sampling.tolerance) ** (2 if sampling.method == "monte-carlo" else 1.5)
-        return int(max(min(guess, self.most_draws()), self.draws.count))
+    def request(self) -> Request:
+        """The run, as a method is asked to plan it."""
+        expected = expected_draws(self.problem.sampling, self.draws)
+        return Request(self.system, self.draws, self.settings, self.levels, self.workers, expected, self.basis)
 
-    def choose(self) -> Choice:
-        require_elliptic(self.ensemble, self.draws, 0, self.draws.count)
-        system = full_system(self.ensemble, self.workers)
-        return choose(system, self.draws, self.problem.solver, self.levels, self.workers, self.expected_draws())
+    def plan(self, strict: bool = True) -> Choice:
+        """Check the draws, choose the method, and let it fit and check a solver. ``strict`` is as for ``solve``."""
+        return choose(self.request(), strict)
+
+    def restore(self, plan: Plan) -> BlockSolver:
+        """Build the solver of a plan that was stored."""
+        return method_named(plan.method).restore(plan, self.system, self.workers)
 
     def evaluator(self, solver: BlockSolver) -> Evaluator:
+        """The stage that solves ranges of the draws with this solver, and sums them up."""
         return Evaluator(solver, self.draws, self.levels, np.array(self.problem.output.thresholds, float))
 
+    def seconds(self) -> dict[str, float]:
+        """The time spent on set-up (the mesh, the expansion, the matrices and the kernels), and on all else since."""
+        return {"setup": self.setup_seconds, "solve": perf_counter() - self.ready}
+
     def result(self, plan: Plan, evaluator: Evaluator, tally: Tally, fields: Fields, **summary: Any) -> Result:
-        """``summary`` adds to the entries that every result has, or replaces them; its ``notes`` are appended."""
+        """Make the result that a tally and its fields amount to.
+
+        ``summary`` adds to the entries that every result has, or replaces them. Its ``notes`` follow the plan's.
+        """
         problem, space = self.problem, self.model.space
-        fixed_work = uses_series(problem.solver) or problem.solver.rank is not None
         notes = [*plan.notes, *summary.pop("notes", ())]
         common = {
             "problem": describe(problem),
@@ -99,7 +152,7 @@ class PreparedProblem:
             "rank": plan.rank,
             "order": plan.order,
             "pilots": plan.pilots,
-            "tolerance": None if fixed_work else limits_of(problem.solver).mean,
+            "tolerance": limits_of(self.settings).mean if has_tolerance(self.settings) else None,
             "error_estimate": plan.error_estimate,
             "variance_error_estimate": plan.variance_error_estimate,
             "sampling_error": fields.sampling_error,

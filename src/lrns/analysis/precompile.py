@@ -13,18 +13,13 @@ from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.products import WIDE, times_wide
 from lrns.linalg.pattern import Pattern
 from lrns.problem.models import Solver
+from lrns.solvers.registry import candidates
 
 SIZE = 5
-SETTINGS = {
-    "direct": Solver(method="direct"),
-    "reduced": Solver(method="reduced", rank=2),
-    "series": Solver(method="lrns", order=1),
-    "iteration": Solver(method="lrns"),
-}
 
 
 class _Scaling:
-    """A_m = Y A / 10."""
+    """The perturbation A_m = Y A / 10 of the tiny problem."""
 
     terms = 1
 
@@ -39,7 +34,7 @@ class _Scaling:
 
 
 @cache
-def _run(kind: str) -> None:
+def _rehearse(settings: Solver) -> None:
     stiffness = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(SIZE, SIZE), format="csr")
     identity, pattern = sp.eye_array(SIZE, format="csr"), Pattern.of([stiffness])
     row = identity[[0]]
@@ -58,13 +53,11 @@ def _run(kind: str) -> None:
         quantities=Quantities(("u",), ("probe",), np.zeros((3, 1)), np.zeros(1, int), np.ones((3, 1)), row, row, row),
     )
     times_wide(stiffness, np.zeros((SIZE, WIDE)))
-    simulate(ensemble, Draws.of(np.array([[-1.0], [1.0]])), SETTINGS[kind], threads=1)
+    simulate(ensemble, Draws.of(np.array([[-1.0], [1.0]])), settings, threads=1)
 
 
 def precompile(settings: Solver | None = None) -> None:
-    """Solve a tiny problem by each method that these settings can lead to; by default, by all."""
-    kinds = list(SETTINGS)
-    if settings is not None and settings.method != "lrns":
-        kinds = ["direct"] if settings.method == "direct" else ["reduced"]
-    for kind in kinds:
-        _run(kind)
+    """Solve a tiny problem by each method that these solver settings can lead to, and by default by all methods."""
+    for method in candidates("auto" if settings is None else settings.method):
+        for rehearsal in method.rehearsals(settings or Solver(method=method.name)):
+            _rehearse(rehearsal)

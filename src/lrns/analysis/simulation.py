@@ -1,29 +1,25 @@
-"""Monte Carlo finite elements on an ensemble of matrices: Algorithms 2 and 3, with any solver."""
+"""The pipeline from the plan on, for a caller who has matrices and draws but no problem (Algorithms 2 and 3)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
 from lrns.analysis.estimates import estimate_fields
-from lrns.analysis.tally import Evaluator, Tally
+from lrns.analysis.evaluator import Evaluator, accumulate
 from lrns.arrays import FloatArray
-from lrns.assembly.draws import require_elliptic
 from lrns.assembly.ensemble import Ensemble
 from lrns.inputs.draws import Draws
-from lrns.linalg.workers import Workers, working
+from lrns.linalg.workers import working
 from lrns.problem import models
-from lrns.solvers.choice import choose, series_solver, uses_series
-from lrns.solvers.full import exact_solver
-from lrns.solvers.interface import BlockSolver
-from lrns.solvers.plan import Plan
+from lrns.solvers.choice import choose
+from lrns.solvers.method import Request
 from lrns.solvers.system import full_system
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """Fields have a row per step and a column per node."""
+    """What ``simulate`` returns. Each field has a row for each step and a column for each node."""
 
     mean: FloatArray
     variance: FloatArray
@@ -32,20 +28,6 @@ class Simulation:
     method: str
     rank: int | None
     error_estimate: float
-
-
-def accumulate(
-    evaluator: Evaluator, tally: Tally, start: int, stop: int, workers: Workers, after: Callable[[], None] | None = None
-) -> None:
-    """Add draws ``start`` to ``stop - 1`` to the tally, in order. ``after`` is called whenever it has grown."""
-    workers.report("draws", start, stop)
-    first = start - tally.count
-    for part in workers.map(evaluator, evaluator.tasks(start, stop)):
-        tally.merge(part)
-        del part  # or it would be held while the next is made
-        workers.report("draws", first + tally.count, stop)
-        if after is not None:
-            after()
 
 
 def simulate(
@@ -57,22 +39,25 @@ def simulate(
     basis: FloatArray | None = None,
     strict: bool = True,
 ) -> Simulation:
-    """Mean (4.11) and variance over the draws. ``seconds`` includes compilation unless ``precompile`` has run.
+    """Compute the mean (4.11) and the variance of the solution over the draws, at every step.
 
-    ``basis`` is U for the paper's series, on ``ensemble.free``, if it is at hand. Without ``strict``, ``direct`` and
-    the series run whatever the draws, and estimate no error; only an overflow stops them.
+    Args:
+        ensemble: The matrices, such as ``lrns.assembly.build(problem).ensemble``.
+        draws: Such as ``draws_for(ensemble, problem.sampling)``, or ``Draws.of(table)``.
+        settings: The ``solver`` section of a problem.
+        threads, basis, strict: As for ``lrns.solve``.
+
+    Returns:
+        The fields and the method used. Its ``seconds`` include compilation, unless ``precompile`` has run.
+
+    Raises:
+        InputError: Some draws are not elliptic.
+        ComputationError: The series diverges, or the solution overflows.
     """
     began, levels = perf_counter(), ensemble.grid.reported
     with working(threads) as workers:
-        system = full_system(ensemble, workers)
-        solver: BlockSolver
-        if not strict and uses_series(settings):
-            plan, solver = series_solver(system, draws, settings, basis)
-        elif not strict and settings.method == "direct":
-            plan, solver = Plan("direct"), exact_solver(system, strict=False)
-        else:
-            require_elliptic(ensemble, draws, 0, draws.count)
-            plan, solver = choose(system, draws, settings, levels, workers, draws.count, basis)
+        request = Request(full_system(ensemble, workers), draws, settings, levels, workers, draws.count, basis)
+        plan, solver = choose(request, strict)
         evaluator = Evaluator(solver, draws, levels, np.zeros(0))
         tally = evaluator.empty()
         accumulate(evaluator, tally, 0, draws.count, workers)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from lrns import __version__
 from lrns.errors import ComputationError, InputError
 
 
@@ -15,6 +16,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Mean, variance and optimal control of diffusion with a random coefficient.",
         epilog="Exit codes: 0 success, 1 a failed computation or a missed tolerance, 2 bad input.",
     )
+    parser.add_argument("--version", action="version", version=f"lrns {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def add(name: str, subject: str | None, purpose: str) -> argparse.ArgumentParser:

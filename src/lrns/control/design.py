@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, Mask, SparseMatrix
 from lrns.assembly import Model
 from lrns.errors import InputError
 from lrns.problem.control import Condition, Control, Region
@@ -16,7 +16,11 @@ from lrns.problem.expressions import evaluate
 
 @dataclass(frozen=True)
 class Design:
-    """Draw m costs q_m = 1/2 sum of weights[l] |u_l - target_l|^2 in ``tracking``; z costs beta/2 |z|^2. See (4.15)."""
+    """The matrices, bounds and target that define a control problem, as in (4.15).
+
+    Draw m costs q_m = 1/2 sum over l of weights[l] |u_l - target_l|^2 in the norm of ``tracking``, and the control z
+    costs beta/2 |z|^2.
+    """
 
     load: SparseMatrix  # (N, p): from z to the load
     field: SparseMatrix  # (N, p): from z to nodal values
@@ -43,26 +47,27 @@ class Design:
         return self.project(np.zeros(self.lower.shape))
 
     def nodal(self, control: FloatArray) -> FloatArray:
-        """(L, N)."""
+        """The control's values at all nodes, with a row for each step."""
         return (self.field @ control.T).T
 
     def weigh(self, control: FloatArray) -> FloatArray:
         return (self.metric @ control.T).T
 
-    def free(self, control: FloatArray, gradient: FloatArray) -> FloatArray:
-        """False where a bound holds the control against the gradient."""
+    def free(self, control: FloatArray, gradient: FloatArray) -> Mask:
+        """The entries of the control that may move, because no bound holds them against the gradient."""
         return ~(((control <= self.lower) & (gradient >= 0)) | ((control >= self.upper) & (gradient <= 0)))
 
-    def riesz(self, gradient: FloatArray, free: FloatArray) -> FloatArray:
+    def riesz(self, gradient: FloatArray, free: Mask) -> FloatArray:
         """The gradient's free part as a function in L2, which makes step lengths independent of the mesh."""
         return self._factor.solve((gradient * free).T).T * free
 
     def residual(self, control: FloatArray, gradient: FloatArray) -> float:
-        """The L2 norm of that; zero exactly at the optimum."""
+        """The L2 norm of the gradient's free part, which is zero exactly at the optimum."""
         return max(float(np.vdot(gradient, self.riesz(gradient, self.free(control, gradient)))), 0.0) ** 0.5
 
 
 def design_of(model: Model, settings: Control) -> Design:
+    """Assemble the ``control`` section on a problem's mesh or matrices."""
     ensemble, space = model.ensemble, model.space
     grid, points = ensemble.grid, ensemble.points
     step = 1.0 if grid.is_steady else float(grid.levels[1])
@@ -118,7 +123,7 @@ def design_of(model: Model, settings: Control) -> Design:
     )
 
 
-def _region(model: Model, region: Region, key: str) -> tuple[SparseMatrix, FloatArray]:
+def _region(model: Model, region: Region, key: str) -> tuple[SparseMatrix, IndexArray]:
     """The L2 matrix over a region, and its nodes."""
     space = model.space
     if region is None:

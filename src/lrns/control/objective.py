@@ -39,7 +39,12 @@ class Point:
 
 
 class Objective:
-    """``draws`` is None for the mean coefficient. Draws are marched anew in each pass, so memory holds one block."""
+    """The function J(z) = R(q) + beta/2 |z|^2 of the control z, where q_m is the tracking cost of draw m under a
+    solver.
+
+    With None for ``draws`` it is that of the mean coefficient. Draws are solved anew in each pass, so memory holds only
+    a block of them.
+    """
 
     def __init__(self, design: Design, solver: BlockSolver, draws: Draws | None, risk: Risk, workers: Workers) -> None:
         self.design = design
@@ -68,13 +73,17 @@ class Objective:
         return self.risk.measure == "expectation"
 
     def on(self, draws: Draws | None) -> "Objective":
-        """The same for other draws; for the mean coefficient, without the risk measure."""
+        """The same objective for other draws, or with None for the mean coefficient and no risk measure."""
         other = copy(self)
         other.draws, other.defect, other.risk = draws, 0.0, Risk() if draws is None else self.risk
         return other
 
+    def with_solver(self, solver: BlockSolver) -> "Objective":
+        """The same objective, evaluated by another solver."""
+        return Objective(self.design, solver, self.draws, self.risk, self.workers)
+
     def without_memory(self) -> "Objective":
-        """Each step starts from rest: its gradient is (4.22) and its Hessian (4.23)."""
+        """The objective in which each step starts from rest. Its gradient is (4.22), and its Hessian (4.23)."""
         other, system = copy(self), self.solver.system
         other.solver = copy(self.solver)
         other.solver.system = replace(system, inertia=Compressed.of(sp.csr_array((system.size, system.size))))
@@ -84,11 +93,11 @@ class Objective:
         return self.design.beta / 2 * float(np.vdot(control, self.design.weigh(control)))
 
     def costs(self, control: FloatArray) -> FloatArray:
-        """q_m."""
+        """The tracking cost q_m of each draw."""
         return self.costs_of([control])[0]
 
     def costs_of(self, controls: list[FloatArray]) -> FloatArray:
-        """(controls, draws): q_m for each control, on one factorisation per draw."""
+        """The tracking costs of several controls, (controls, draws), on one factorisation for each draw."""
         loads = [self._loads(control) for control in controls]
 
         def visit(block: BlockStepper, members: slice) -> tuple[FloatArray, float]:
@@ -100,7 +109,7 @@ class Objective:
         return float(assess(self.risk, self.costs(control)).shares.mean()) + self.penalty(control)
 
     def at(self, control: FloatArray) -> Point:
-        """Two marches of every draw; three where the risk measure must first see all the costs."""
+        """Evaluate J and its gradient. Each draw is stepped twice, or thrice if the risk needs all costs first."""
         risk = None if self.is_quadratic else assess(self.risk, self.costs(control))
         costs, gradient = self._weighted_gradient(control, None if risk is None else risk.slopes)
         value = (costs if risk is None else risk.shares).mean() + self.penalty(control) + np.sum(self.defect * control)
@@ -109,6 +118,7 @@ class Objective:
         )
 
     def hessian_product(self, point: Point, direction: FloatArray) -> FloatArray:
+        """Multiply the Hessian of J at a point by a direction."""
         push, loads = np.ascontiguousarray((self._load @ direction.T).T), self._loads(point.control)
         if not self.is_quadratic and point.risk is None:
             point.risk = assess(self.risk, self.costs(point.control))

@@ -1,4 +1,4 @@
-"""A control problem made ready: its job, its objective under the chosen solver, and the mean coefficient's optimum."""
+"""A control problem made ready for an optimiser, on the first stages of the forward pipeline."""
 
 from functools import cached_property
 
@@ -13,10 +13,11 @@ from lrns.errors import InputError
 from lrns.linalg.workers import Workers
 from lrns.problem.control import Control, Risk
 from lrns.problem.models import Problem
-from lrns.solvers.choice import likely_method, limits_of, series_solver, uses_series
-from lrns.solvers.full import accelerated_solver, exact_solver
-from lrns.solvers.interface import BlockSolver
-from lrns.solvers.system import full_system
+from lrns.solvers.choice import likely_method
+from lrns.solvers.costs import Sizes
+from lrns.solvers.full import exact_solver
+from lrns.solvers.method import Method
+from lrns.solvers.registry import EXACT_METHOD, method_named
 
 PASSES = 4  # roughly, how many forward runs a reduced basis saves in one optimisation
 FEW_DRAWS = 128  # up to here, auto does not try a reduced basis
@@ -24,30 +25,41 @@ SMOOTHING = 0.01
 
 
 def by_backward_euler(problem: Problem) -> Problem:
-    """The problem as control sees it, (4.16)."""
+    """Check that a problem can be controlled, and return it with the time stepping of control, (4.16)."""
     if problem.control is None:
         raise InputError("control", 'is missing; add one such as {target: "x * y", beta: 1.0e-3}')
     if problem.sampling.tolerance is not None:
         raise InputError(
             "sampling.tolerance", "a control is designed for a fixed sample; give sampling.samples instead"
         )
-    if problem.control.gradient == "per-step" and problem.solver.method == "reduced":
-        raise InputError(
-            "control.gradient", "per-step is the paper's variant; use it with solver.method direct or lrns"
-        )
-    if problem.solver.rank is not None:
-        raise InputError("solver.rank", "control finds the size of its basis itself; give solver.tolerance instead")
+    if problem.solver.method != "auto":
+        method_named(problem.solver.method).require_control_support(problem)
     changes = {"time.scheme": "backward-euler", "time.damped_start": None}
     return problem if problem.time is None else problem.with_changes(changes)
 
 
+def control_method(sizes: Sizes, count: int, problem: Problem) -> Method:
+    """The method for a control problem with ``count`` draws."""
+    assert problem.control is not None
+    method = likely_method(sizes, PASSES * count, problem.solver)[0]
+    plain = count <= FEW_DRAWS or problem.control.gradient == "per-step"
+    if problem.solver.method == "auto" and (plain or not method.suits_control):
+        method = EXACT_METHOD
+    return method
+
+
 class PreparedControl:
-    """``exact`` is the objective under the direct solver, and ``chosen`` that under the problem's full-size solver."""
+    """A control problem with its matrices assembled and its method chosen.
+
+    ``forward`` is the problem without the control, and ``design`` holds the control's own matrices. ``exact`` is the
+    objective under the exact solver. ``chosen`` is the objective under the method's solver, unless that has to be
+    fitted to a control; then it is the exact one too.
+    """
 
     def __init__(
         self, problem: Problem, workers: Workers, model: Model | None = None, basis: FloatArray | None = None
     ) -> None:
-        self.job = job = PreparedProblem(by_backward_euler(problem), workers, model)
+        self.forward = forward = PreparedProblem(by_backward_euler(problem), workers, model, basis)
         assert problem.control is not None
         self.settings: Control = problem.control
         self.notes: list[str] = []
@@ -56,31 +68,22 @@ class PreparedControl:
             self.notes.append(
                 "Control is stepped by backward Euler, in place of the Crank-Nicolson that `time` asks for."
             )
-        self.design = design_of(job.model, self.settings)
-        require_elliptic(job.ensemble, job.draws, 0, job.draws.count)
-        system, asked = full_system(job.ensemble, workers), problem.solver
-        self.tolerance = limits_of(asked).mean
-        self.method = likely_method(system, PASSES * job.draws.count, asked)[0]
-        plain = job.draws.count <= FEW_DRAWS or self.settings.gradient == "per-step"
-        if asked.method == "auto" and (plain or self.method == "lrns"):
-            self.method = "direct"
+        self.design = design_of(forward.model, self.settings)
+        require_elliptic(forward.ensemble, forward.draws, 0, forward.draws.count)
+        self.request = forward.request()
+        self.tolerance = self.request.limits.mean
+        self.method = control_method(forward.system.sizes, forward.draws.count, problem)
 
-        self.exact = Objective(self.design, exact_solver(system), job.draws, self.settings.risk, workers)
+        self.exact = Objective(self.design, exact_solver(forward.system), forward.draws, self.settings.risk, workers)
         self.exact.risk = self._risk(self.settings.risk)
-        self.chosen, self.basis = self.exact, None
-        if self.method == "lrns":
-            solver: BlockSolver
-            if uses_series(asked):
-                plan, series = series_solver(system, job.draws, asked, basis)
-                series.require_convergence(job.draws, 0, job.draws.count, workers)
-                solver, self.basis = series, plan.basis
-            else:
-                solver = accelerated_solver(system, min(self.tolerance, self.settings.tolerance) / 100)
-            self.chosen = Objective(self.design, solver, job.draws, self.exact.risk, workers)
+        self.chosen = self.exact
+        if self.method is not EXACT_METHOD and not self.method.needs_refitting:
+            plan, solver = self.method.plan_control(self.request, min(self.tolerance, self.settings.tolerance) / 100)
+            self.chosen, forward.basis = self.exact.with_solver(solver), plan.basis
 
     @cached_property
     def nominal_control(self) -> FloatArray:
-        """The optimum for the mean coefficient."""
+        """The control that would be best if the coefficient were always its mean."""
         nominal = self.exact.on(None)
         descent = Descent.begin(nominal)
         newton = self.settings.model_copy(update={"method": "newton", "max_iterations": 100})

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.analysis.estimates import estimate_fields
-from lrns.analysis.simulation import accumulate
+from lrns.analysis.forward import sample
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.norms import ratio
@@ -19,11 +18,10 @@ from lrns.control.reduction import descend_reduced
 from lrns.control.risk import assess
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Progress, working
-from lrns.problem.models import Problem, Solver
+from lrns.problem.models import Problem
 from lrns.results.checkpoint import Checkpoint
 from lrns.results.result import Result
-from lrns.solvers.choice import choose
-from lrns.solvers.system import full_system
+from lrns.solvers.registry import EXACT_METHOD
 
 CHECKS = ("objective_reference", "residual_reference", "error_estimate", "fresh")
 Found = tuple[Descent, dict[str, Any], Objective]  # with entries for the summary, and the model for the fresh draws
@@ -39,39 +37,72 @@ def optimise(
     basis: FloatArray | None = None,
     verify: bool = True,
 ) -> Result:
-    """The optimal control, with the mean and variance of the state that it gives. The arguments are as for ``solve``.
+    """Find the source that brings the solution nearest to a target, whatever the draw of the coefficient.
 
-    If the tolerance is missed, ``summary["converged"]`` is False and the result holds the best control found.
-    ``model`` is the problem's, assembled for backward Euler, and ``basis`` is U for the paper's series, if at hand.
-    Without ``verify``, nothing is checked under the full model or on fresh draws, and those entries are None.
+    The control f minimises
+
+        J = R(q) + beta/2 |f|^2,    q_m = 1/2 |u_m - target|^2
+
+    within its bounds, where R is the mean over the draws m or another risk measure, and the norms are those of
+    L2(0,T; L2).
+
+    Args:
+        problem: It must have a ``control`` section and a fixed number of draws.
+        threads, progress, checkpoint, basis: As for ``lrns.solve``.
+        model: The problem's ``lrns.assembly.build`` for backward Euler, if it is at hand.
+        verify: If false, nothing is checked under the full model or on fresh draws, and those entries are None.
+
+    Returns:
+        The control, with the mean and the variance of the state that it gives. If the tolerance is missed,
+        ``summary["converged"]`` is false and the control is the best that was found.
+
+    Raises:
+        InputError: The problem has no control, is not valid on its mesh, or has draws that are not elliptic.
+        ComputationError: The series diverges, or the state overflows.
+
+    Example:
+        >>> import lrns
+        >>> rod = lrns.Problem(
+        ...     mesh={"box": [[0, 1]], "cells": [16]},
+        ...     coefficient={"sigma": 0.1, "modes": ["x"]},
+        ...     boundary=[{"where": "all", "dirichlet": 0}],
+        ...     sampling={"samples": 64},
+        ...     control={"target": "sin(pi*x)", "beta": 1e-6},
+        ... )
+        >>> result = lrns.optimise(rod)
+        >>> result.summary["converged"], f"{result.mean.max():.1f}"
+        (True, '1.0')
     """
     with working(threads, progress) as workers:
-        setting = PreparedControl(problem, workers, model, basis)
-        control, summary, judge = find_optimum(setting, checkpoint, verify)
+        prepared = PreparedControl(problem, workers, model, basis)
+        control, summary, judge = find_optimum(prepared, checkpoint, verify)
         if verify:
             workers.report("fresh draws", 0, None)
-            summary["fresh"] = _fresh(setting, judge, control)
-        result = _controlled_state(setting, control, summary.pop("notes"))
-    job = setting.job
+            summary["fresh"] = _fresh(prepared, judge, control)
+        result = _controlled_state(prepared, control)
+    summary["notes"] = [*result.summary["notes"], *summary["notes"]]
+    forward = prepared.forward
     summary["state_error_estimate"] = result.summary["error_estimate"]
-    summary["seconds"] = job.seconds() | summary["seconds"]
-    extras = {"target": setting.design.target[job.levels]} | (
-        {"amplitudes": control} if setting.settings.actuators else {}
+    summary["seconds"] = forward.seconds() | summary["seconds"]
+    extras = {"target": prepared.design.target[forward.levels]} | (
+        {"amplitudes": control} if prepared.settings.actuators else {}
     )
-    return replace(result, summary=result.summary | summary, control=setting.design.nodal(control), extras=extras)
+    return replace(result, summary=result.summary | summary, control=prepared.design.nodal(control), extras=extras)
 
 
 def find_optimum(
-    setting: PreparedControl, checkpoint: Path | None = None, verify: bool = True
+    prepared: PreparedControl, checkpoint: Path | None = None, verify: bool = True
 ) -> tuple[FloatArray, dict[str, Any], Objective]:
-    """The control alone, without the state's statistics; its entries of the summary; and a model to judge it by."""
-    job, settings = setting.job, setting.settings
-    saved = Checkpoint(checkpoint, job.problem, ("output.quantiles", "control.max_iterations"))
-    descent, summary, judge = _reduced(setting, saved, verify) if setting.method == "reduced" else _full(setting, saved)
-    seconds = {"optimisation": perf_counter() - job.ready}
-    summary |= _reference(setting, descent, summary) if verify else dict.fromkeys(CHECKS)
+    """Optimise, without the state's statistics. Return the control, its summary, and an objective to judge it by."""
+    forward, settings = prepared.forward, prepared.settings
+    saved = Checkpoint(checkpoint, forward.problem, ("output.quantiles", "control.max_iterations"))
+    descent, summary, judge = (
+        _reduced(prepared, saved, verify) if prepared.method.needs_refitting else _full(prepared, saved)
+    )
+    seconds = {"optimisation": perf_counter() - forward.ready}
+    summary |= _reference(prepared, descent, summary) if verify else dict.fromkeys(CHECKS)
 
-    notes = [*saved.notes, *summary.get("notes", ()), *setting.notes]
+    notes = [*saved.notes, *summary.get("notes", ()), *prepared.notes]
     converged = descent.residual <= settings.tolerance
     if not converged:
         notes.append(
@@ -84,80 +115,73 @@ def find_optimum(
         "residual": descent.residual,
         "converged": converged,
         "history": descent.history,
-        "risk": setting.exact.risk.model_dump(),
+        "risk": prepared.exact.risk.model_dump(),
         "seconds": seconds,
         "notes": notes,
     }
     return descent.point.control, summary, judge
 
 
-def _full(setting: PreparedControl, saved: Checkpoint) -> Found:
-    objective, per_step = setting.chosen, setting.settings.gradient == "per-step"
+def _full(prepared: PreparedControl, saved: Checkpoint) -> Found:
+    objective, per_step = prepared.chosen, prepared.settings.gradient == "per-step"
     followed = objective.without_memory() if per_step else objective
     descent = Descent.resume(saved) or Descent.begin(followed)
-    descent.run(followed, setting.settings, setting.settings.tolerance, saved)
+    descent.run(followed, prepared.settings, prepared.settings.tolerance, saved)
     initial, final = descent.history[0]["objective"], descent.point.value
     if per_step:
-        initial, final = objective.value(setting.design.start()), objective.value(descent.point.control)
-    return descent, {"solver": setting.method, "objective_initial": initial, "objective": final}, setting.exact
+        initial, final = objective.value(prepared.design.start()), objective.value(descent.point.control)
+    return descent, {"solver": prepared.method.name, "objective_initial": initial, "objective": final}, prepared.exact
 
 
-def _reduced(setting: PreparedControl, saved: Checkpoint, verify: bool) -> Found:
+def _reduced(prepared: PreparedControl, saved: Checkpoint, verify: bool) -> Found:
     """The first basis is fitted at the mean design and checked at ours, so it can judge both; a later one cannot."""
-    descent, outcome = descend_reduced(
-        setting.exact, setting.nominal_control, setting.settings, setting.tolerance, saved, verify
-    )
+    descent, outcome = descend_reduced(prepared, saved, verify)
     summary = {"objective_initial": descent.history[0]["objective"], "objective": descent.history[-1]["objective"]}
     if outcome is None:
         note = "No small reduced basis passed the check against the full model, so the run fell back to direct."
-        return descent, summary | {"solver": "direct", "notes": [note]}, setting.exact
+        return descent, summary | {"solver": EXACT_METHOD.name, "notes": [note]}, prepared.exact
     summary |= {
-        "solver": "reduced",
+        "solver": prepared.method.name,
         "rank": outcome.model.solver.system.size,
         "objective_reduced": outcome.objective,
         "residual_reduced": outcome.residual,
         "verified_draws": outcome.verified_draws,
     }
-    return descent, summary, setting.exact if outcome.refitted else outcome.model
+    return descent, summary, prepared.exact if outcome.refitted else outcome.model
 
 
-def _reference(setting: PreparedControl, descent: Descent, summary: dict[str, Any]) -> dict[str, float]:
+def _reference(prepared: PreparedControl, descent: Descent, summary: dict[str, Any]) -> dict[str, float]:
     """The objective and the residual under ``direct`` with the true gradient, and the solver's error in the former."""
     value, residual = summary["objective"], descent.residual
-    if setting.chosen is not setting.exact or setting.settings.gradient == "per-step":
-        point, scale = setting.exact.at(descent.point.control), descent.scale
-        if setting.settings.gradient == "per-step":
-            scale = Descent.begin(setting.exact).scale
-        value, residual = point.value, ratio(setting.design.residual(point.control, point.gradient), scale)
+    if prepared.chosen is not prepared.exact or prepared.settings.gradient == "per-step":
+        point, scale = prepared.exact.at(descent.point.control), descent.scale
+        if prepared.settings.gradient == "per-step":
+            scale = Descent.begin(prepared.exact).scale
+        value, residual = point.value, ratio(prepared.design.residual(point.control, point.gradient), scale)
     error = ratio(abs(summary.get("objective_reduced", summary["objective"]) - value), value)
     return {"objective_reference": value, "residual_reference": residual, "error_estimate": error}
 
 
-def _fresh(setting: PreparedControl, judge: Objective, control: FloatArray) -> dict[str, Any] | None:
+def _fresh(prepared: PreparedControl, judge: Objective, control: FloatArray) -> dict[str, Any] | None:
     """Our control and the mean design on new draws. There are none if the draws come from a table."""
-    draws, count = setting.job.draws, setting.settings.fresh_draws
+    draws, count = prepared.forward.draws, prepared.settings.fresh_draws
     if np.isfinite(draws.limit):
         return None
-    model, controls = judge.on(Draws.of(draws.apart("fresh").take(0, count))), [control, setting.nominal_control]
+    model, controls = judge.on(Draws.of(draws.apart("fresh").take(0, count))), [control, prepared.nominal_control]
     ours, nominal = (
         assess(model.risk, costs).shares + model.penalty(each)
         for each, costs in zip(controls, model.costs_of(controls), strict=True)
     )
-    found: dict[str, Any] = {"samples": count, "solver": "direct" if judge is setting.exact else "reduced"}
+    method = EXACT_METHOD if judge is prepared.exact else prepared.method
+    found: dict[str, Any] = {"samples": count, "solver": method.name}
     for name, shares in (("objective", ours), ("objective_mean_design", nominal), ("gain", nominal - ours)):
         found |= {name: float(shares.mean()), f"{name}_standard_error": float(shares.std(ddof=1) / np.sqrt(count))}
     return found
 
 
-def _controlled_state(setting: PreparedControl, control: FloatArray, notes: list[str]) -> Result:
-    """A forward run with the control added to the source."""
-    job, workers = setting.job, setting.job.workers
-    system = full_system(
-        job.ensemble.with_source(np.pad((setting.design.load @ control.T).T, ((1, 0), (0, 0)))), workers
-    )
-    asked = Solver(method="direct") if setting.method == "direct" else job.problem.solver
-    plan, solver = choose(system, job.draws, asked, job.levels, workers, job.draws.count, setting.basis)
-    evaluator = job.evaluator(solver)
-    tally = evaluator.empty()
-    accumulate(evaluator, tally, 0, job.draws.count, workers)
-    return job.result(plan, evaluator, tally, estimate_fields(evaluator, tally, workers), notes=notes)
+def _controlled_state(prepared: PreparedControl, control: FloatArray) -> Result:
+    """Run the forward problem with the control added to its source."""
+    controlled = prepared.forward.with_source(np.pad((prepared.design.load @ control.T).T, ((1, 0), (0, 0))))
+    if prepared.method is EXACT_METHOD:
+        controlled.settings = controlled.settings.model_copy(update={"method": EXACT_METHOD.name})
+    return sample(controlled)

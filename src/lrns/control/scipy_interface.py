@@ -12,7 +12,11 @@ from lrns.problem.models import Problem
 
 
 class FlatObjective:
-    """``x`` holds the control step by step; ``shape`` is (steps, nodes of the region or actuators)."""
+    """The objective J of a control problem, with its derivatives, as functions of one flat vector x.
+
+    ``x`` holds the control step by step, and ``shape`` is (steps, nodes of the region or actuators). ``x0`` is a start
+    within ``bounds``.
+    """
 
     def __init__(self, model: Objective, threads: int | None = None) -> None:
         self._model = model
@@ -23,12 +27,15 @@ class FlatObjective:
         self.bounds = Bounds(model.design.lower.ravel(), model.design.upper.ravel())
 
     def value(self, x: FloatArray) -> float:
+        """The objective at x."""
         return self._at(x).value
 
     def gradient(self, x: FloatArray) -> FloatArray:
+        """The partial derivatives of the objective at x."""
         return self._at(x).gradient.flatten()
 
     def hessian_product(self, x: FloatArray, direction: FloatArray) -> FloatArray:
+        """The Hessian at x times a direction."""
         point = self._at(x)
         with working(self._threads) as self._model.workers:
             return self._model.hessian_product(point, np.reshape(direction, self.shape).astype(float)).ravel()
@@ -42,13 +49,36 @@ class FlatObjective:
 
 
 def objective(problem: Problem, *, threads: int | None = None) -> FlatObjective:
-    """The problem's objective under its solver; ``auto`` means ``direct`` here.
+    """Turn a control problem into the functions that ``scipy.optimize`` needs.
 
-    With ``reduced``, the basis is fitted once, at the mean coefficient's optimum, and nothing is verified.
+    Args:
+        problem: It must have a ``control`` section. The solver ``auto`` means ``direct`` here. With ``reduced`` the
+            basis
+            is fitted once, at the mean coefficient's optimum, and nothing is verified.
+        threads: By default one for each CPU.
+
+    Returns:
+        The objective, its gradient and its Hessian product, with a start and the bounds.
+
+    Raises:
+        InputError: As for ``lrns.optimise``.
+
+    Example:
+        With no control the state is 0, so J is half the squared norm of the target:
+
+        >>> import lrns
+        >>> rod = lrns.Problem(
+        ...     mesh={"box": [[0, 1]], "cells": [4]},
+        ...     boundary=[{"where": "all", "dirichlet": 0}],
+        ...     control={"target": 2, "beta": 1e-3},
+        ... )
+        >>> model = lrns.control.objective(rod)
+        >>> round(model.value(model.x0), 9), model.gradient(model.x0).shape
+        (2.0, (5,))
     """
     with working(1):
-        setting = PreparedControl(problem, Workers())
-        model = setting.chosen
-        if problem.solver.method == setting.method == "reduced":
-            model = fitted(setting.exact, setting.nominal_control, 1, setting.tolerance)
+        prepared = PreparedControl(problem, Workers())
+        model = prepared.chosen
+        if problem.solver.method != "auto" and prepared.method.needs_refitting:
+            model = fitted(prepared, prepared.nominal_control, 1)
     return FlatObjective(model, threads)

@@ -7,14 +7,14 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.inputs import samplers
 
 TRUNCATION = 3.0  # of the truncated normal distribution, which is not rescaled
 ATTEMPTS = 20_000  # for each conditioned draw
 STREAMS = {"pilot": 1, "fresh": 2}
-STREAM_SPACING = 8  # attempt i at a conditioned draw uses stream + i * STREAM_SPACING
+STREAM_SPACING = 8
 
 
 class RandomCoefficient(Protocol):
@@ -37,7 +37,10 @@ class RandomCoefficient(Protocol):
 
 
 class Draws(ABC):
-    """``count`` draws, which fall into ``replicates`` independent groups; 0 if all draws are independent."""
+    """A numbered sequence of draws, each a row with a value for every random variable Y_i of the coefficient.
+
+    A run uses the first ``count``. They fall into ``replicates`` independent groups, or 0 if all draws are independent.
+    """
 
     count: int
     replicates: int = 0
@@ -45,18 +48,19 @@ class Draws(ABC):
 
     @abstractmethod
     def take(self, start: int, stop: int) -> FloatArray:
-        """(stop - start, terms)."""
+        """The draws numbered from start to stop - 1, as an array (draws, terms)."""
 
     @abstractmethod
     def apart(self, purpose: str) -> "Draws":
         """Draws like these in an order unrelated to them, to serve as "pilot" or as "fresh" draws."""
 
-    def groups(self, start: int, stop: int) -> FloatArray:
+    def groups(self, start: int, stop: int) -> IndexArray:
         """The replicate of each draw."""
         return np.zeros(stop - start, np.int64)
 
     @staticmethod
     def of(table: FloatArray) -> "Draws":
+        """The draws in the rows of a table."""
         return Listed(np.asarray(table, float))
 
 
@@ -78,7 +82,7 @@ class Listed(Draws):
 
 @dataclass
 class Generated(Draws):
-    """An endless sequence, of which a run uses the first ``count``."""
+    """An endless sequence of draws from a sampler. Draw m depends only on the seed, the stream and m."""
 
     count: int
     perturbation: RandomCoefficient
@@ -92,15 +96,15 @@ class Generated(Draws):
     def take(self, start: int, stop: int) -> FloatArray:
         indices, terms = np.arange(start, stop), self.perturbation.terms
         if self.method == "monte-carlo" or start == stop:
-            uniform = samplers.independent(self.seed, self.stream, indices, terms)
+            uniform = samplers.independent(self.seed, self._source(0), indices, terms)
         elif self.method == "antithetic":
-            uniform = samplers.antithetic(self.seed, indices, terms)
+            uniform = samplers.antithetic(self.seed, indices, terms, self._source(0))
         else:
             design = samplers.sobol if self.method == "sobol" else samplers.latin_hypercube
-            uniform = design(self.seed, indices, terms, self.replicates)
+            uniform = design(self.seed, indices, terms, self.replicates, self._source(0))
         return self._conditioned(self._distributed(uniform), indices)
 
-    def groups(self, start: int, stop: int) -> FloatArray:
+    def groups(self, start: int, stop: int) -> IndexArray:
         return np.arange(start, stop) // (2 if self.method == "antithetic" else 1) % max(self.replicates, 1)
 
     def apart(self, purpose: str) -> Draws:
@@ -108,13 +112,18 @@ class Generated(Draws):
         condition = "positive" if self.condition == "none" else self.condition
         return replace(self, method="monte-carlo", replicates=0, stream=STREAMS[purpose], condition=condition)
 
+    def _source(self, attempt: int) -> int:
+        """The samplers' stream for this attempt at a conditioned draw. No other stream or attempt has the same."""
+        group, place = divmod(self.stream, STREAM_SPACING)
+        return (group * ATTEMPTS + attempt) * STREAM_SPACING + place
+
     def _distributed(self, uniform: FloatArray) -> FloatArray:
         if self.distribution == "uniform":
             return 2 * uniform - 1
         tail = ndtr(-TRUNCATION) if self.distribution == "truncated-normal" else 0.0
         return ndtri(tail + (1 - 2 * tail) * uniform)
 
-    def _conditioned(self, draws: FloatArray, indices: FloatArray) -> FloatArray:
+    def _conditioned(self, draws: FloatArray, indices: IndexArray) -> FloatArray:
         """Replace each draw that breaks the condition by independent ones until one keeps it."""
         if self.condition == "none" or (self.condition == "positive" and self.perturbation.modes is None):
             return draws
@@ -126,7 +135,7 @@ class Generated(Draws):
             pending = pending[(bounds[0] <= 0) | ((bounds[1] >= 2) & (self.condition == "admissible"))]
             if len(pending) == len(draws) and attempt * len(draws) > 10 * ATTEMPTS:
                 break
-            stream = self.stream + attempt * STREAM_SPACING
+            stream = self._source(attempt)
             draws[pending] = self._distributed(
                 samplers.independent(self.seed, stream, indices[pending], draws.shape[1])
             )

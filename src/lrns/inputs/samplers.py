@@ -1,13 +1,16 @@
-"""Points in the open unit cube, any of which can be computed from its index alone."""
+"""The samplers, which give points in the open unit cube with a row for each of the ``indices``.
+
+A point depends only on the seed, the stream and its index. Different streams of one seed are independent.
+"""
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 
 DIGITS = 30  # binary digits of a net's points; the rest are random
 
 
-def _mix(state: FloatArray) -> FloatArray:
+def _mix(state: IndexArray) -> IndexArray:
     """One step of SplitMix64 (Steele, Lea and Flood, 2014), a bijection of 64-bit words that serves as a hash."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -15,28 +18,29 @@ def _mix(state: FloatArray) -> FloatArray:
     return state ^ (state >> np.uint64(31))
 
 
-def _keys(seed: int, stream: int, indices: FloatArray, dimensions: int) -> FloatArray:
-    """(indices, dimensions) unrelated words."""
+def _keys(seed: int, stream: int, indices: IndexArray, dimensions: int) -> IndexArray:
+    """Unrelated 64-bit words, as an array (indices, dimensions)."""
     root = np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)
     rows = _mix(_mix(indices.astype(np.uint64)) ^ root)
     return _mix(rows[:, None] + _mix(np.arange(dimensions, dtype=np.uint64)))
 
 
-def _unit(words: FloatArray) -> FloatArray:
+def _unit(words: IndexArray) -> FloatArray:
     return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-def independent(seed: int, stream: int, indices: FloatArray, dimensions: int) -> FloatArray:
+def independent(seed: int, stream: int, indices: IndexArray, dimensions: int) -> FloatArray:
+    """Independent, uniformly distributed points, for plain Monte Carlo."""
     return _unit(_keys(seed, stream, indices, dimensions))
 
 
-def antithetic(seed: int, indices: FloatArray, dimensions: int) -> FloatArray:
-    """Points 2i and 2i + 1 mirror each other."""
-    points = independent(seed, 0, indices // 2, dimensions)
+def antithetic(seed: int, indices: IndexArray, dimensions: int, stream: int = 0) -> FloatArray:
+    """Antithetic pairs, in which points 2i and 2i + 1 mirror each other through the centre."""
+    points = independent(seed, stream, indices // 2, dimensions)
     return np.where(indices[:, None] % 2, 1 - points, points)
 
 
-def _scramble(digits: FloatArray, keys: FloatArray) -> FloatArray:
+def _scramble(digits: IndexArray, keys: IndexArray) -> IndexArray:
     """Owen's nested scrambling: each binary digit is flipped by a coin that depends on the digits above it."""
     flips = np.zeros(keys.shape, np.uint64)
     marked = digits | np.uint64(1 << DIGITS)  # the leading one tells prefixes of different lengths apart
@@ -48,17 +52,17 @@ def _scramble(digits: FloatArray, keys: FloatArray) -> FloatArray:
     return digits ^ flips
 
 
-def _randomise(digits: FloatArray, keys: FloatArray) -> FloatArray:
+def _randomise(digits: IndexArray, keys: IndexArray) -> FloatArray:
     tail = _mix(_mix(keys) ^ digits) >> np.uint64(DIGITS)
     return _unit(_scramble(digits, keys) << np.uint64(64 - DIGITS) | tail)
 
 
-def latin_hypercube(seed: int, indices: FloatArray, dimensions: int, replicates: int) -> FloatArray:
+def latin_hypercube(seed: int, indices: IndexArray, dimensions: int, replicates: int, stream: int = 0) -> FloatArray:
     """Point m belongs to replicate m mod ``replicates``, whose first 2^j points are a Latin hypercube for every j.
 
     Each coordinate is a scrambled van der Corput sequence taken in an order of its own, so a design can be extended.
     """
-    keys = _keys(seed, 0, indices % replicates, dimensions)
+    keys = _keys(seed, stream, indices % replicates, dimensions)
     shuffled = _scramble((indices // replicates).astype(np.uint64)[:, None], _mix(~keys))
     mirrored = np.zeros_like(shuffled)
     for digit in range(DIGITS):
@@ -66,7 +70,7 @@ def latin_hypercube(seed: int, indices: FloatArray, dimensions: int, replicates:
     return _randomise(mirrored, keys)
 
 
-def sobol(seed: int, indices: FloatArray, dimensions: int, replicates: int) -> FloatArray:
+def sobol(seed: int, indices: IndexArray, dimensions: int, replicates: int, stream: int = 0) -> FloatArray:
     """Point m is point m div ``replicates`` of Sobol's sequence, under the scrambling of replicate m mod that."""
     from scipy.stats import qmc  # half a second to import, so only when needed
 
@@ -77,4 +81,4 @@ def sobol(seed: int, indices: FloatArray, dimensions: int, replicates: int) -> F
         engine.fast_forward(first)
     net = engine.random(1 << int(places.max() - first).bit_length())  # SciPy warns unless asked for a power of two
     digits = (net[places - first] * 2.0**DIGITS).astype(np.uint64)
-    return _randomise(digits, _keys(seed, 0, indices % replicates, dimensions))
+    return _randomise(digits, _keys(seed, stream, indices % replicates, dimensions))

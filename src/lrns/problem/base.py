@@ -4,7 +4,8 @@ import inspect
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
@@ -233,13 +234,20 @@ def _spelt(key: str, value: Any, field: FieldInfo) -> Any:
     if get_origin(field.annotation) is not Literal or value is None:
         return value
     options = get_args(field.annotation)
-    if isinstance(options[0], int):
-        return at_key(key, _integer, value)
+    return at_key(key, _integer if isinstance(options[0], int) else partial(_option, options), value)
+
+
+def _option(options: Sequence[str], value: Any) -> str:
     if isinstance(value, str):
         for option in options:
             if re.sub(r"[\W_]", "", value).casefold() == re.sub(r"[\W_]", "", option).casefold():
                 return option
-    raise InputError(key, f"{_shown(value)} is not an option; {nearest(str(value), options)}use {', '.join(options)}")
+    raise InputError("", f"{_shown(value)} is not an option; {nearest(str(value), options)}use {', '.join(options)}")
+
+
+def one_of(options: list[str]) -> tuple[Any, ...]:
+    """The annotations of a choice among options that can grow at run time, for ``Annotated[str, *one_of(names)]``."""
+    return BeforeValidator(partial(_option, options)), WithJsonSchema({"enum": options, "type": "string"})
 
 
 _BOUNDS = {

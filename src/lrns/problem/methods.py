@@ -6,15 +6,25 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from lrns.errors import InputError
-from lrns.problem.base import File, Fraction, NonNegative, Number, Probability, Section, Seed, Share, Tag, whole
+from lrns.problem.base import File, Fraction, NonNegative, Number, Probability, Section, Seed, Share, Tag, one_of, whole
 
 MAX_SAMPLES = 1_000_000_000
 MAX_OUTPUTS = 10_000
 MAX_RANK = 100_000
 
+# The values of `solver.method`. A problem is read before any solver is loaded, so the registry of methods keeps this
+# list in step with itself.
+METHOD_NAMES = ["auto", "direct", "lrns", "reduced"]
+
 
 class Sampling(Section):
-    """Where the draws come from, and how many there are."""
+    """The section that says where the draws come from, and how many there are.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Sampling(method="Sobol", samples=512).method
+        'sobol'
+    """
 
     method: Literal["monte-carlo", "antithetic", "latin-hypercube", "sobol"] = "monte-carlo"
     """The sampler."""
@@ -47,7 +57,13 @@ class Sampling(Section):
 
 
 class Compression(Section):
-    """How the paper's Algorithm 1 finds its basis."""
+    """The section that says how the paper's Algorithm 1 finds its basis U.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Compression(oversampling=10).method
+        'randomized'
+    """
 
     method: Literal["randomized", "exact"] = "randomized"
     """The randomised SVD, or the exact eigen-decomposition."""
@@ -66,9 +82,15 @@ class Compression(Section):
 
 
 class Solver(Section):
-    """How each draw is solved."""
+    """The section that says by which method each draw is solved, and how accurately.
 
-    method: Literal["auto", "direct", "lrns", "reduced"] = "auto"
+    Example:
+        >>> import lrns
+        >>> lrns.Solver(method="lrns", tau=0.88, order=5).tolerance is None
+        True
+    """
+
+    method: Annotated[str, *one_of(METHOD_NAMES)] = "auto"
     """`auto` takes the fastest method that meets the tolerance."""
     tolerance: Fraction | None = None
     """The relative error of the mean in L2(0,T; L2) against `direct`: 1e-4, unless other keys fix the work."""
@@ -111,7 +133,13 @@ class Solver(Section):
 
 
 class Output(Section):
-    """What is reported beside the mean and variance fields."""
+    """The section that says what is reported beside the fields of the mean and the variance.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Output(fluxes=["left"]).quantiles
+        [0.05, 0.5, 0.95]
+    """
 
     times: Annotated[list[NonNegative], Field(min_length=1)] | None = None
     """The times at which fields are kept; by default every step."""

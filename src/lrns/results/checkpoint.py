@@ -17,6 +17,7 @@ FRONTS = ("study", "cli", "results", "__")  # parts of the package that change n
 
 @cache
 def _code_digest() -> str:
+    """Hash every source file of the package that can change a number."""
     root = Path(__file__).parents[1]
     sources = [path for path in sorted(root.rglob("*.py")) if not path.relative_to(root).parts[0].startswith(FRONTS)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
@@ -32,7 +33,11 @@ def fingerprint(problem: Problem, ignoring: tuple[str, ...] = ()) -> str:
 
 
 class Checkpoint:
-    """Named records in a folder of their own. With no folder, nothing is saved and nothing found."""
+    """Saves and loads named records of a run's work in a folder of their own.
+
+    A record is found only if the problem, its files and the library's code are as they were, apart from the keys in
+    ``ignoring``. With no folder, nothing is saved and nothing is found.
+    """
 
     def __init__(self, folder: Path | None, problem: Problem, ignoring: tuple[str, ...] = ()) -> None:
         self.folder = None if folder is None else Path(folder)

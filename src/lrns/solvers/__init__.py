@@ -1,1 +1,5 @@
-"""Solvers: for a block of draws, apply the inverse of K + K_m or its transpose."""
+"""The solution of one draw: the methods, the solvers that they set up, and the time stepping that uses them.
+
+A *method* is what the user names in ``solver.method``. It is listed in ``registry``, and makes a *plan* for a run. The
+plan's *block solver* inverts K + K_m for a few draws at once, which is all that the *stepper* needs.
+"""

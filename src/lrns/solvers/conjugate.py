@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, Mask
 from lrns.errors import ComputationError
 from lrns.linalg.kernels.lanes import aligned, lanes_of
 from lrns.linalg.kernels.products import Compressed, lane_dots, lane_update
 from lrns.solvers import costs
+from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import NOT_DEFINITE
-from lrns.solvers.interface import Inverse
+from lrns.solvers.interface import BlockSolver, Inverse
 from lrns.solvers.system import System
 
 MAX_ITERATIONS = 5000
@@ -18,14 +19,16 @@ UNKNOWN_LOWER_BOUND = 0.01  # stands in for min(a / mean) where only matrices ar
 
 
 def dots(left: FloatArray, right: FloatArray) -> FloatArray:
+    """The inner product of two blocks of vectors, lane by lane, as an array (1, W)."""
     result = np.empty((1, left.shape[1]))
     lane_dots(left, right, result, lanes_of(left))
     return result
 
 
 class Iteration(Inverse):
-    """Each lane stops when its relative error in the energy norm is below the tolerance, whatever the others do.
+    """The inverse of K + K_m by preconditioned conjugate gradients, for a block of draws.
 
+    Each lane stops when its relative error in the energy norm is below the tolerance, whatever the others do.
     With the mean matrix as preconditioner the spectrum lies in [min(1, a / mean), max(1, a / mean)], so for
     z = K^-1 r the squared error is at most r.z / ``lower``. The last solution, scaled, starts the next solve.
     """
@@ -74,11 +77,11 @@ class Iteration(Inverse):
         )
 
 
-def _divide(top: FloatArray, bottom: FloatArray, wanted: FloatArray | bool) -> FloatArray:
+def _divide(top: FloatArray, bottom: FloatArray, wanted: Mask | bool) -> FloatArray:
     return np.divide(top, bottom, out=np.zeros_like(top), where=wanted & (bottom > 0))
 
 
-class ConjugateGradients:
+class ConjugateGradients(BlockSolver):
     """The Neumann series, accelerated: the best combination of its terms, which converges for every elliptic draw.
 
     ``precondition`` returns a new block. It has ``entries`` numbers and gains a digit in ``pace`` iterations.
@@ -108,9 +111,10 @@ class ConjugateGradients:
         return Iteration(matrix, self.precondition, self.tolerance, lower)
 
     def cost(self) -> float:
-        return iteration_cost(self.system, self.entries, self.pace, self.tolerance)
+        return iteration_cost(self.system.sizes, self.entries, self.pace, self.tolerance)
 
 
-def iteration_cost(system: System, entries: int, pace: float, tolerance: float) -> float:
+def iteration_cost(sizes: Sizes, entries: int, pace: float, tolerance: float) -> float:
+    """The seconds for one draw, with a preconditioner of ``entries`` numbers that gains a digit in ``pace`` steps."""
     iterations = 1 - pace * np.log10(tolerance)
-    return costs.iterated(system.size, entries, 2 * len(system.pattern), system.ensemble.grid.steps, iterations)
+    return costs.iterated(sizes.unknowns, entries, 2 * sizes.free_entries, sizes.steps, iterations)

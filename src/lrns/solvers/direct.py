@@ -1,4 +1,4 @@
-"""The direct solver: a numerical LDL^T per draw on one shared symbolic factorisation."""
+"""The direct solver: each draw's matrix is factorised as LDL^T, on one symbolic factorisation that all share."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from lrns.linalg.kernels.factor import factorise, substitute
 from lrns.linalg.kernels.lanes import aligned, lanes_of
 from lrns.linalg.kernels.sweeps import Steps, sweep_dense, sweep_direct
 from lrns.solvers import costs
-from lrns.solvers.interface import Inverse
+from lrns.solvers.interface import BlockSolver, Inverse
 from lrns.solvers.system import System
 
 INVERTED_PER_STEP = 2  # an explicit inverse repays its cost up to this many unknowns for each step that uses it
@@ -25,7 +25,7 @@ def _check(pivots: FloatArray, strict: bool) -> None:
 
 
 class Factor(Inverse):
-    """The factors of K + K_m for a block. With ``strict``, a matrix that is not positive definite is an error."""
+    """The sparse factors of K + K_m for a block. With ``strict``, an indefinite matrix is an error."""
 
     def __init__(self, system: System, values: FloatArray, strict: bool = True) -> None:
         structure, width = system.symbolic_factor, values.shape[1]
@@ -37,7 +37,7 @@ class Factor(Inverse):
 
     @classmethod
     def of_mean(cls, system: System) -> "Factor":
-        """The factor of K alone, shared by the lanes of a block of any width."""
+        """Factorise the mean matrix K alone. The lanes of a block of any width can share the result."""
         factor = cls(system, np.zeros((len(system.pattern), Direct.width)))
         factor.values = factor.values[:, 0].copy()
         return factor
@@ -51,7 +51,7 @@ class Factor(Inverse):
 
 
 class Explicit(Inverse):
-    """The same for a reduced system, whose small matrices are inverted outright."""
+    """The inverses of K + K_m for a block of a reduced system, whose matrices are small enough to invert outright."""
 
     def __init__(self, system: System, values: FloatArray, strict: bool) -> None:
         size, width = system.size, values.shape[1]
@@ -68,8 +68,12 @@ class Explicit(Inverse):
         sweep_dense(steps, self.values, state, aligned(*state.shape), states, lanes_of(state))
 
 
-class Direct:
-    """Direct MC-FEM on a full system; on a reduced system, the online stage of the reduced basis method."""
+class Direct(BlockSolver):
+    """The solver that factorises the matrix of every draw.
+
+    On a full system this is direct Monte Carlo finite elements. On a reduced system it is the online stage of the
+    reduced basis method.
+    """
 
     width = 4  # one AVX2 register; wider blocks push the factors out of the cache
 
@@ -84,8 +88,5 @@ class Direct:
         return (Explicit if explicit else Factor)(system, values, self.strict)
 
     def cost(self) -> float:
-        system, ensemble = self.system, self.system.ensemble
-        if system.is_reduced:
-            return costs.reduced(ensemble, system.size)
-        entries, work = system.symbolic_factor.entries, system.symbolic_factor.work
-        return costs.factorised(system.size, entries, work, ensemble.grid.steps, costs.factorisations(ensemble))
+        system = self.system
+        return costs.reduced(system.sizes, system.size) if system.is_reduced else costs.direct(system.sizes)

@@ -1,6 +1,8 @@
 """The solvers of the full model that need no fitting: the exact one, and LRNS to a tolerance."""
 
+from lrns.solvers import costs
 from lrns.solvers.conjugate import ConjugateGradients, iteration_cost
+from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import Direct, Factor
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.system import System
@@ -13,15 +15,28 @@ MULTIGRID_ENTRIES = 7  # read by one cycle, per entry of the pattern
 
 
 def exact_solver(system: System, accuracy: float = EXACT, strict: bool = True) -> BlockSolver:
-    """A factorisation per draw or, where that costs more, conjugate gradients with multigrid to ``accuracy``."""
-    if Direct(system).cost() <= exact_cost(system, accuracy) and system.symbolic_factor.entries <= LARGEST_FACTOR:
-        return Direct(system, strict)
-    return _with_multigrid(system, accuracy)
+    """A factorisation for each draw or, where that costs more, conjugate gradients with multigrid to ``accuracy``."""
+    return Direct(system, strict) if _factorises(system.sizes, accuracy) else _with_multigrid(system, accuracy)
 
 
-def exact_cost(system: System, accuracy: float) -> float:
-    multigrid = iteration_cost(system, MULTIGRID_ENTRIES * len(system.pattern), MULTIGRID_PACE, accuracy)
-    return min(Direct(system).cost(), multigrid) if system.symbolic_factor.entries <= LARGEST_FACTOR else multigrid
+def exact_cost(sizes: Sizes, accuracy: float) -> float:
+    """The seconds that ``exact_solver`` takes for one draw."""
+    return costs.direct(sizes) if _factorises(sizes, accuracy) else _multigrid_cost(sizes, accuracy)
+
+
+def exact_numbers(sizes: Sizes) -> float:
+    """The floats that ``exact_solver`` holds for one block of draws."""
+    if _factorises(sizes, EXACT):
+        return Direct.width * sizes.factor_entries
+    return ConjugateGradients.width * 4 * sizes.free_entries
+
+
+def _factorises(sizes: Sizes, accuracy: float) -> bool:
+    return sizes.factor_entries <= LARGEST_FACTOR and costs.direct(sizes) <= _multigrid_cost(sizes, accuracy)
+
+
+def _multigrid_cost(sizes: Sizes, accuracy: float) -> float:
+    return iteration_cost(sizes, MULTIGRID_ENTRIES * sizes.free_entries, MULTIGRID_PACE, accuracy)
 
 
 def accelerated_solver(system: System, tolerance: float) -> ConjugateGradients:
@@ -34,9 +49,9 @@ def accelerated_solver(system: System, tolerance: float) -> ConjugateGradients:
     )
 
 
-def accelerated_cost(system: System, tolerance: float) -> float:
-    """What ``accelerated_solver(system, tolerance).cost()`` would be, at most."""
-    return iteration_cost(system, system.symbolic_factor.entries, FACTOR_PACE, tolerance)
+def accelerated_cost(sizes: Sizes, tolerance: float) -> float:
+    """The seconds that ``accelerated_solver`` takes for one draw, at most."""
+    return iteration_cost(sizes, sizes.factor_entries, FACTOR_PACE, tolerance)
 
 
 def _with_multigrid(system: System, tolerance: float) -> ConjugateGradients:

@@ -1,21 +1,26 @@
-"""What a solver is. The time march, the statistics and the control know no more than this."""
+"""The interface of a solver. The time stepping, the statistics and the control know no more of one than this."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
 
 import numpy as np
 
 from lrns.arrays import FloatArray
+from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.sweeps import Steps
+from lrns.linalg.workers import Workers
 from lrns.solvers.system import System
 
 
 class Inverse(ABC):
-    """(K + K_m)^-1, or an approximation of it, for a block of W draws. Blocks of vectors are (n, W)."""
+    """The inverse of K + K_m, or an approximation of it, for each of a block of W draws.
+
+    K is the matrix of one time step for the mean coefficient, and K_m what draw m adds to it. A block of vectors has
+    the shape (n, W), with a column for each draw.
+    """
 
     @abstractmethod
     def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
-        """The inverse, or its transpose, times the block, which may be overwritten."""
+        """Multiply the block by the inverse, or by its transpose. The block may be overwritten."""
 
     def sweep(self, steps: Steps, state: FloatArray, states: FloatArray, transpose: bool) -> None:
         """Take the steps from ``state``, which is updated, and record each in ``states`` (steps, n, W).
@@ -31,12 +36,27 @@ class Inverse(ABC):
             states[s] = state
 
 
-class BlockSolver(Protocol):
+class BlockSolver(ABC):
+    """Inverts the matrices K + K_m of ``system`` for ``width`` draws at once, one draw in each SIMD lane."""
+
     system: System
     width: int  # W
+    corrects_mean = False  # whether it has ``corrected_mean``
 
+    @abstractmethod
     def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
-        """For the draws (W, terms), whose K_m have these values (entries, W). Called from several threads at once."""
+        """The inverses for the draws (W, terms), whose K_m have these values (entries, W). Threads call it at once."""
 
+    @abstractmethod
     def cost(self) -> float:
-        """Roughly, the seconds that one draw's march takes on one core. It sizes tasks and guides ``auto``."""
+        """Roughly the seconds that all steps of one draw take on one core. It sets the size of a thread's task."""
+
+    def require_convergence(self, draws: Draws, start: int, stop: int, workers: Workers) -> None:  # noqa: B027
+        """Raise a ``ComputationError`` if the solver would diverge, unnoticed, for a draw from start to stop - 1."""
+
+    def corrected_mean(self, draw_mean: FloatArray, weighted: FloatArray, workers: Workers) -> FloatArray:
+        """A mean (levels, N) that is better than that of the solver's own solutions.
+
+        It is made from the means of the draws' entries Y_i, (terms,), and of Y_i x, (levels, terms, n).
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not set corrects_mean")

@@ -13,7 +13,7 @@ COARSEST = 300
 
 
 class Multigrid:
-    """A symmetric V-cycle: one Gauss-Seidel sweep down, one up."""
+    """A preconditioner that applies one symmetric V-cycle, with one Gauss-Seidel sweep down and one up."""
 
     def __init__(self, system: System) -> None:
         matrix = sp.csr_array(system.pattern.matrix(system.matrix), copy=True)

@@ -13,7 +13,7 @@ from lrns.linalg.workers import Workers
 from lrns.solvers import costs
 from lrns.solvers.conjugate import dots
 from lrns.solvers.direct import Factor
-from lrns.solvers.interface import Inverse
+from lrns.solvers.interface import BlockSolver, Inverse
 from lrns.solvers.system import System
 
 POWER_STEPS = 12  # between two looks at the spectral radius
@@ -23,6 +23,8 @@ BATCH = 256
 
 
 class Truncation(Inverse):
+    """The sum over r <= R of (-K^-1 U U^T K_m)^r K^-1 for a block of draws, which approximates their inverses."""
+
     def __init__(self, series: Series) -> None:
         self.series = series
 
@@ -34,7 +36,7 @@ class Truncation(Inverse):
         sweep_series(steps, self.series, transpose, state, aligned(*state.shape), states, lanes_of(state))
 
     def spectral_radius(self, size: int, width: int) -> FloatArray:
-        """Of K^-1 U U^T K_m in each lane, by power iteration; it stops early where the radius is well below 1."""
+        """The spectral radius of K^-1 U U^T K_m in each lane, by a power iteration that stops if it is well below 1."""
         term, following = aligned(size, width), aligned(size, width)
         term[:] = np.random.default_rng(0).standard_normal((size, 1))
         for _ in range(POWER_ROUNDS):
@@ -48,8 +50,10 @@ class Truncation(Inverse):
         return np.nan_to_num(radius, nan=np.inf)
 
 
-class Neumann:
-    """``basis`` is U on the ensemble's free nodes, or None for full rank. ``order`` is R.
+class Neumann(BlockSolver):
+    """The solver of Algorithm 2, which applies the truncated series in place of an inverse.
+
+    ``basis`` is U on the ensemble's free nodes, or None for full rank. ``order`` is R.
 
     V_m = K_m^T U is never formed: U V_m^T x is U U^T (K_m x), and U U^T is applied as nothing at full rank, as
     I - Q Q^T if its complement Q is the narrower, and as it stands otherwise.
@@ -63,7 +67,7 @@ class Neumann:
         self.factor = Factor.of_mean(system)
         self.rank = system.size if basis is None else basis.shape[1]
         self.complement = 2 * self.rank > system.size
-        q = np.zeros((system.size, 0))
+        q: FloatArray = np.zeros((system.size, 0))
         if basis is not None and self.rank < system.size:
             q = system.basis[system.ensemble.free].T @ basis
             if self.complement:

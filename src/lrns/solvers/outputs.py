@@ -1,4 +1,4 @@
-"""The quantities of interest of each draw, read from its states in the solver's coordinates."""
+"""The outputs of each draw (its probes, averages and fluxes), read from its states in the solver's coordinates."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +11,11 @@ from lrns.solvers.system import System
 
 
 class OutputReader:
-    """Evaluates ``ensemble.quantities``: ``functionals`` of each piece of a march, then ``finish`` on them all."""
+    """Evaluates ``ensemble.quantities`` for the draws of a system.
+
+    ``read`` does it all. A caller that steps the draws itself passes each piece of the states to ``functionals``, and
+    then all that those gave to ``finish``.
+    """
 
     def __init__(self, system: System) -> None:
         assert system.ensemble.quantities is not None
@@ -21,21 +25,26 @@ class OutputReader:
         self.rows = Compressed.of(self.nodal_rows @ system.basis)
         self.offset = (self.nodal_rows @ system.offset.T).T
 
+    def read(self, block: BlockStepper) -> FloatArray:
+        """Step a block through time, and return its outputs as an array (draws, steps reported, outputs)."""
+        functionals = [self.functionals(block, states) for _, states in block.history()]
+        return np.moveaxis(self.finish(block, np.concatenate(functionals)), 2, 0)[: block.count]
+
     def functionals(self, block: BlockStepper, states: FloatArray) -> FloatArray:
-        """(levels, state rows + rate rows + reactions, W), without the offset's part."""
+        """Apply the state, rate and reaction rows to the states, leaving out the offset: (levels, rows, W)."""
         values = np.empty((len(states), self.offset.shape[1], states.shape[2]))
         sparse_products(self.rows, states, values, lanes_of(states))
         return np.concatenate([values, np.einsum("rnw,snw->srw", block.terms.reaction, states)], axis=1)
 
     def finish(self, block: BlockStepper, functionals: FloatArray) -> FloatArray:
-        """(steps reported, quantities, W)."""
+        """Combine the functionals at all levels into the outputs, as an array (steps reported, outputs, W)."""
         count = 2 * len(self.quantities.owner)
         reactions = functionals[:, count:] + block.terms.reaction_offset
         values = self._combine(functionals[:, :count] + self.offset[:, :, None], reactions)
         return values + self.quantities.constant[self.system.ensemble.grid.reported, :, None]
 
     def change(self, field: FloatArray) -> FloatArray:
-        """(steps reported, quantities): what adding ``field`` (levels, N) to the mean adds to the quantities' means."""
+        """What adding ``field`` (levels, N) to the mean adds to the outputs' means, (steps reported, outputs)."""
         return self._combine((self.nodal_rows @ field.T).T[:, :, None], 0.0)[:, :, 0]
 
     def _combine(self, values: FloatArray, reactions: FloatArray | float) -> FloatArray:

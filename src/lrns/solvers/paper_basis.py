@@ -14,8 +14,11 @@ BATCH = 4096
 LARGEST_DENSE = 20_000  # unknowns; the basis and its complement take 3 GB at this size
 
 
-def perturbation_gram(ensemble: Ensemble, draws: Draws) -> SparseMatrix:
-    """N of (3.11) on the free nodes. For a linear perturbation it follows from the modes and the draws' Gram matrix."""
+def perturbation_gram(ensemble: Ensemble, draws: Draws) -> FloatArray | SparseMatrix:
+    """Sum A_m A_m^T over the draws on the free nodes, which gives the matrix N of (3.11).
+
+    For a linear perturbation the sum follows from the modes and the draws' Gram matrix.
+    """
     pattern, places = restrict_pattern(ensemble.pattern, ensemble.free)
     perturbation = ensemble.perturbation
     batches = (draws.take(first, min(first + BATCH, draws.count)) for first in range(0, draws.count, BATCH))
@@ -26,19 +29,30 @@ def perturbation_gram(ensemble: Ensemble, draws: Draws) -> SparseMatrix:
     return compression.gram_sum_of_modes(modes, np.asarray(sum(batch.T @ batch for batch in batches)))
 
 
-def paper_basis(ensemble: Ensemble, draws: Draws, settings: Solver) -> FloatArray | None:
-    """U for the given tau or energy; None at full rank, where U U^T is the identity."""
-    unknowns = len(ensemble.free)
-    rank = None if settings.energy is not None else compression.rank_for(settings.tau or 1.0, ensemble.size)
-    if (rank is not None and rank >= unknowns) or ensemble.perturbation.terms == 0:
-        return None
-    if unknowns > LARGEST_DENSE:
+def require_basis_fits(nodes: int, unknowns: int, settings: Solver) -> None:
+    """Refuse settings that ask for a truncated basis on more unknowns than its dense matrices allow."""
+    if unknowns > LARGEST_DENSE and is_truncated(nodes, unknowns, settings):
         raise InputError(
-            "solver.tau" if rank is not None else "solver.energy",
+            "solver.tau" if settings.energy is None else "solver.energy",
             f"the paper's basis is dense, and {unknowns:,} unknowns are more than its limit of {LARGEST_DENSE:,}; "
             "use tau: 1, or solver.method: reduced",
         )
+
+
+def is_truncated(nodes: int, unknowns: int, settings: Solver) -> bool:
+    """Whether the settings ask for a basis U that may have fewer columns than there are unknowns."""
+    return settings.energy is not None or compression.rank_for(settings.tau or 1.0, nodes) < unknowns
+
+
+def paper_basis(ensemble: Ensemble, draws: Draws, settings: Solver) -> FloatArray | None:
+    """Compute U on the free nodes for the given tau or energy. At full rank U U^T is the identity, and U is None."""
+    unknowns = len(ensemble.free)
+    if not is_truncated(ensemble.size, unknowns, settings) or ensemble.perturbation.terms == 0:
+        return None
+    require_basis_fits(ensemble.size, unknowns, settings)
     gram = perturbation_gram(ensemble, draws)
-    if rank is None:
-        rank = compression.rank_for_energy(compression.spectrum(gram), settings.energy or 1.0)
+    if settings.energy is None:
+        rank = compression.rank_for(settings.tau or 1.0, ensemble.size)
+    else:
+        rank = compression.rank_for_energy(compression.spectrum(gram), settings.energy)
     return compression.leading_basis(gram, rank, **settings.compression.model_dump())

@@ -1,22 +1,21 @@
-"""A plan: the method that a run uses, with all that was fitted for it, as data that can be stored and shared."""
+"""The plan of a run: its method with all that was fitted for it, as data that can be stored and shared."""
 
 import hashlib
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from lrns.arrays import FloatArray
-from lrns.assembly.ensemble import Ensemble
-from lrns.linalg.workers import Workers
-from lrns.solvers.full import EXACT, accelerated_solver, exact_solver
-from lrns.solvers.interface import BlockSolver
-from lrns.solvers.neumann import Neumann
-from lrns.solvers.reduced_basis.solver import reduced_solver
-from lrns.solvers.system import full_system, reduced_system
+from lrns.solvers.full import EXACT
 
 
 @dataclass(frozen=True)
 class Plan:
-    method: str  # "direct", "lrns" or "reduced"
+    """What a method decided for a run. ``Method.restore`` builds the same solver from it in another process.
+
+    A checkpoint stores the plan, and all shards of a run read one plan, so that their sums may be merged.
+    """
+
+    method: str  # its name in the registry
     rank: int | None = None
     order: int | None = None  # R, for the paper's series
     accuracy: float | None = None  # of each solve (lrns to a tolerance), or of the offset (reduced)
@@ -28,26 +27,16 @@ class Plan:
     basis: FloatArray | None = None  # U on the free nodes (lrns), or V on all nodes (reduced)
     offset: FloatArray | None = None
 
-    def solver(self, ensemble: Ensemble, workers: Workers) -> BlockSolver:
-        """Build the planned solver again, without any pilot solve."""
-        system = full_system(ensemble, workers)
-        if self.method == "reduced":
-            assert self.basis is not None and self.offset is not None and self.accuracy is not None
-            reduced = reduced_system(ensemble, self.basis, self.offset, self.accuracy, workers)
-            return reduced_solver(reduced, exact_solver(system, self.pilot_accuracy))
-        if self.order is not None:
-            return Neumann(system, self.order, self.basis)
-        return exact_solver(system) if self.accuracy is None else accelerated_solver(system, self.accuracy)
-
     def facts(self) -> dict[str, Any]:
-        """All but the arrays."""
+        """The fields that JSON can hold, which are all but the arrays."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("basis", "offset")}
 
     def arrays(self) -> dict[str, FloatArray]:
+        """The fitted arrays that the plan has, by name."""
         return {name: value for name in ("basis", "offset") if (value := getattr(self, name)) is not None}
 
     def digest(self) -> str:
-        """Equal for plans that give each draw the same solution, so that their tallies may be merged."""
+        """A hash that is equal for plans that give each draw the same solution."""
         digest = hashlib.sha256(repr((self.method, self.rank, self.order, self.accuracy)).encode())
         for array in self.arrays().values():
             digest.update(array.tobytes())

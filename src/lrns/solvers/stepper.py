@@ -1,11 +1,11 @@
-"""The one time march: forward for states (Algorithm 3), backward for adjoints (Algorithm 4)."""
+"""The one time stepping: forward for states (Algorithm 3), and backward for adjoints (Algorithm 4)."""
 
 import sys
 from collections.abc import Iterator
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.linalg.kernels.lanes import aligned
 from lrns.linalg.kernels.sweeps import Steps
 from lrns.solvers.interface import BlockSolver, Inverse
@@ -14,9 +14,11 @@ CHUNK = 2**18  # numbers in the states that are handed on at once
 
 
 class BlockStepper:
-    """Up to ``solver.width`` draws, ready to be marched any number of times; None for the mean coefficient.
+    """Steps a block of up to ``solver.width`` draws through time, as often as wanted, on one inversion of their
+    matrices.
 
-    Spare lanes repeat the draws; only the first ``count`` lanes of a result are to be used.
+    With None for the draws it steps the mean coefficient. Spare lanes repeat the draws, so only the first ``count``
+    lanes of a result are to be used.
     """
 
     def __init__(self, solver: BlockSolver, draws: FloatArray | None) -> None:
@@ -32,7 +34,7 @@ class BlockStepper:
         self._constant = solver.invert(self.terms.values, self.draws) if self.system.drift is None else None
 
     def inverse(self, step: int) -> Inverse:
-        """That of the given step: the same for all, unless a Robin coefficient changes in time."""
+        """The inverse for the given step. All steps share one, unless a Robin coefficient changes in time."""
         if self._constant is not None:
             return self._constant
         ensemble = self.system.ensemble
@@ -55,14 +57,19 @@ class BlockStepper:
             shared = (system.loads if loads is None else loads)[piece]
             yield first + 1, self._sweep(np.arange(steps)[piece], state, shared, own, False)
 
+    def history(self) -> Iterator[tuple[int, FloatArray]]:
+        """The pieces of ``states``, after one more that holds level 0 alone."""
+        yield 0, np.repeat(self.system.initial[None, :, None], self.solver.width, axis=2)
+        yield from self.states()
+
     def trajectory(self, loads: FloatArray | None = None) -> FloatArray:
-        """All of ``states`` at once: x at levels 1 to S, (S, n, W)."""
+        """The whole solution at once: x at levels 1 to S, as an array (S, n, W)."""
         return next(self.states(loads, sys.maxsize))[1]
 
     def response(
         self, shared: FloatArray | None = None, own: FloatArray | None = None, adjoint: bool = False
     ) -> FloatArray:
-        """(S, n, W): the states that the loads ``shared`` (S, n) plus ``own`` (S, n, W) drive from rest.
+        """The states (S, n, W) that the loads ``shared`` (S, n) plus ``own`` (S, n, W) drive from rest.
 
         With ``adjoint`` it is the transpose of that map, marched from the last step back; the scheme must then be
         backward Euler, or steady.
@@ -79,7 +86,7 @@ class BlockStepper:
         return state
 
     def _sweep(
-        self, steps: FloatArray, state: FloatArray, shared: FloatArray, own: FloatArray | None, transpose: bool
+        self, steps: IndexArray, state: FloatArray, shared: FloatArray, own: FloatArray | None, transpose: bool
     ) -> FloatArray:
         """Take these steps, in this order. All that share an inverse go to it together."""
         theta, shared = self.system.ensemble.grid.theta[steps], np.ascontiguousarray(shared)
@@ -93,5 +100,6 @@ class BlockStepper:
 
 
 def blocks(solver: BlockSolver, draws: FloatArray) -> Iterator[BlockStepper]:
+    """Deal the rows of ``draws`` into blocks of the solver's width, in order."""
     for first in range(0, len(draws), solver.width):
         yield BlockStepper(solver, draws[first : first + solver.width])

@@ -1,4 +1,4 @@
-"""The ensemble in a solver's coordinates x, with u = offset + basis @ x.
+"""The equations that a solver works on: the ensemble's, in coordinates x with u = offset + basis @ x.
 
 For the full model x is the free nodes and the offset the Dirichlet data. For a reduced model the basis is a few
 vectors and the offset any trajectory with that data. Either way Galerkin's equations for step s are
@@ -9,12 +9,12 @@ vectors and the offset any trajectory with that data. Either way Galerkin's equa
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import InputError
 from lrns.linalg.compression.gram import dense
@@ -23,12 +23,14 @@ from lrns.linalg.pattern import Pattern
 from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
 from lrns.linalg.time_profiles import time_profile
 from lrns.linalg.workers import Workers
+from lrns.solvers.costs import Sizes, factorisations
 
 ROUNDING = 1e-14
+MAX_COVARIANCE = 2**26  # numbers in the covariances of a reduced model; beyond it each draw is lifted to the nodes
 
 
 class Terms(NamedTuple):
-    """All that is linear in A_m, with a last axis over draws or modes."""
+    """The parts of the equations that are linear in a draw's matrix A_m. The last axis runs over draws or modes."""
 
     values: FloatArray  # (entries, .): K_m on the system's pattern
     coupling: FloatArray  # (r, n, .): -basis^T A_m shapes^T
@@ -38,11 +40,17 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class System:
+    """The time steps of all draws, projected on n coordinates: the free nodes, or the vectors of a reduced basis.
+
+    Step s of draw m solves (K + K_m + D_s) w = inertia @ x + loads[s] + profile[s] @ coupling_m, and the time grid's
+    rule makes the next x from w. All but K_m and coupling_m is shared by the draws; ``terms`` makes those two.
+    """
+
     ensemble: Ensemble
-    basis: FloatArray | SparseMatrix  # (N, n): columns of the identity, or vectors orthonormal in the mass matrix
+    basis: Any  # (N, n): sparse columns of the identity, or dense vectors orthonormal in the mass matrix
     offset: FloatArray  # (levels, N)
     pattern: Pattern
-    places: FloatArray | None  # of the pattern's entries in the ensemble's; None if reduced
+    places: IndexArray | None  # of the pattern's entries in the ensemble's; None if reduced
     matrix: FloatArray  # K on the pattern, (4.8) or (4.18)
     inertia: Compressed  # shift * G
     initial: FloatArray  # (n,)
@@ -54,32 +62,55 @@ class System:
 
     @property
     def size(self) -> int:
+        """The number n of coordinates."""
         return self.pattern.size
 
     @property
     def is_reduced(self) -> bool:
+        """Whether the coordinates are those of a reduced basis, and not nodal values."""
         return self.places is None
 
     @cached_property
     def symbolic_factor(self) -> SymbolicFactor:
+        """The structure of the LDL^T factor that the matrices of all draws share."""
         return SymbolicFactor(self.pattern)
 
     @cached_property
-    def reacting(self) -> FloatArray:
-        """The quantities' functionals that depend on A_m."""
+    def sizes(self) -> Sizes:
+        """The counts from which the cost of this system is estimated."""
+        ensemble, entries = self.ensemble, len(self.pattern)
+        return Sizes(
+            nodes=ensemble.size,
+            entries=len(ensemble.pattern),
+            unknowns=self.size,
+            free_entries=entries,
+            factor_entries=entries if self.is_reduced else self.symbolic_factor.entries,
+            factor_work=self.size**3 / 6 if self.is_reduced else self.symbolic_factor.work,
+            steps=ensemble.grid.steps,
+            factorisations=factorisations(ensemble),
+            terms=ensemble.perturbation.terms,
+            is_linear=ensemble.perturbation.modes is not None,
+        )
+
+    @cached_property
+    def reacting(self) -> IndexArray:
+        """The numbers of the outputs' functionals that depend on A_m, which are those of fluxes at fixed nodes."""
         quantities = self.ensemble.quantities
         return np.zeros(0, int) if quantities is None else np.unique(quantities.reaction.nonzero()[0])
 
     def restrict(self, values: FloatArray) -> FloatArray:
-        """basis^T A basis on this pattern, for A on the ensemble's."""
+        """Project a matrix on the ensemble's pattern, giving the values of basis^T A basis on this one."""
         return _restrict(self.ensemble, self.basis, self.places, values)
 
-    def lift(self, states: FloatArray, levels: FloatArray | slice) -> FloatArray:
-        """u at all nodes from x, a row for each of the levels."""
+    def lift(self, states: FloatArray, levels: IndexArray | slice) -> FloatArray:
+        """Turn coordinates x into values u at all nodes, with a row for each of the levels."""
         return self.offset[levels] + (self.basis @ states.T).T
 
     def terms(self, draws: FloatArray) -> Terms:
-        """For a block of draws (W, terms). If the perturbation is linear, nothing here has the size of the mesh."""
+        """Make the terms of a block of draws (W, terms).
+
+        If the perturbation is linear they are sums of stored modes, so a reduced system does no work on the mesh.
+        """
         if self.modes is None:
             return self._derive(self.ensemble.perturbation.values(draws), Workers())
         flat = self._mode_strips.times(np.ascontiguousarray(draws.T))
@@ -92,7 +123,7 @@ class System:
         return Terms(*parts)
 
     def leading(self, rank: int) -> "System":
-        """The reduced system on the first ``rank`` basis vectors."""
+        """Cut a reduced system down to its first ``rank`` basis vectors."""
         pattern, modes = Pattern.dense(rank), self.modes
         entries = len(pattern)
         if modes is not None:
@@ -140,7 +171,7 @@ class System:
 
 
 def full_system(ensemble: Ensemble, workers: Workers) -> System:
-    """The free nodes, in the order of elimination, with the Dirichlet data moved to the right-hand side."""
+    """Make the system on the free nodes, in the order of elimination, with the Dirichlet data as its offset."""
     if len(ensemble.free) == 0:
         raise InputError("boundary", "every node has a Dirichlet value, so nothing is left to solve; refine the mesh")
     nodes = elimination_order(ensemble.pattern, ensemble.free)
@@ -179,7 +210,7 @@ def reduced_system(
     return _system(ensemble, basis, offset, pattern, None, inertia, np.zeros(rank), profile, profile.T @ seen, workers)
 
 
-def _restrict(ensemble: Ensemble, basis: FloatArray, places: FloatArray | None, values: FloatArray) -> FloatArray:
+def _restrict(ensemble: Ensemble, basis: Any, places: IndexArray | None, values: FloatArray) -> FloatArray:
     if places is not None:
         return values[places]
     return (basis.T @ times_wide(ensemble.pattern.matrix(values), basis))[np.tril_indices(basis.shape[1])]
@@ -190,7 +221,7 @@ def _system(
     basis: FloatArray | SparseMatrix,
     offset: FloatArray,
     pattern: Pattern,
-    places: FloatArray | None,
+    places: IndexArray | None,
     inertia: SparseMatrix,
     initial: FloatArray,
     profile: FloatArray,

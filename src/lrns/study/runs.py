@@ -1,30 +1,37 @@
-"""Forward runs on stored matrices and draws, timed after the kernels are loaded."""
+"""The paper's forward runs: ``lrns.solve`` on stored matrices, reduced to the entries that tables and figures read."""
 
-from dataclasses import asdict
 from typing import Any
 
-from lrns.analysis.precompile import precompile
-from lrns.analysis.simulation import simulate
+from lrns.analysis.forward import solve
 from lrns.arrays import FloatArray
-from lrns.assembly.ensemble import Ensemble
-from lrns.assembly.norms import norm, ratio
+from lrns.assembly import Model
 from lrns.errors import ComputationError
-from lrns.inputs.draws import Draws
-from lrns.problem.models import Solver
+from lrns.problem.models import Problem
 
 
 def run_forward(
-    ensemble: Ensemble, draws: Draws, solver: Solver, threads: int, basis: FloatArray | None = None, strict: bool = True
+    problem: Problem,
+    model: Model,
+    threads: int,
+    draws: FloatArray | None = None,
+    basis: FloatArray | None = None,
+    strict: bool = True,
 ) -> dict[str, Any]:
-    """The simulation's entries and its settings. Without ``strict``, a breakdown gives a run whose mean is None."""
-    precompile(solver)
+    """Solve for the fields at every step. Without ``strict``, a breakdown gives a run whose mean is None."""
+    problem = problem.with_changes({"output.times": None})
     try:
-        simulation = simulate(ensemble, draws, solver, threads=threads, basis=basis, strict=strict)
+        result = solve(problem, threads=threads, model=model, basis=basis, draws=draws, strict=strict)
     except ComputationError as error:
         if strict:
             raise
         print(error)
         return {"mean": None}
-    entries = asdict(simulation)
-    sampling_error = ratio(norm(ensemble, entries.pop("standard_error")), norm(ensemble, simulation.mean))
-    return entries | {"sampling_error": sampling_error, "settings": solver.model_dump(), "threads": threads}
+    summary = result.summary
+    return {key: summary[key] for key in ("rank", "error_estimate", "sampling_error")} | {
+        "mean": result.mean,
+        "variance": result.variance,
+        "seconds": summary["seconds"]["solve"],
+        "method": summary["solver"],
+        "settings": problem.solver.model_dump(),
+        "threads": threads,
+    }

@@ -5,32 +5,31 @@ from typing import Any
 import numpy as np
 
 from lrns.arrays import FloatArray
-from lrns.assembly.draws import draws_for
-from lrns.assembly.ensemble import Ensemble
+from lrns.assembly import Model
 from lrns.assembly.norms import relative_error
-from lrns.problem.models import Sampling, Solver
+from lrns.problem.models import Problem, Sampling
 from lrns.study.runs import run_forward
 
 
-def converged_mean(ensemble: Ensemble, samples: int, threads: int) -> dict[str, Any]:
+def converged_mean(problem: Problem, model: Model, samples: int, threads: int) -> dict[str, Any]:
     """A Sobol run with a seed that no measured run has."""
-    return _run(ensemble, Sampling(method="sobol", samples=samples, seed=0), threads)
+    return _run(problem, model, Sampling(method="sobol", samples=samples, seed=0), threads)
 
 
 def measure_sampler(
-    ensemble: Ensemble, converged: FloatArray, method: str, counts: list[int], repeats: int, threads: int
+    problem: Problem, model: Model, converged: FloatArray, method: str, counts: list[int], repeats: int, threads: int
 ) -> list[dict[str, Any]]:
     """For each sample count, root mean squares over ``repeats`` seeds of the error and of the error the run reports."""
     rows = []
     for count in sorted(counts):
         samplings = (Sampling(method=method, samples=count, seed=1 + seed) for seed in range(repeats))  # type: ignore[arg-type]
-        runs = [_run(ensemble, sampling, threads) for sampling in samplings]
-        errors = [(relative_error(ensemble, run["mean"], converged), run["sampling_error"]) for run in runs]
+        runs = [_run(problem, model, sampling, threads) for sampling in samplings]
+        errors = [(relative_error(model.ensemble, run["mean"], converged), run["sampling_error"]) for run in runs]
         error, reported = np.sqrt(np.mean(np.square(errors), axis=0))
         seconds = np.median([run["seconds"] for run in runs])
         rows.append({"sampler": method, "samples": count, "error": error, "reported": reported, "seconds": seconds})
     return rows
 
 
-def _run(ensemble: Ensemble, sampling: Sampling, threads: int) -> dict[str, Any]:
-    return run_forward(ensemble, draws_for(ensemble, sampling), Solver(method="direct"), threads)
+def _run(problem: Problem, model: Model, sampling: Sampling, threads: int) -> dict[str, Any]:
+    return run_forward(problem.with_changes({"sampling": sampling, "solver.method": "direct"}), model, threads)

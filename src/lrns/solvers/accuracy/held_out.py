@@ -5,15 +5,16 @@ the bias and v the total variance of e_m. Both come from the held-out errors' Gr
 adds a multiple of the jackknife deviation of |b|^2 and a safety factor, so it is meant to lie above the true error.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.assembly.norms import ratio
 from lrns.linalg.kernels.products import times_wide
+from lrns.solvers.accuracy.limits import Errors
 from lrns.solvers.accuracy.pilots import Pilots, Trajectory
+from lrns.solvers.interface import BlockSolver
 
+CHECKED_DRAWS = 8  # held out for a solver that fits nothing
 DEVIATIONS = 2.5
 SAFETY = 1.2
 MILD_CONTRAST = 3  # beyond it rare draws carry much of the error, and the safety factor grows, by at most
@@ -23,24 +24,11 @@ NOISE = 1e-8  # a standard deviation below this share of the solution counts as 
 NUMBERS_AT_ONCE = 2**19
 
 
-class Errors(NamedTuple):
-    """Relative, in L2(0,T; L2)."""
-
-    mean: float
-    variance: float
-
-    def within(self, limits: "Errors") -> bool:
-        return self.mean <= limits.mean and self.variance <= limits.variance
-
-    def accuracy(self) -> float:
-        """For these limits, the relative accuracy that trajectories must keep."""
-        return float(np.clip(min(self.mean, self.variance / 100), 1e-8, 1e-3))
-
-
 class HeldOut:
-    """Exact deviations of held-out draws, for a run of ``count`` draws. If ``complete``, these are all of them.
+    """The exact solutions of a few draws, from which a solver's errors in a run of ``count`` draws are estimated.
 
-    ``weights``, of mean 1, are those of importance sampling.
+    ``deviations`` are those solutions less the nominal one. If ``complete``, the run has no other draws, and the errors
+    are known. ``weights``, of mean 1, undo the favour of importance sampling.
     """
 
     def __init__(
@@ -58,18 +46,18 @@ class HeldOut:
         self.weights = np.ones(len(deviations)) if weights is None else weights
 
     def gram(self, fields: list[Trajectory]) -> FloatArray:
-        """(norms, fields, fields): their inner products."""
+        """The inner products of the fields with each other, as an array (norms, fields, fields)."""
         profiles, shapes = np.hstack([each.profile for each in fields]), np.vstack([each.shapes for each in fields])
         owners = np.repeat(np.eye(len(fields)), [len(each.shapes) for each in fields], axis=0)
         in_space = shapes @ times_wide(self.pilots.gram, shapes.T)
         return np.array([owners.T @ ((profiles.T * w) @ profiles * in_space) @ owners for w in self.pilots.weights])
 
     def mean_error(self, grams: FloatArray) -> float:
-        """From the Gram matrices of the draws' errors."""
+        """Estimate the relative error of the mean from the Gram matrices of the draws' errors."""
         return max(ratio(self._bound(gram), size) for gram, size in zip(grams, self.pilots.sizes, strict=True))
 
     def variance_error(self, errors: list[Trajectory]) -> float:
-        """From the draws' errors, exact less approximate.
+        """Estimate the relative error of the variance from the draws' errors, which are exact less approximate.
 
         The norm uses the diagonal of the L2 matrix, which changes a ratio of norms but little.
         """
@@ -111,8 +99,17 @@ class HeldOut:
         return float(SAFETY * caution * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
 
 
+def check_full_solver(pilots: Pilots, solver: BlockSolver, count: int) -> Errors:
+    """Estimate the errors that a solver of the full system leaves in a run of ``count`` draws."""
+    complete = pilots.source.limit <= CHECKED_DRAWS
+    pilots.used = int(min(CHECKED_DRAWS, pilots.source.limit))
+    deviations, errors = pilots.compare(solver, pilots.source.take(0, pilots.used))
+    held = HeldOut(pilots, deviations, count, complete)
+    return Errors(held.mean_error(held.gram(errors)), held.variance_error(errors))
+
+
 def _rows_of(fields: list[Trajectory], steps: slice) -> FloatArray:
-    """(fields, steps, n)."""
+    """Write the fields out at some steps, as an array (fields, steps, n)."""
     rows = np.empty((len(fields), len(fields[0].profile[steps]), fields[0].shapes.shape[1]))
     for each, out in zip(fields, rows, strict=True):
         np.matmul(each.profile[steps], each.shapes, out=out)

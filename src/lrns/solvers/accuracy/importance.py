@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 
 EVEN_SHARE = 0.25  # of the chances, which bounds the weights where the scores mislead
 
 
-def by_importance(scores: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+def by_importance(scores: FloatArray, count: int) -> tuple[IndexArray, FloatArray]:
     """``count`` different indices, with chances that grow with the scores, and their weights, scaled to mean 1."""
     order = np.argsort(scores, kind="stable")
     shares = (1 - EVEN_SHARE) * scores[order] + (EVEN_SHARE * scores.mean() or 1.0)

@@ -1,11 +1,11 @@
-"""Exact solves of a few draws, kept as deviations from the solution with the mean coefficient."""
+"""Pilots: exact solves of a few draws, kept as deviations from the nominal solution, that of the mean coefficient."""
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.norms import ratio
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import lanes_of
@@ -21,7 +21,7 @@ POOL = 32  # draws looked at for each one that is held out
 
 
 def pilot_accuracy(accuracy: float) -> float:
-    """That of each iterative solve of a pilot whose trajectory is wanted to ``accuracy``."""
+    """The accuracy that each iterative solve of a pilot needs, if its trajectory is wanted to ``accuracy``."""
     return max(accuracy / 300, EXACT)
 
 
@@ -33,7 +33,7 @@ class Trajectory(NamedTuple):
 
     @classmethod
     def of(cls, rows: FloatArray, scale: FloatArray, accuracy: float) -> "Trajectory":
-        """With orthonormal profiles, to a relative ``accuracy`` after scaling the nodes."""
+        """Compress the rows (S, n) onto orthonormal profiles, to a relative ``accuracy`` after scaling the nodes."""
         profile = time_profile(rows * scale, None, accuracy)
         return cls(profile, profile.T @ rows)
 
@@ -45,13 +45,13 @@ class Pilots:
     these as well: ``weights`` has a row over levels 1 to S for each of the two norms.
     """
 
-    def __init__(self, exact: BlockSolver, draws: Draws, levels: FloatArray, workers: Workers) -> None:
+    def __init__(self, exact: BlockSolver, draws: Draws, levels: IndexArray, workers: Workers) -> None:
         self.exact = exact
         self.system = system = exact.system
         self.workers = workers
         self.source = draws.apart("pilot")
         self.used = self._seen = 0
-        self._passed = np.zeros((0, system.ensemble.perturbation.terms))
+        self._passed: FloatArray = np.zeros((0, system.ensemble.perturbation.terms))
         ensemble, steps = system.ensemble, np.arange(1, system.ensemble.grid.steps + 1)
         weights = np.unique([np.isin(steps, ensemble.grid.reported), np.isin(steps, levels)], axis=0)
         self.weights = weights[weights.any(axis=1)].astype(float)
@@ -78,6 +78,7 @@ class Pilots:
         return max(accuracy * ratio(self.sizes.min(), self.sizes.max()), 1e-8)
 
     def next_draws(self, count: int) -> FloatArray:
+        """Hand out up to ``count`` draws that were not used before."""
         draws = self._unused(count)
         self.used += len(draws)
         return draws
@@ -125,12 +126,12 @@ class Pilots:
 
 
 def trajectories(solver: BlockSolver, draws: FloatArray) -> list[FloatArray]:
-    """(S, n) for each draw."""
+    """Solve the draws, and return the coordinates (S, n) of each."""
     return [rows for block in blocks(solver, draws) for rows in by_draw(block.trajectory(), block.count)]
 
 
 def by_draw(states: FloatArray, count: int) -> FloatArray:
-    """(count, S, n) from the first lanes of (S, n, W)."""
+    """Rearrange the first ``count`` lanes of states (S, n, W) as an array (count, S, n)."""
     table = np.empty((len(states), count, states.shape[1]))
     gather(states, table, 0, count, lanes_of(states))
     return table.transpose(1, 0, 2)

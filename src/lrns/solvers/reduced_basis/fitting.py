@@ -30,10 +30,10 @@ def fit_basis(
     snapshots = Snapshots(pilots.system)
 
     def judge(held: HeldOut, draws: FloatArray) -> Fit | None:
-        trial = RankSearch(held, draws, snapshots.basis(max_rank if whole else min(FIRST_RANK, max_rank)), accuracy)
-        fit = trial.whole() if whole else trial.search(limits, 0)
-        if fit is None and trial.basis.shape[1] == FIRST_RANK < max_rank:
-            return RankSearch(held, draws, snapshots.basis(max_rank), accuracy).search(limits, FIRST_RANK)
+        search = RankSearch(held, draws, snapshots.basis(max_rank if whole else min(FIRST_RANK, max_rank)), accuracy)
+        fit = search.whole() if whole else search.smallest(limits, 0)
+        if fit is None and search.basis.shape[1] == FIRST_RANK < max_rank:
+            return RankSearch(held, draws, snapshots.basis(max_rank), accuracy).smallest(limits, FIRST_RANK)
         return fit
 
     training = FIRST_TRAINING if pilots.exact.cost() < DEAR_PILOT else HELD_OUT

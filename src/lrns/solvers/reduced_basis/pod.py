@@ -20,7 +20,7 @@ def energy_matrix(system: System) -> SparseMatrix:
 
 
 class Snapshots:
-    """A growing set of vectors on the free nodes of a full system."""
+    """A growing set of solution vectors on the free nodes of a full system, from which a basis is extracted."""
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -41,7 +41,10 @@ class Snapshots:
         self.gram = np.block([[self.gram, new[:old]], [new.T]])
 
     def basis(self, rank: int) -> FloatArray:
-        """(n, k) with k <= rank: orthonormal in the mass matrix, and the first j columns span the j leading modes."""
+        """Extract at most ``rank`` basis vectors, as columns that are orthonormal in the mass matrix.
+
+        The first j columns span the j modes that hold the most of the snapshots' energy.
+        """
         system = self.system
         energies, weights = self._modes(min(rank, system.size))
         modes = self.vectors.T @ (weights / np.sqrt(energies)) if len(energies) else np.ones((system.size, 1))

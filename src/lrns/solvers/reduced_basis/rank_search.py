@@ -1,4 +1,4 @@
-"""A basis judged on held-out draws: the smallest leading part of it that meets the limits."""
+"""The search for the smallest leading part of a basis that meets the limits on held-out draws."""
 
 from bisect import bisect_left
 from typing import NamedTuple
@@ -21,12 +21,17 @@ AIM = 0.85  # of the limit, as the next rank is chosen from a prediction
 
 
 class Fit(NamedTuple):
+    """A reduced system, with the errors that it left on the held-out draws."""
+
     system: System
     errors: Errors
 
 
 class RankSearch:
-    """``basis`` is on the free nodes. Ranks are screened by inner products; only likely ones return to the mesh."""
+    """Judges the leading parts of one basis, given on the free nodes, against the exact solutions of held-out draws.
+
+    Ranks are screened by inner products in the small space. Only the likely ones return to the mesh for a full check.
+    """
 
     def __init__(self, held: HeldOut, draws: FloatArray, basis: FloatArray, accuracy: float) -> None:
         self.held = held
@@ -41,8 +46,8 @@ class RankSearch:
         self.corrected = self.pilots.system.modes is not None
         self._largest: System | None = None
 
-    def search(self, limits: Errors, tried: int) -> Fit | None:
-        """Among the ranks above ``tried``."""
+    def smallest(self, limits: Errors, tried: int) -> Fit | None:
+        """Find about the smallest rank above ``tried`` that meets the limits, or return None if there is none."""
         size, gain = self.basis.shape[1], FIRST_GAIN if self.corrected else 1.0
         ranks = sorted({min(size, round(GROWTH**power)) for power in range(int(np.log(size) / np.log(GROWTH)) + 2)})
         at, last, needed = bisect_left(ranks, tried + 1), len(ranks) - 1, AIM * limits.mean / gain
@@ -65,6 +70,7 @@ class RankSearch:
         return None
 
     def whole(self) -> Fit:
+        """Judge the whole basis, whatever its errors."""
         system = self._system(self.basis.shape[1])
         states = np.array(trajectories(Direct(system), self.draws))
         return self._judge(system, states, self._mean_error(states))
@@ -81,7 +87,7 @@ class RankSearch:
         return self._mean_error(self.overlaps[:, :, :rank] @ np.linalg.inv(self.basis_gram[:rank, :rank]))
 
     def _mean_error(self, states: FloatArray) -> float:
-        """Of the reduced states (draws, S, k), without the correction."""
+        """The estimated error of the mean for the reduced states (draws, S, k), without the correction."""
         draws, _, rank = states.shape
         partner = (states @ self.basis_gram[:rank, :rank] / 2 - self.overlaps[:, :, :rank]).reshape(draws, -1)
         halves = np.array([(states * w[:, None]).reshape(draws, -1) @ partner.T for w in self.pilots.weights])

@@ -12,7 +12,9 @@ from lrns.solvers.system import System
 
 
 class Reduced(Direct):
-    """The offset of ``system`` is the solution with the mean coefficient, and ``exact`` solves the full system.
+    """The solver of a reduced system whose perturbation is linear in the draw, which can correct the mean.
+
+    The offset of ``system`` is the solution with the mean coefficient, and ``exact`` solves the full system.
 
     Each draw's solution is the offset plus S(-A_m u_m), where S marches the mean problem. With the reduced u_m on the
     right, that is one step of the Neumann series, and leaves of the reduced error e_m only -S(A_m e_m). S is the same
@@ -20,12 +22,13 @@ class Reduced(Direct):
     from the means of Y_i x_m, in the small space.
     """
 
+    corrects_mean = True
+
     def __init__(self, system: System, exact: BlockSolver) -> None:
         super().__init__(system)
         self.exact = exact
 
     def corrected_mean(self, draw_mean: FloatArray, weighted: FloatArray, workers: Workers) -> FloatArray:
-        """(levels, N), from the means of Y_i, (terms,), and of Y_i x, (levels, terms, k)."""
         system, full = self.system, self.exact.system
         ensemble, offset = system.ensemble, system.ensemble.grid.blend(system.offset).T
         modes = ensemble.perturbation.modes
@@ -42,4 +45,5 @@ class Reduced(Direct):
 
 
 def reduced_solver(system: System, exact: BlockSolver) -> Direct:
+    """Make the solver of a reduced system. It corrects the mean with ``exact`` where the perturbation is linear."""
     return Direct(system) if system.modes is None else Reduced(system, exact)

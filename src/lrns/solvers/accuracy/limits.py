@@ -1,0 +1,45 @@
+"""The errors that a solver may leave, as a problem's ``solver`` section sets them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lrns.problem.methods import Solver
+
+DEFAULT_TOLERANCE = 1e-4
+DEFAULT_VARIANCE_TOLERANCE = 0.05  # about the sampling error of a variance from 1,000 draws
+
+
+class Errors(NamedTuple):
+    """The relative errors of the mean and of the variance in L2(0,T; L2), or the limits on them."""
+
+    mean: float
+    variance: float
+
+    def within(self, limits: "Errors") -> bool:
+        """Whether no error exceeds its limit."""
+        return self.mean <= limits.mean and self.variance <= limits.variance
+
+    def accuracy(self) -> float:
+        """The relative accuracy that a stored trajectory must keep, if these are the limits."""
+        return float(np.clip(min(self.mean, self.variance / 100), 1e-8, 1e-3))
+
+
+FIXED_RANK = Errors(1e-6, 1.0)  # sets how finely pilots are kept when the rank is given
+
+
+def limits_of(settings: Solver) -> Errors:
+    """The limits that the settings state, with the defaults filled in."""
+    if settings.rank is not None:
+        return FIXED_RANK
+    return Errors(settings.tolerance or DEFAULT_TOLERANCE, settings.variance_tolerance or DEFAULT_VARIANCE_TOLERANCE)
+
+
+def uses_series(settings: Solver) -> bool:
+    """Whether the settings ask for the paper's truncated series rather than for a tolerance."""
+    return (settings.order, settings.tau, settings.energy) != (None, None, None)
+
+
+def has_tolerance(settings: Solver) -> bool:
+    """Whether the solver must meet limits. It need not where an order or a rank fixes its work."""
+    return not uses_series(settings) and settings.rank is None

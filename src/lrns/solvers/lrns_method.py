@@ -1,0 +1,96 @@
+"""The method ``lrns``: all draws share one factor of the mean matrix K.
+
+With ``order``, ``tau`` or ``energy`` it is the paper's Algorithm 2, a truncated Neumann series. With a tolerance it is
+conjugate gradients on the same factor, which takes the best combination of the series' terms.
+"""
+
+from lrns.arrays import FloatArray
+from lrns.inputs.draws import Draws
+from lrns.linalg.workers import Workers
+from lrns.problem.methods import Solver
+from lrns.solvers.accuracy.held_out import CHECKED_DRAWS, check_full_solver
+from lrns.solvers.accuracy.limits import Errors, limits_of, uses_series
+from lrns.solvers.accuracy.pilots import pilot_accuracy
+from lrns.solvers.costs import Sizes
+from lrns.solvers.full import EXACT, accelerated_cost, accelerated_solver, exact_cost
+from lrns.solvers.interface import BlockSolver
+from lrns.solvers.method import Choice, Method, Request, with_errors
+from lrns.solvers.neumann import Neumann
+from lrns.solvers.paper_basis import paper_basis, require_basis_fits
+from lrns.solvers.plan import Plan
+from lrns.solvers.system import System
+
+DEFAULT_ORDER = 5
+FINEST_STEP_ACCURACY = 1e-14
+
+
+class LrnsMethod(Method):
+    """The paper's series if the settings fix its order or rank, and otherwise the iteration to a tolerance."""
+
+    name = "lrns"
+    failure = "No setting of the lrns iteration met the tolerance"
+    suits_control = False  # an optimiser needs solves so accurate that a factorisation is faster
+
+    def restore(self, plan: Plan, system: System, workers: Workers) -> BlockSolver:
+        if plan.order is not None:
+            return Neumann(system, plan.order, plan.basis)
+        assert plan.accuracy is not None
+        return accelerated_solver(system, plan.accuracy)
+
+    def plan(self, request: Request) -> Choice | None:
+        if not uses_series(request.settings):
+            return self._plan_iteration(request)
+        (plan, solver), pilots = self._converging_series(request), request.pilots()
+        return with_errors(plan, check_full_solver(pilots, solver, request.draws.count), pilots), solver
+
+    def plan_unchecked(self, request: Request) -> Choice | None:
+        if not uses_series(request.settings):
+            return None
+        return series_solver(request.system, request.draws, request.settings, request.basis)
+
+    def plan_control(self, request: Request, accuracy: float) -> Choice:
+        if uses_series(request.settings):
+            return self._converging_series(request)
+        return Plan(self.name, request.system.size, accuracy=accuracy), accelerated_solver(request.system, accuracy)
+
+    def require_support(self, sizes: Sizes, settings: Solver) -> None:
+        require_basis_fits(sizes.nodes, sizes.unknowns, settings)
+
+    def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:
+        checks = 2 * CHECKED_DRAWS * exact_cost(sizes, EXACT)
+        return checks + count * accelerated_cost(sizes, _first_step_accuracy(limits_of(settings)))
+
+    def rehearsals(self, settings: Solver) -> list[Solver]:
+        if settings.method != self.name:  # auto seldom takes it, and its kernels are slow to compile
+            return []
+        return [Solver(method=self.name, order=1), Solver(method=self.name)]
+
+    def _converging_series(self, request: Request) -> Choice:
+        plan, solver = series_solver(request.system, request.draws, request.settings, request.basis)
+        solver.require_convergence(request.draws, 0, request.draws.count, request.workers)
+        return plan, solver
+
+    def _plan_iteration(self, request: Request) -> Choice | None:
+        """Tighten the accuracy of each solve until the pilots show half of the limits at most."""
+        limits, system = request.limits, request.system
+        pilots, accuracy = request.pilots(pilot_accuracy(limits.accuracy())), _first_step_accuracy(limits)
+        solver = accelerated_solver(system, accuracy)
+        while accuracy >= FINEST_STEP_ACCURACY:
+            solver.tolerance = accuracy
+            errors = check_full_solver(pilots, solver, request.draws.count)
+            if errors.within(Errors(limits.mean / 2, limits.variance / 2)):
+                return with_errors(Plan(self.name, system.size, accuracy=accuracy), errors, pilots), solver
+            accuracy /= 10
+        return None
+
+
+def series_solver(system: System, draws: Draws, settings: Solver, basis: FloatArray | None) -> tuple[Plan, Neumann]:
+    """Set up the solver of Algorithm 2. Its basis U is ``basis`` if that is given, and otherwise Algorithm 1's."""
+    basis = paper_basis(system.ensemble, draws, settings) if basis is None else basis
+    solver = Neumann(system, DEFAULT_ORDER if settings.order is None else settings.order, basis)
+    return Plan(LrnsMethod.name, min(solver.rank, system.size), solver.order, basis=basis), solver
+
+
+def _first_step_accuracy(limits: Errors) -> float:
+    """The first bound tried on each solve. Diffusion damps the steps' errors; where they add up, the check shows it."""
+    return max(min(limits.mean, limits.variance / 100) / 2, FINEST_STEP_ACCURACY)
