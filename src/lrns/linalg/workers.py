@@ -1,6 +1,5 @@
 """Workers spread fixed pieces of work over threads, and report on their progress."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,15 +12,11 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller s
 from threadpoolctl import ThreadpoolController
 
 from lrns.errors import InputError
+from lrns.linalg.machine import available_threads as available_threads
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 Progress = Callable[[str, int, int | None], None]  # stage, done, total
-
-
-def available_threads() -> int:
-    """Count the CPUs that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,7 @@ _controller = cache(ThreadpoolController)
 
 @contextmanager
 def working(threads: int | None = None, progress: Progress | None = None) -> Iterator[Workers]:
-    """Start the threads, by default one per CPU, for the duration of a ``with`` block.
+    """Start the threads, by default one per CPU that may be used, for the duration of a ``with`` block.
 
     BLAS is held to one thread meanwhile, so that no result depends on the number of threads.
     """

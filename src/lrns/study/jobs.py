@@ -5,6 +5,8 @@ import os
 import sys
 from pathlib import Path
 
+from lrns.linalg.machine import available_threads
+
 
 def log_to(path: str) -> None:
     """Send all that this process prints, a traceback included, to the file."""
@@ -15,8 +17,6 @@ def log_to(path: str) -> None:
 
 def usable_threads(allotted: int) -> int:
     """Limit a job's threads to those available, since Snakemake allots up to --cores whatever the machine has."""
-    from lrns.linalg.workers import available_threads  # it loads SciPy, which the light jobs do without
-
     return min(allotted, available_threads())
 
 
