@@ -3,7 +3,7 @@
 The errors raised here name no key or file, since `read_mesh` adds both.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import meshio
 import numpy as np
@@ -12,9 +12,12 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part, format_point, set_keys
 from lrns.mesh.linked import decoded as decoded
+from lrns.mesh.parsing import unsupported_cells
 from lrns.mesh.shapes import SHAPES
 
 FLAT = 1e-10  # a coordinate below this share of the mesh's size is zero
+MAX_COORDINATE = 1e50  # beyond it the square of a volume overflows
+NODE_COUNTS = {name: len(shape.nodes) for name, shape in SHAPES.items()} | {"quad8": 8, "hexahedron20": 20}
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Group:
     number: int | None = None
     elements: dict[int, IndexArray] = field(default_factory=dict)  # block -> its rows
     nodes: IndexArray | None = None
+    aliases: tuple[str, ...] = ()  # further names
 
 
 @dataclass(frozen=True)
@@ -34,18 +38,36 @@ class Contents:
     points: FloatArray
     blocks: list[meshio.CellBlock]
     groups: list[Group]
+    notes: tuple[str, ...] = ()  # warnings about what the reader left out or changed
+
+
+def check_nodes(contents: Contents) -> None:
+    """Refuse elements or sets that use nodes which are not there, and coordinates that are not finite."""
+    for block in contents.blocks:
+        if len(block) and block.type in NODE_COUNTS and block.data.shape[1:] != (NODE_COUNTS[block.type],):
+            raise InputError(
+                "", f"its {block.type} cells do not have {NODE_COUNTS[block.type]} nodes. Export it again."
+            )
+    used = [block.data for block in contents.blocks] + [group.nodes for group in contents.groups]
+    if any(
+        nodes is not None and len(nodes) and not 0 <= nodes.min() <= nodes.max() < len(contents.points)
+        for nodes in used
+    ):
+        raise InputError("", "its elements use nodes that it does not define. Export the mesh again.")
+    if not (np.abs(contents.points, dtype=float) < MAX_COORDINATE).all():
+        raise InputError("", "some coordinates are not finite numbers, or are absurdly large. Export the mesh again.")
 
 
 def to_geometry(contents: Contents) -> Geometry:
-    """The elements of the highest dimension are the cells; all others must be sides, edges or nodes of them."""
+    """Check the contents of a file and make a mesh of them.
+
+    The elements of the highest dimension are the cells. All others must be sides, edges or nodes of those.
+    """
     blocks = {index: block for index, block in enumerate(contents.blocks) if len(block)}
     cell_type = _cell_type(list(blocks.values()))
     dimension = SHAPES[cell_type].dimension
     points = np.asarray(contents.points, dtype=float)
-    if any(block.data.min() < 0 or block.data.max() >= len(points) for block in blocks.values()):
-        raise InputError("", "its elements use nodes that it does not define. Export the mesh again.")
-    if not np.isfinite(points).all():
-        raise InputError("", "some coordinates are not finite numbers. Export the mesh again.")
+    check_nodes(contents)
 
     # Gmsh 2.2 writes an element once for each group that it is in.
     own = [index for index, block in blocks.items() if block.type == cell_type]
@@ -66,17 +88,21 @@ def to_geometry(contents: Contents) -> Geometry:
             if len(rows):
                 kind = _kind(SHAPES[blocks[index].type].dimension, dimension)
                 members.setdefault(kind, []).append(places[index][rows])
-        arrays = {kind: np.unique(np.concatenate(pieces), axis=0) for kind, pieces in members.items()}
+        arrays = {
+            kind: np.unique(np.concatenate(pieces), axis=0 if kind == "edges" else None)
+            for kind, pieces in members.items()
+        }
         if "cells" in arrays:
-            regions.append(Part(group.name, group.number, cells=arrays.pop("cells")))
+            regions.append(Part(group.name, group.number, cells=arrays.pop("cells"), aliases=group.aliases))
         if arrays:
-            boundaries.append(Part(group.name, group.number, **arrays))
+            boundaries.append(Part(group.name, group.number, **arrays, aliases=group.aliases))
     boundaries.sort(key=lambda part: (not len(part.facets), not len(part.edges)))
     for group in contents.groups:
         if group.nodes is not None and len(group.nodes):
             nodes = np.unique(group.nodes).astype(int)
-            boundaries.append(Part(group.name, group.number, facets=_spanned(geometry, nodes), nodes=nodes))
-    return replace(geometry, regions=tuple(regions), boundaries=tuple(boundaries))
+            facets = _spanned(geometry, nodes)
+            boundaries.append(Part(group.name, group.number, facets=facets, nodes=nodes, aliases=group.aliases))
+    return geometry.with_tags(regions=tuple(regions), boundaries=tuple(boundaries), notes=contents.notes)
 
 
 def _kind(own: int, dimension: int) -> str:
@@ -96,11 +122,7 @@ def _cell_type(blocks: list[meshio.CellBlock]) -> str:
         raise InputError("", f"it has mixed cell types ({listed}). Mesh it again with one type of cell.")
     for block in sorted(blocks, key=lambda block: -block.dim):
         if block.type not in SHAPES:
-            raise InputError(
-                "",
-                f"its {block.type} cells are not supported. Use lines, triangles, quadrilaterals, tetrahedra or "
-                "hexahedra, of order 1 or 2.",
-            )
+            raise unsupported_cells(block.type)
     return next(iter(counts))
 
 

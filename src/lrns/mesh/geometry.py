@@ -3,8 +3,9 @@
 import difflib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Part:
     facets: IndexArray = field(default_factory=_nothing)
     edges: IndexArray = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
     nodes: IndexArray = field(default_factory=_nothing)
+    aliases: tuple[str, ...] = ()  # further names that select it
 
     @property
     def label(self) -> str:
@@ -90,6 +92,13 @@ class Geometry:
         nodes = self.points[self.cells]
         straight = self.shape.blend[: nodes.shape[1]] @ nodes[:, : self.shape.corners]
         return bool((np.abs(nodes - straight).max(axis=(1, 2)) > 1e-5 * np.ptp(nodes, axis=1).max(axis=1)).any())
+
+    def with_tags(self, **changes: Any) -> "Geometry":
+        """Return the same cells with other regions, boundaries, notes or key. The outer facets stay known."""
+        other = replace(self, **changes)
+        if "outer" in vars(self):
+            vars(other)["outer"] = self.outer
+        return other
 
     def corners_of(self, facets: IndexArray) -> IndexArray:
         """Return the corner nodes of each of these facets, as (facets, corners of a facet)."""
@@ -153,10 +162,10 @@ class Geometry:
 
 
 def _find(tag: str, parts: tuple[Part, ...]) -> Part | None:
-    """Find a part by its name, else by its number, else by its name in another letter case if that is unique."""
+    """Find a part by its name, else by its number, else by a unique match of a name or alias in any case."""
     exact = [part for part in parts if part.name == tag]
     exact += [part for part in parts if part.number is not None and str(part.number) == tag]
-    loose = [part for part in parts if part.name is not None and part.name.lower() == tag.lower()]
+    loose = [part for part in parts if tag.lower() in (name.lower() for name in (part.name, *part.aliases) if name)]
     return exact[0] if exact else loose[0] if len(loose) == 1 else None
 
 

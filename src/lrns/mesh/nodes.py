@@ -45,9 +45,14 @@ class Nodes:
 
     def pieces(self) -> IndexArray:
         """Return for each node the number of the connected piece of the mesh that it lies in."""
-        first = np.repeat(self.cells[:, 0], self.cells.shape[1])
-        links = sp.coo_array((np.ones(len(first)), (first, self.cells.ravel())), shape=(len(self.points),) * 2)
-        return connected_components(links, directed=False)[1]
+        return connected_pieces(self.cells, len(self.points))
+
+
+def connected_pieces(cells: IndexArray, count: int) -> IndexArray:
+    """Return for each of ``count`` nodes the number of its piece, where nodes in one row of ``cells`` are connected."""
+    first = np.repeat(cells[:, 0], cells.shape[1] - 1)
+    links = sp.coo_array((np.ones(len(first)), (first, cells[:, 1:].ravel())), shape=(count, count))
+    return connected_components(links, directed=False)[1]
 
 
 def number_nodes(geometry: Geometry, order: int) -> Nodes:
@@ -87,6 +92,7 @@ def _placement(shape: Shape, given: int) -> FloatArray:
     return within * np.where(np.arange(given) < shape.corners, -0.25, 2 / touches.sum(axis=1, keepdims=True))
 
 
+@np.errstate(all="ignore")  # a flat cell may underflow
 def _check_cells(nodes: Nodes, key: str) -> None:
     """Refuse cells that are flat or folded. Either orientation is fine."""
     shape = nodes.shape
@@ -99,7 +105,7 @@ def _check_cells(nodes: Nodes, key: str) -> None:
         quality.append(np.linalg.det(jacobians) / np.maximum(np.linalg.norm(jacobians, axis=2).prod(axis=1), 1e-300))
     signed = np.array(quality) * np.sign(quality[0])
     # A straight angle at a node is harmless, and so is one that a curved edge takes slightly too far.
-    bad = (signed[: len(inside)] < FLATNESS).any(axis=0) | (signed < -0.1).any(axis=0)
+    bad = ~(signed[: len(inside)] >= FLATNESS).all(axis=0) | (signed < -0.1).any(axis=0)
     if bad.any():
         first = int(np.argmax(bad))
         place = format_point(nodes.points[nodes.cells[first]].mean(axis=0))

@@ -8,6 +8,7 @@ import numpy as np
 import skfem
 
 from lrns.errors import InputError
+from lrns.mesh.conformity import find_contacts, with_contact_note
 from lrns.mesh.geometry import Geometry, Part
 from lrns.mesh.shapes import SHAPES, Shape
 
@@ -56,7 +57,7 @@ def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "sim
             "mesh.cells", f"the box has {vertices:,} vertices; the limit is {MAX_BOX_VERTICES:,}. Use fewer cells."
         )
     axes = [np.linspace(low, high, count + 1) for (low, high), count in zip(box, cells, strict=True)]
-    geometry = from_skfem(_BOXES[shape][len(box) - 1].init_tensor(*axes))
+    geometry = _converted(_BOXES[shape][len(box) - 1].init_tensor(*axes))
     sides = [
         Part(name, facets=geometry.facets_within(np.flatnonzero(geometry.points[:, axis] == end)))
         for axis, names in enumerate(_SIDES[len(box)])
@@ -72,7 +73,7 @@ def from_skfem(mesh: Any) -> Geometry:
         mesh: A scikit-fem mesh of lines, triangles, quadrilaterals, tetrahedra or hexahedra, of order 1 or 2.
 
     Returns:
-        The same mesh, with the same numbers of nodes and cells.
+        The same mesh, with the same numbers of nodes and cells. Its notes say where cells touch unconnected.
 
     Raises:
         InputError: If the cells are of another kind, or the coordinates are not finite or of another dimension.
@@ -82,6 +83,11 @@ def from_skfem(mesh: Any) -> Geometry:
         >>> len(mesh.cells), mesh.boundaries[0].name
         (2, 'wall')
     """
+    geometry = _converted(mesh)
+    return with_contact_note(geometry, find_contacts(geometry))
+
+
+def _converted(mesh: Any) -> Geometry:
     shape = _shape_of(type(mesh))
     if len(mesh.doflocs) != shape.dimension or not np.isfinite(mesh.doflocs).all():
         raise InputError("mesh", f"its cells are {shape.dimension}D. Give each node that many finite coordinates.")

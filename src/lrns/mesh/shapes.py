@@ -62,6 +62,11 @@ class Shape:
         """The number that scikit-fem gives each node."""
         return _match(self.nodes, self.element.doflocs)
 
+    @cached_property
+    def mirrored(self) -> IndexArray:
+        """The order of the nodes that gives a 2D or 3D cell the opposite orientation, by exchanging two axes."""
+        return _match(self.nodes[:, [1, 0, *range(2, self.dimension)]], self.nodes)
+
     def basis(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Evaluate the basis functions at reference coordinates (places, dimension).
 
