@@ -6,12 +6,12 @@ Both depend on the sparsity pattern alone, so they are computed once and shared 
 from functools import cached_property
 
 import numpy as np
-import pymetis
 import scipy.sparse as sp
 
 from lrns.arrays import IndexArray
 from lrns.linalg.kernels import symbolic
 from lrns.linalg.kernels.factor import Panels
+from lrns.linalg.ordering import fill_reducing_order
 from lrns.linalg.pattern import Pattern
 
 
@@ -32,14 +32,14 @@ def restrict_pattern(pattern: Pattern, nodes: IndexArray) -> tuple[Pattern, Inde
 def elimination_order(pattern: Pattern, nodes: IndexArray) -> IndexArray:
     """Reorder the nodes so that the factor of their rows and columns stays sparse.
 
-    The order is nested dissection (METIS), with each subtree of the elimination tree kept together.
+    The order is that of ``fill_reducing_order``, with each subtree of the elimination tree kept together.
     """
     part = restrict_pattern(pattern, nodes)[0]
     graph = sp.csr_array(part.matrix((part.rows != part.columns).astype(float)), copy=True)
     graph.eliminate_zeros()
     if graph.nnz == 0:
         return nodes
-    nodes = nodes[np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])]
+    nodes = nodes[fill_reducing_order(graph)]
     return nodes[np.argsort(symbolic.postorder(SymbolicFactor(restrict_pattern(pattern, nodes)[0]).parent))]
 
 

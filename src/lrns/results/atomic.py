@@ -2,11 +2,14 @@
 
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 TEMPORARY_PREFIX = ".lrns-tmp-"
+WINDOWS_WAITS = (0.01, 0.05, 0.25, 1.0, 2.0)  # seconds
 
 
 @contextmanager
@@ -17,10 +20,23 @@ def atomic_write(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         flush(temporary)
-        os.replace(temporary, path)
+        move(temporary, path)
         flush(path.parent)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def move(source: Path, target: Path) -> None:
+    """Move a file or a folder in one step.
+
+    Windows refuses while another program has either one open, as a virus scanner does briefly with each new file, so
+    there the move is tried for a few seconds.
+    """
+    for wait in WINDOWS_WAITS if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(wait)
+    os.replace(source, target)
 
 
 def flush(path: Path) -> None:

@@ -4,17 +4,17 @@ The folder has one writer at a time, the files of a result are replaced together
 not write.
 """
 
-import fcntl
 import json
 import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from lrns.errors import InputError
-from lrns.results.atomic import TEMPORARY_PREFIX, flush
+from lrns.results.atomic import TEMPORARY_PREFIX, flush, move
+from lrns.results.locks import exclusive
 
 MANIFEST = ".lrns-files"  # the names that are ours, as JSON
 LOCK = ".lrns-lock"
@@ -26,17 +26,16 @@ RESULT_NAME = re.compile(r"summary\.json|(quantities|history)\.csv|solution(\.(n
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Lock the folder against other writers, making it if need be. The system releases the lock if the process dies."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / LOCK).open("a")
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError("--out", f"{folder} cannot hold results ({error.strerror}); choose another folder") from None
-    with lock:
+    """Lock the folder against other writers, making it if need be. A killed process does not keep the lock."""
+    with ExitStack() as held:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError("--out", f"another run is writing to {folder}; wait, or choose another folder") from None
+            folder.mkdir(parents=True, exist_ok=True)
+            held.enter_context(exclusive(folder / LOCK))
+        except BlockingIOError as error:
+            raise InputError("--out", f"{error}; wait, or choose another folder") from None
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            cause = f"{folder} cannot hold results ({error.strerror})"
+            raise InputError("--out", f"{cause}; choose another folder") from None
         _finish(folder)
         yield
 
@@ -78,7 +77,7 @@ def publishing(folder: Path, replace: bool) -> Iterator[Path]:
         (staging / MANIFEST).write_text(json.dumps({"files": sorted(names | earlier - stale), "stale": sorted(stale)}))
         for path in [*staging.iterdir(), staging]:
             flush(path)
-        os.replace(staging, folder / COMPLETE)
+        move(staging, folder / COMPLETE)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     _finish(folder)
@@ -94,7 +93,7 @@ def _finish(folder: Path) -> None:
     if (complete / "summary.json").exists():  # so that no reader finds the old summary beside new fields
         (folder / "summary.json").unlink(missing_ok=True)
     for name in sorted(os.listdir(complete), key=lambda name: (name == MANIFEST, name == "summary.json")):
-        os.replace(complete / name, folder / name)
+        move(complete / name, folder / name)
     complete.rmdir()
     flush(folder)
 
@@ -109,6 +108,6 @@ def _owned(folder: Path) -> set[str]:
 
 def _listed(path: Path, key: str) -> set[str]:
     try:
-        return {name for name in json.loads(path.read_text())[key] if name == Path(name).name}
+        return {name for name in json.loads(path.read_bytes())[key] if name == Path(name).name}
     except (OSError, ValueError, KeyError, TypeError):
         return set()

@@ -1,11 +1,13 @@
 """This module gives a workflow job its log and its threads, and keeps two runs of the workflow out of one folder."""
 
-import fcntl
+import atexit
 import os
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 from lrns.linalg.machine import available_threads
+from lrns.results.locks import exclusive
 
 
 def log_to(path: str) -> None:
@@ -13,6 +15,8 @@ def log_to(path: str) -> None:
     with open(path, "w") as log:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(log.fileno(), stream.fileno())
+    if sys.platform == "win32":  # its console streams cannot write to a file
+        sys.stdout = sys.stderr = open(sys.stderr.fileno(), "w", buffering=1, encoding="utf-8", closefd=False)  # noqa: SIM115
 
 
 def usable_threads(allotted: int) -> int:
@@ -21,11 +25,11 @@ def usable_threads(allotted: int) -> int:
 
 
 def hold_lock(folder: Path) -> None:
-    """Lock the folder until this process ends. The system releases the lock after a kill, so none is left behind."""
+    """Lock the folder until this process ends, or is killed. Raise ``BlockingIOError`` if another run has it."""
     folder.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(folder / ".lock", os.O_CREAT | os.O_WRONLY, 0o666)
+    held = ExitStack()
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        raise BlockingIOError(f"another run is writing to {folder}: wait for it to end, or stop it") from None
+        held.enter_context(exclusive(folder / ".lock"))
+    except BlockingIOError as error:
+        raise BlockingIOError(f"{error}: wait for it to end, or stop it") from None
+    atexit.register(held.close)
