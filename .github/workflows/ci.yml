@@ -26,3 +26,13 @@ jobs:
         run: bash .ci/run
       - if: matrix.script == 'check-install'
         run: bash .ci/check-install
+
+  windows:
+    runs-on: windows-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: pip install . pytest
+      - run: pytest tests/core/test_platforms.py tests/core/test_machine.py tests/core/test_resume.py

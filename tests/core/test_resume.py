@@ -1,5 +1,8 @@
 """Checkpoints and shards give the answer of the single, uninterrupted run."""
 
+import shutil
+
+import numpy as np
 import pytest
 from oracle import assert_close, small
 
@@ -7,6 +10,9 @@ from lrns.analysis import forward
 from lrns.analysis.forward import solve
 from lrns.analysis.shards import merge_shards, run_shard, write_plan
 from lrns.errors import InputError
+from lrns.problem.models import Problem
+from lrns.problem.provenance import input_hashes
+from lrns.study.problems import Listed
 
 SOLVERS = [{"method": "direct"}, {"method": "reduced"}, {"method": "lrns"}, {"method": "lrns", "tau": 0.4}]
 
@@ -107,3 +113,69 @@ def test_wrong_shards_are_refused(tmp_path):
             merge_shards(problem, plan, given)
     with pytest.raises(InputError, match="another problem"):
         merge_shards(study(samples=30, seed=1), plan, paths)
+
+
+def test_a_file_that_the_mesh_includes_counts(tmp_path):
+    def rod(folder):
+        ends = [{"where": "all", "dirichlet": 0}]
+        return Problem(mesh={"file": folder / "rod.inp"}, source=1, boundary=ends, solver={"method": "direct"})
+
+    folder, saved = tmp_path / "mesh", tmp_path / "saved"
+    folder.mkdir()
+    (folder / "rod.inp").write_text("*Include, input=nodes.inp\n*Element, type=DC1D2\n1, 1, 2\n2, 2, 3\n")
+    (folder / "nodes.inp").write_text("*Node\n1, 0\n2, 1\n3, 2\n")
+    problem, entry = rod(folder), Listed(name="rod")
+    first = solve(problem, checkpoint=saved)
+    shards, hashes = sharded(problem, 1, tmp_path), entry.variants(problem)["rod"].hashes
+    assert list(hashes) == ["mesh.file", "mesh.file:nodes.inp"]
+    assert hashes == first.summary["inputs"] == input_hashes(problem)
+    assert solve(rod(shutil.copytree(folder, tmp_path / "copy")), checkpoint=saved).summary["reused_samples"]
+
+    (folder / "nodes.inp").write_text("*Node\n1, 0\n2, 2\n3, 4\n")
+    second = solve(problem, checkpoint=saved)
+    assert second.summary["reused_samples"] == 0
+    assert (first.mean.max(), second.mean.max()) == pytest.approx((0.5, 2))  # length^2 / 8
+    assert entry.variants(problem)["rod"].hashes != hashes
+    with pytest.raises(InputError, match="another problem"):
+        merge_shards(problem, *shards)
+
+
+def test_a_callable_resumes_until_what_it_reads_changes(tmp_path):
+    class Heater:
+        power = 1
+
+    problem = small(source=lambda x: Heater.power * np.sin(x[0]))
+    assert [solve(problem, checkpoint=tmp_path).summary["reused_samples"] for _ in range(2)] == [0, 13]
+    shards = sharded(problem, 2, tmp_path)
+    assert merge_shards(problem, *shards).summary["samples"] == 13
+    Heater.power = 5
+    result = solve(problem, checkpoint=tmp_path)
+    assert result.summary["reused_samples"] == 0
+    assert_close(result.mean, solve(small(source="5 * sin(x)")).mean, 1e-12)
+    with pytest.raises(InputError, match="another problem"):
+        merge_shards(problem, *shards)
+
+
+@pytest.mark.parametrize("key", ["source", "initial", "coefficient.mean", "coefficient.modes[0]", "boundary[1].flux"])
+def test_a_callable_that_reads_a_file_reuses_nothing_but_runs_in_shards(key, tmp_path):
+    path = str(tmp_path / "value.txt")
+    np.savetxt(path, [1.0])
+    problem = small().with_changes({key: lambda x: np.loadtxt(path) * (x[0] * x[1] + (key != "initial"))})
+    solve(problem, checkpoint=tmp_path)
+    result = solve(problem, checkpoint=tmp_path)
+    assert result.summary["reused_samples"] == 0
+    assert any(f"{key} uses loadtxt" in note for note in result.summary["notes"])
+    shards = sharded(problem, 2, tmp_path)
+    assert_close(merge_shards(problem, *shards).mean, result.mean, 1e-12)
+    np.savetxt(path, [1.00001])
+    with pytest.raises(InputError, match="another problem"):
+        merge_shards(problem, *shards)
+
+
+def test_shards_run_with_callables_that_have_a_state(tmp_path):
+    calls, generator = [], np.random.default_rng(0)
+    for source, warns in ((lambda x: calls.append(1) or 1.0, False), (lambda x: generator.random(), True)):
+        problem = small(source=source)
+        summary = merge_shards(problem, *sharded(problem, 2, tmp_path)).summary
+        assert summary["samples"] == 13
+        assert any("different problems" in str(warning) for warning in summary["warnings"]) == warns

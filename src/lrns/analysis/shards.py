@@ -21,18 +21,14 @@ Example:
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.evaluator import Evaluator, accumulate
-from lrns.analysis.pipeline import PreparedProblem
+from lrns.analysis.shard_files import ShardFiles
 from lrns.analysis.tally import Tally
-from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.linalg.workers import working
 from lrns.problem.models import Problem
-from lrns.results.archive import read_archive, write_archive
-from lrns.results.checkpoint import fingerprint
 from lrns.results.result import Result
 from lrns.solvers.plan import Plan
 
@@ -53,9 +49,10 @@ def write_plan(problem: Problem, path: Path, *, threads: int | None = None) -> N
             "sampling.tolerance", "shards need the number of draws in advance; give sampling.samples instead"
         )
     with working(threads) as workers:
-        prepared = PreparedProblem(problem, workers)
+        files = ShardFiles(problem, workers)
+        prepared = files.prepared
         plan, _ = prepared.plan()
-    _write(path, prepared, {"plan": plan.facts()}, plan.arrays())
+    files.write(path, {"plan": plan.facts()}, plan.arrays())
 
 
 def run_shard(
@@ -77,12 +74,13 @@ def run_shard(
     if not 0 <= index < count:
         raise InputError("shards", f"there is no shard {index} among {count}; they are numbered from 0")
     with working(threads) as workers:
-        prepared = PreparedProblem(problem, workers)
-        plan, evaluator, _ = _planned(prepared, plan_path)
+        files = ShardFiles(problem, workers)
+        prepared = files.prepared
+        plan, evaluator, _ = _planned(files, plan_path)
         start, stop = (prepared.draws.count * each // count for each in (index, index + 1))
         tally = evaluator.empty()
         accumulate(evaluator, tally, start, stop, workers)
-    _write(path, prepared, {"plan": plan.digest(), "start": start}, tally.arrays())
+    files.write(path, {"plan": plan.digest(), "start": start}, tally.arrays())
 
 
 def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, threads: int | None = None) -> Result:
@@ -101,11 +99,12 @@ def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, th
         InputError: A shard is missing, damaged or out of order, or belongs to another plan.
     """
     with working(threads) as workers:
-        prepared = PreparedProblem(problem, workers)
-        plan, evaluator, seconds = _planned(prepared, plan_path)
+        files = ShardFiles(problem, workers)
+        prepared = files.prepared
+        plan, evaluator, seconds = _planned(files, plan_path)
         tally, digest = evaluator.empty(), plan.digest()
         for path in paths:
-            header, arrays = _read(path, problem)
+            header, arrays = files.read(path)
             if header["plan"] != digest:
                 raise InputError("shards", f"{path} was run with another plan; run that shard again")
             if header["start"] != tally.count:
@@ -121,25 +120,12 @@ def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, th
             )
         fields = estimate_fields(evaluator, tally, workers)
     seconds = {key: value + prepared.seconds()[key] for key, value in seconds.items()}
-    return prepared.result(plan, evaluator, tally, fields, seconds=seconds, shards=len(paths))
+    result = prepared.result(plan, evaluator, tally, fields, seconds=seconds, shards=len(paths))
+    result.summary["warnings"] += files.warnings
+    return result
 
 
-def _planned(prepared: PreparedProblem, path: Path) -> tuple[Plan, Evaluator, dict[str, float]]:
-    header, arrays = _read(path, prepared.problem)
+def _planned(files: ShardFiles, path: Path) -> tuple[Plan, Evaluator, dict[str, float]]:
+    header, arrays = files.read(path)
     plan = Plan(**header["plan"] | arrays)
-    return plan, prepared.evaluator(prepared.restore(plan)), header["seconds"]
-
-
-def _write(path: Path, prepared: PreparedProblem, header: dict[str, Any], arrays: dict[str, FloatArray]) -> None:
-    write_archive(
-        Path(path), header | {"fingerprint": fingerprint(prepared.problem), "seconds": prepared.seconds()}, arrays
-    )
-
-
-def _read(path: Path, problem: Problem) -> tuple[dict[str, Any], dict[str, FloatArray]]:
-    record = read_archive(Path(path))
-    if record is None:
-        raise InputError("shards", f"{path} is missing or damaged; delete it and run its job again")
-    if record[0].get("fingerprint") != fingerprint(problem):
-        raise InputError("shards", f"{path} belongs to another problem or version; delete it and run its job again")
-    return record
+    return plan, files.prepared.evaluator(files.prepared.restore(plan)), header["seconds"]

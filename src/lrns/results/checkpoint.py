@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from lrns.arrays import Array
+from lrns.linalg.ordering import ordering_name
 from lrns.problem.models import Problem
-from lrns.problem.provenance import describe, input_hashes, versions
+from lrns.problem.provenance import converted, plain, unknowable, versions
 from lrns.results.archive import read_archive, write_archive
 from lrns.results.atomic import TEMPORARY_PREFIX
+from lrns.results.input_files import input_hashes
 
 FRONTS = ("study", "cli", "results", "__")  # parts of the package that change no number
 
@@ -23,26 +25,54 @@ def _code_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def fingerprint(problem: Problem, ignoring: tuple[str, ...] = ()) -> str:
-    """A hash of the problem less the keys ``ignoring`` ("section.key"), its files' contents, and the versions."""
-    described, hashes = describe(problem), input_hashes(problem)
-    for key in (*ignoring, "output.series", *(key for key in hashes if key.endswith(".file"))):
+def fingerprint(
+    problem: Problem, ignoring: tuple[str, ...] = (), inputs: dict[str, str] | None = None, callables: bool = True
+) -> str:
+    """Hash a problem, the contents of its files, the versions of the packages and the order of elimination.
+
+    Args:
+        problem: Where its files lie does not count.
+        ignoring: The keys to leave out, each as "section.key".
+        inputs: The problem's ``input_hashes`` from when its files were read. By default the files are hashed now.
+        callables: Whether the contents of the problem's callables count.
+    """
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, Path):
+            return value.suffix
+        return "callable" if callable(value) and not callables else plain(value)
+
+    described = converted(problem, convert)
+    for key in (*ignoring, "output.series"):
         section, _, name = key.partition(".")
         (described.get(section) or {}).pop(name, None)
-    return hashlib.sha256(json.dumps([described, hashes, versions()]).encode()).hexdigest()
+    hashes = input_hashes(problem) if inputs is None else inputs
+    return hashlib.sha256(json.dumps([described, hashes, versions(), ordering_name()]).encode()).hexdigest()
 
 
 class Checkpoint:
     """Saves and loads named records of a run's work in a folder of their own.
 
     A record is found only if the problem, its files and the library's code are as they were, apart from the keys in
-    ``ignoring``. With no folder, nothing is saved and nothing is found.
+    ``ignoring``. ``inputs`` is as for ``fingerprint``. With no folder, nothing is saved and nothing is found. The same
+    holds if the problem has a callable whose changes cannot be noticed, and ``notes`` then says so.
     """
 
-    def __init__(self, folder: Path | None, problem: Problem, ignoring: tuple[str, ...] = ()) -> None:
-        self.folder = None if folder is None else Path(folder)
-        self.fingerprint = "" if folder is None else fingerprint(problem, ignoring) + _code_digest()
-        self.notes: list[str] = []
+    def __init__(
+        self,
+        folder: Path | None,
+        problem: Problem,
+        ignoring: tuple[str, ...] = (),
+        inputs: dict[str, str] | None = None,
+    ) -> None:
+        doubts = {} if folder is None else unknowable(problem)
+        self.folder = None if folder is None or doubts else Path(folder)
+        self.fingerprint = "" if self.folder is None else fingerprint(problem, ignoring, inputs) + _code_digest()
+        self.notes = [
+            f"No checkpoint was used or saved, because {key} {reason}, so a change in it could go unnoticed. To resume "
+            "runs, give an expression, or a function that only computes with numbers and arrays made beforehand."
+            for key, reason in list(doubts.items())[:1]
+        ]
         if self.folder is not None:
             for leftover in self.folder.glob(f"{TEMPORARY_PREFIX}*"):  # of a run that was killed while saving
                 leftover.unlink(missing_ok=True)

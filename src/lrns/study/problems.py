@@ -13,7 +13,7 @@ from lrns.errors import InputError
 from lrns.problem.base import File, Section, whole
 from lrns.problem.files import load
 from lrns.problem.models import Problem
-from lrns.problem.provenance import input_hashes
+from lrns.results.input_files import input_hashes
 
 MAX_VARIANTS = 10_000
 MAX_LABEL = 120
