@@ -9,7 +9,7 @@ from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.moments import Moments
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
-from lrns.assembly.norms import norm, ratio
+from lrns.assembly.norms import norm, ratio, variation
 from lrns.linalg.workers import Workers
 from lrns.results.result import QuantityStatistics
 
@@ -22,7 +22,7 @@ class Fields(NamedTuple):
     mean: FloatArray
     variance: FloatArray
     standard_error: FloatArray
-    sampling_error: float  # the norm of the standard error over that of the mean
+    sampling_error: float  # the norm of the standard error over the variation of the mean
     correction: FloatArray | None = None  # (levels, N): what the solver added to the mean of the draws' solutions
 
 
@@ -34,7 +34,7 @@ def estimate_fields(evaluator: Evaluator, tally: Tally, workers: Workers) -> Fie
     means = tally.weighted / tally.count
     corrected = evaluator.solver.corrected_mean(tally.draw_sum[1:] / tally.count, means[:, 1:], workers)
     correction = corrected - evaluator.system.lift(means[:, 0], slice(None))
-    return fields._replace(mean=corrected[evaluator.levels], correction=correction)
+    return fields._replace(mean=corrected[evaluator.levels] + evaluator.system.ensemble.datum, correction=correction)
 
 
 def nodal_fields(evaluator: Evaluator, moments: Moments, workers: Workers) -> Fields:
@@ -51,7 +51,8 @@ def nodal_fields(evaluator: Evaluator, moments: Moments, workers: Workers) -> Fi
         error = np.sqrt(squared_error)
     else:
         variance, error = ((system.basis @ part.T).T for part in (moments.variance(), moments.standard_error()))
-    return Fields(mean, variance, error, ratio(norm(system.ensemble, error), norm(system.ensemble, mean)))
+    ensemble = system.ensemble
+    return Fields(mean + ensemble.datum, variance, error, ratio(norm(ensemble, error), variation(ensemble, mean)))
 
 
 def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> FloatArray:
@@ -82,7 +83,7 @@ def quantity_statistics(
         np.stack(np.split(part, 1 + len(thresholds), axis=1))
         for part in (moments.mean, moments.variance(), moments.standard_error())
     )
-    change = 0.0 if fields.correction is None else evaluator.reader.change(fields.correction)
+    change = evaluator.reader.datum + (0.0 if fields.correction is None else evaluator.reader.change(fields.correction))
     mean[0] += change
     margin = moments.confidence_factor() * error[0]
     return QuantityStatistics(

@@ -128,7 +128,7 @@ class OutputModel:
 
         def read(first: int) -> None:
             found = [self._reader.read(block) for block in blocks(solver, table[first : first + size])]
-            values[first : first + size] = np.concatenate(found).swapaxes(1, 2)
+            values[first : first + size] = (np.concatenate(found) + self._reader.datum).swapaxes(1, 2)
 
         with working(self._threads if len(table) > size else 1) as workers:
             solver.require_convergence(Draws.of(table), 0, len(table), workers)

@@ -87,7 +87,8 @@ class Evaluator:
                 tally.state.close(groups)
             if self.reader is not None:
                 values = self.reader.finish(block, np.concatenate(functionals))
-                columns = np.concatenate([values, *(values > limit for limit in self.thresholds)], axis=1)
+                limits = self.thresholds[:, None, None] - self.reader.datum[:, None]
+                columns = np.concatenate([values, *(values > limit for limit in limits)], axis=1)
                 tally.quantities.absorb(np.ascontiguousarray(columns), np.arange(len(columns)), groups)
                 tally.quantities.close(groups)
                 room = max(self.kept_draws - task.start - done, 0)

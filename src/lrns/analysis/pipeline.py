@@ -29,7 +29,7 @@ from lrns.problem.methods import Sampling
 from lrns.problem.models import Problem
 from lrns.problem.provenance import describe, input_hashes, versions
 from lrns.results.result import Result
-from lrns.solvers.accuracy.limits import has_tolerance, limits_of
+from lrns.solvers.accuracy.limits import has_tolerance, limits_of, solver_settings
 from lrns.solvers.choice import choose
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Request
@@ -93,7 +93,7 @@ class PreparedProblem:
         self.basis = basis
         self.levels = output_levels(self.ensemble.grid, problem.output.times)
         self.draws = draws or draws_for(self.ensemble, problem.sampling)
-        self.settings = problem.solver
+        self.settings = solver_settings(problem)
         workers.report("kernels", 0, None)
         precompile(self.settings)
         self.ready = perf_counter()

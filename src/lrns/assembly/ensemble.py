@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lrns.arrays import FloatArray, IndexArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, Mask, SparseMatrix
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import RandomCoefficient
 from lrns.linalg.pattern import Pattern
@@ -61,6 +61,12 @@ class Quantities:
     state: SparseMatrix  # (functionals, N), as are the next two
     rate: SparseMatrix
     reaction: SparseMatrix
+    exchange: FloatArray | None = None  # (levels, quantities): what adding 1 to u adds to each flux, free of rounding
+
+    @property
+    def is_flux(self) -> Mask:
+        """Which quantities are fluxes. The others are values of the solution."""
+        return np.array(self.kinds) == "flux"
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,8 @@ class Ensemble:
     draws: FloatArray | None = None  # the only draws there are, if the coefficient comes as a list of realisations
     drift: Drift | None = None
     quantities: Quantities | None = None
+    exchange: FloatArray | None = None  # (N,) A times ones, free of rounding; None unless A_m times ones is zero
+    datum: float = 0.0  # the problem's solution is this constant plus that of these equations
 
     @property
     def size(self) -> int:

@@ -161,6 +161,7 @@ def _from_mesh(problem: Problem, grid: TimeGrid, basis: KLBasis | None) -> Model
         boundary=conditions.values,
         distribution="normal" if coefficient.distribution == "lognormal" else coefficient.distribution,
         drift=Drift(conditions.profile, np.array(changes)) if changes else None,
+        exchange=conditions.surface.load(conditions.transfer),
     )
     ensemble = replace(ensemble, quantities=quantities(problem, space, conditions, ensemble))
 

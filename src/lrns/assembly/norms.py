@@ -8,6 +8,8 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
 
+UNIFORM = 1e-9
+
 
 def norm(ensemble: Ensemble, field: FloatArray) -> float:
     """Compute the norm of a field that has a row per step and a column per node, scaled as if T were 1.
@@ -16,8 +18,24 @@ def norm(ensemble: Ensemble, field: FloatArray) -> float:
 
     The initial row is left out when the field has one for every step.
     """
-    rows = field[1:] if len(field) == len(ensemble.grid.reported) > 1 else field
+    rows = _stepped(ensemble, field)
     return float(np.sqrt(max(np.vdot(rows.T, ensemble.gram @ rows.T), 0.0) / len(rows)))
+
+
+def variation(ensemble: Ensemble, field: FloatArray) -> float:
+    """Compute the size against which a field's errors are measured: its norm, less its average over space and time.
+
+    No other constant gives a smaller norm, and none that is added to the field changes it. A field that is uniform but
+    for rounding gets a small share of its own norm, so that rounding is not measured against rounding.
+    """
+    rows = _stepped(ensemble, field)
+    weights = ensemble.gram.sum(axis=0)
+    average = (rows @ weights).mean() / weights.sum()
+    return max(norm(ensemble, field - average), UNIFORM * norm(ensemble, field))
+
+
+def _stepped(ensemble: Ensemble, field: FloatArray) -> FloatArray:
+    return field[1:] if len(field) == len(ensemble.grid.reported) > 1 else field
 
 
 def relative_error(ensemble: Ensemble, approximate: FloatArray, reference: FloatArray) -> float:

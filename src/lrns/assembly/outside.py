@@ -57,7 +57,14 @@ def from_matrices(matrices: Matrices, grid: TimeGrid) -> Ensemble:
         fixed=fixed,
         boundary=boundary,
         distribution=matrices.distribution,
+        exchange=None if any(_row_sums(mode)[free].any() for mode in modes) else _row_sums(stiffness),
     )
+
+
+def _row_sums(matrix: SparseMatrix) -> FloatArray:
+    """Multiply a matrix by a vector of ones, with zero where the entries of a row cancel but for rounding."""
+    sums = matrix.sum(axis=1)
+    return np.where(np.abs(sums) > 1e-14 * abs(matrix).sum(axis=1), sums, 0.0)
 
 
 def _numbers(value: Any, name: str) -> FloatArray:

@@ -53,12 +53,13 @@ def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble:
     for index, tag in enumerate(averages):
         integrals = space.interior.load(space.indicator(tag, f"output.averages[{index}]"))
         functionals.append(_Functional(len(functionals), _row(integrals / integrals.sum())))
-    constant = np.zeros((levels, len(names)))
+    constant, exchange = np.zeros((2, levels, len(names)))
     for index, tag in enumerate(fluxes):
         key, owner = f"output.fluxes[{index}]", len(probes) + len(averages) + index
         part = space.geometry.boundary(tag, key)
         shares = _reaction_shares(space, conditions, part, key)
         constant[:, owner], terms = _flux(owner, part, shares, conditions, ensemble)
+        exchange[:, owner] = _exchange(part, shares, conditions)
         functionals += terms
 
     def stacked(rows: list[SparseMatrix | None]) -> SparseMatrix:
@@ -74,6 +75,7 @@ def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble:
         state=stacked([term.state for term in functionals]),
         rate=stacked([term.rate for term in functionals]),
         reaction=stacked([term.reaction for term in functionals]),
+        exchange=exchange,
     )
 
 
@@ -93,6 +95,13 @@ def _flux(
     for profile, change in zip(conditions.profile.T, conditions.changes, strict=True):
         terms.append(_Functional(owner, _row(surface.mass(change) @ shares - surface.load(own * change)), profile))
     return constant, terms
+
+
+def _exchange(part: Part, shares: FloatArray, conditions: Conditions) -> FloatArray:
+    """Compute what adding 1 to the solution adds to a flux at each level. Only the Robin terms feel a constant."""
+    surface, own = conditions.surface, np.isin(conditions.facets, part.facets)[:, None]
+    weights = surface.weights * (surface.interpolate(shares) - own)
+    return np.vdot(conditions.transfer, weights) + conditions.profile @ np.tensordot(conditions.changes, weights, 2)
 
 
 def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str) -> FloatArray:

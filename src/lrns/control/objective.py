@@ -56,7 +56,7 @@ class Objective:
             0.0  # a linear term, by which a reduced model is made to match the full gradient
         )
         system = solver.system
-        misfit = system.offset[1:] - design.target[1:]
+        misfit = system.offset[1:] - (design.target[1:] - system.ensemble.datum)
         weighted = (design.tracking @ misfit.T).T
         self._constant = float(design.weights @ (misfit * weighted).sum(axis=1)) / 2
         self._linear = np.ascontiguousarray((system.basis.T @ weighted.T).T * design.weights[:, None])

@@ -35,7 +35,7 @@ class Sampling(Section):
     replicates: Annotated[int, *whole(2, 1024)] = 16
     """Independent repeats of a Sobol or Latin hypercube design, whose spread gives the standard error."""
     tolerance: Fraction | None = None
-    """Add draws until the relative standard error of the mean is at most this."""
+    """Add draws until the standard error of the mean is at most this share of the mean's variation."""
     max_samples: Annotated[int, *whole(1, MAX_SAMPLES)] = 1_000_000
     """The most draws to spend on the tolerance."""
     condition: Literal["none", "positive", "admissible"] = "none"
@@ -93,9 +93,9 @@ class Solver(Section):
     method: Annotated[str, *one_of(METHOD_NAMES)] = "auto"
     """`auto` takes the fastest method that meets the tolerance."""
     tolerance: Fraction | None = None
-    """The relative error of the mean in L2(0,T; L2) against `direct`: 1e-4, unless other keys fix the work."""
+    """The mean's error against `direct`, as a share of its variation: 1e-4, or less under a sampling tolerance."""
     variance_tolerance: Fraction | None = None
-    """The same for the variance."""
+    """The relative error of the variance."""
     order: Annotated[int, *whole(0, 1000)] | None = None
     """For lrns: the order R of the paper's series; 5 if only tau or energy is given."""
     tau: Share | None = None

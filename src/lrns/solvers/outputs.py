@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrns.arrays import FloatArray
+from lrns.assembly.datum import output_datum
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.products import Compressed, sparse_products
 from lrns.solvers.stepper import BlockStepper
@@ -14,13 +15,14 @@ class OutputReader:
     """Evaluates ``ensemble.quantities`` for the draws of a system.
 
     ``read`` does it all. A caller that steps the draws itself passes each piece of the states to ``functionals``, and
-    then all that those gave to ``finish``.
+    then all that those gave to ``finish``. Like the states, the outputs lack their ``datum``.
     """
 
     def __init__(self, system: System) -> None:
         assert system.ensemble.quantities is not None
         self.system = system
         self.quantities = system.ensemble.quantities
+        self.datum = output_datum(system.ensemble)
         self.nodal_rows = sp.vstack([self.quantities.state, self.quantities.rate], format="csr")
         self.rows = Compressed.of(self.nodal_rows @ system.basis)
         self.offset = (self.nodal_rows @ system.offset.T).T

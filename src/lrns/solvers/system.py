@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrns.arrays import FloatArray, IndexArray, SparseMatrix
+from lrns.assembly.datum import centred
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import InputError
 from lrns.linalg.compression.gram import dense
@@ -171,9 +172,13 @@ class System:
 
 
 def full_system(ensemble: Ensemble, workers: Workers) -> System:
-    """Make the system on the free nodes, in the order of elimination, with the Dirichlet data as its offset."""
+    """Make the system on the free nodes, in the order of elimination, with the Dirichlet data as its offset.
+
+    Its unknown is the solution less the datum, which is ``system.ensemble.datum``.
+    """
     if len(ensemble.free) == 0:
         raise InputError("boundary", "every node has a Dirichlet value, so nothing is left to solve; refine the mesh")
+    ensemble = centred(ensemble)
     nodes = elimination_order(ensemble.pattern, ensemble.free)
     pattern, places = restrict_pattern(ensemble.pattern, nodes)
     basis = sp.csr_array(sp.eye_array(ensemble.size, format="csc")[:, nodes])

@@ -5,6 +5,7 @@ from typing import Any
 from lrns.analysis.forward import solve
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
+from lrns.assembly.norms import norm, ratio, variation
 from lrns.errors import ComputationError
 from lrns.problem.models import Problem
 
@@ -26,8 +27,10 @@ def run_forward(
             raise
         print(error)
         return {"mean": None}
-    summary = result.summary
-    return {key: summary[key] for key in ("rank", "error_estimate", "sampling_error")} | {
+    # A run states its errors against the mean's variation, and the paper against the mean's norm.
+    summary, share = result.summary, ratio(variation(model.ensemble, result.mean), norm(model.ensemble, result.mean))
+    return {key: share * summary[key] for key in ("error_estimate", "sampling_error")} | {
+        "rank": summary["rank"],
         "mean": result.mean,
         "variance": result.variance,
         "seconds": summary["seconds"]["solve"],

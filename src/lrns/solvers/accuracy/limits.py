@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lrns.problem.methods import Solver
+from lrns.problem.models import Problem
 
 DEFAULT_TOLERANCE = 1e-4
+SHARE_OF_SAMPLING = 0.1  # a run can end well under its sampling tolerance, and a node's error is not the norm's
 DEFAULT_VARIANCE_TOLERANCE = 0.05  # about the sampling error of a variance from 1,000 draws
 
 
@@ -33,6 +35,14 @@ def limits_of(settings: Solver) -> Errors:
     if settings.rank is not None:
         return FIXED_RANK
     return Errors(settings.tolerance or DEFAULT_TOLERANCE, settings.variance_tolerance or DEFAULT_VARIANCE_TOLERANCE)
+
+
+def solver_settings(problem: Problem) -> Solver:
+    """The problem's solver section. If that states no tolerance, it stays well under a tight sampling tolerance."""
+    settings, sampling = problem.solver, problem.sampling.tolerance
+    if sampling is None or settings.tolerance is not None or not has_tolerance(settings):
+        return settings
+    return settings.model_copy(update={"tolerance": min(DEFAULT_TOLERANCE, SHARE_OF_SAMPLING * sampling)})
 
 
 def uses_series(settings: Solver) -> bool:

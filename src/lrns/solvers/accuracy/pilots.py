@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray
-from lrns.assembly.norms import ratio
+from lrns.assembly.norms import ratio, variation
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.moments import gather
@@ -42,7 +42,8 @@ class Pilots:
     """Hands out draws that were not used before, with their exact trajectories.
 
     ``levels`` are those that the user asked to see. Errors are measured over all steps and, if they are fewer, over
-    these as well: ``weights`` has a row over levels 1 to S for each of the two norms.
+    these as well: ``weights`` has a row over levels 1 to S for each of the two norms, and ``sizes`` the nominal
+    solution's variation in each.
     """
 
     def __init__(self, exact: BlockSolver, draws: Draws, levels: IndexArray, workers: Workers) -> None:
@@ -60,8 +61,7 @@ class Pilots:
 
         self.nominal = np.ascontiguousarray(BlockStepper(exact, None).trajectory()[:, :, 0])
         self.offset = system.lift(np.vstack([system.initial, self.nominal]), slice(None))
-        squares = np.einsum("ns,ns->s", self.offset[1:].T, ensemble.gram @ self.offset[1:].T)
-        self.sizes = np.sqrt(self.weights @ squares)  # of the solution, in each norm
+        self.sizes = np.array([variation(ensemble, self.offset[1:][w > 0]) * np.sqrt(w.sum()) for w in self.weights])
 
     @property
     def available(self) -> float:

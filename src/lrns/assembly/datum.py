@@ -1,0 +1,64 @@
+"""The datum: a constant that is taken off the solution before anything is solved, and added to the results.
+
+A temperature in kelvin or a head above sea level is a large constant plus a small variation, and only the variation
+drives a flux. Solving for u - datum keeps the constant out of every rounding error and every tolerance. The datum moves
+with any constant that is added to the data, so the equations that are solved do not depend on that constant.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lrns.arrays import FloatArray
+from lrns.assembly.ensemble import Ensemble
+
+ROUNDING = 16 * np.finfo(float).eps
+
+
+def centred(ensemble: Ensemble) -> Ensemble:
+    """Return the ensemble whose solution is this one's less its datum, which the result records in ``datum``.
+
+    Its fluxes are unchanged, while its probes and averages lack the datum as the solution does.
+    """
+    if ensemble.exchange is None or ensemble.datum or not (datum := choose_datum(ensemble)):
+        return ensemble
+    exchange, drift, quantities = ensemble.exchange[None], ensemble.drift, ensemble.quantities
+    if drift is not None:
+        exchange = exchange + drift.profile @ [ensemble.pattern.matrix(each).sum(axis=1) for each in drift.values]
+    loads = ensemble.loads[:1] if ensemble.loads.strides[0] == 0 else ensemble.loads  # a constant load stays one row
+    if quantities is not None and quantities.exchange is not None:
+        quantities = replace(quantities, constant=_difference(quantities.constant, -datum * quantities.exchange))
+    return replace(
+        ensemble,
+        datum=datum,
+        loads=np.broadcast_to(_difference(loads, datum * exchange), ensemble.loads.shape),
+        initial=ensemble.initial - datum,
+        boundary=ensemble.boundary - datum,
+        quantities=quantities,
+    )
+
+
+def choose_datum(ensemble: Ensemble) -> float:
+    """Choose a value that the solution takes: the commonest first Dirichlet value, or else the commonest initial one.
+
+    A steady problem with neither has a Robin boundary, on which the balance of the loads fixes the average value.
+    """
+    if len(ensemble.fixed) == 0 and ensemble.grid.is_steady:
+        assert ensemble.exchange is not None
+        total = ensemble.exchange.sum()
+        return float(ensemble.loads[-1].sum() / total) if total > 0 else 0.0
+    values, counts = np.unique(ensemble.boundary[0] if len(ensemble.fixed) else ensemble.initial, return_counts=True)
+    return float(values[counts.argmax()])
+
+
+def output_datum(ensemble: Ensemble) -> FloatArray:
+    """What each output of a centred ensemble lacks: the datum for a probe or an average, and nothing for a flux."""
+    assert ensemble.quantities is not None
+    return np.where(ensemble.quantities.is_flux, 0.0, ensemble.datum)
+
+
+def _difference(whole: FloatArray, part: FloatArray) -> FloatArray:
+    """Subtract, and give exactly zero where the two agree but for rounding, as when the ambient value is the datum."""
+    difference = whole - part
+    difference[np.abs(difference) <= ROUNDING * np.abs(part)] = 0.0
+    return difference
