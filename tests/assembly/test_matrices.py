@@ -111,9 +111,9 @@ def cell_coefficients(ensemble, draws):
     return -values[:, between] / between.sum()
 
 
-def test_lognormal_has_the_stated_mean_and_cv_everywhere_despite_truncation():
+def test_a_rescaled_lognormal_has_the_stated_mean_and_cv_everywhere_despite_truncation():
     field = {"distribution": "lognormal", "mean": 3, "cv": 0.8, "covariance": {"length": 0.1}, "terms": 2}
-    ensemble = model(box(1, 200), coefficient=field).ensemble
+    ensemble = model(box(1, 200), coefficient=field | {"rescale": True}).ensemble
     assert (ensemble.distribution, ensemble.perturbation.modes) == ("normal", None)
     abscissas, weights = np.polynomial.hermite_e.hermegauss(14)
     draws = np.stack(np.meshgrid(abscissas, abscissas), axis=-1).reshape(-1, 2)

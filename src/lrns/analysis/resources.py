@@ -27,6 +27,7 @@ class ResourceEstimate:
     method: str
     seconds: float
     bytes: float
+    variance_share: float | None = None  # that the terms of an expansion keep
 
 
 def estimate_resources(problem: Problem) -> ResourceEstimate:
@@ -48,4 +49,5 @@ def estimate_resources(problem: Problem) -> ResourceEstimate:
         method=method.name,
         seconds=prepared.setup_seconds + seconds * (1 if problem.control is None else CONTROL_SWEEPS),
         bytes=INTERPRETER + 8.0 * (matrices + fields + method.numbers(sizes, request.settings, workers.threads)),
+        variance_share=prepared.model.field_summary.get("variance_share"),
     )

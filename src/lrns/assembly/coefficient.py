@@ -4,7 +4,6 @@ The perturbation maps draw m, with coefficient a_m, to the stiffness matrix A_m 
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Perturbation
 from lrns.assembly.limits import require_room
+from lrns.assembly.lognormal import Ratio, effective_dimension, homogenised, rescaled
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
 from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
@@ -63,7 +63,8 @@ def expanded(
 
     _require_room(space, summary["terms"])
     if coefficient.cv:
-        return _lognormal(stiffness, mean, coefficient.cv, mode, summary["terms"]), summary
+        ratio = _lognormal(space, coefficient, mode, summary)
+        return AssembledPerturbation(summary["terms"], stiffness, mean, ratio), summary
     return _linear(stiffness, space.interior.x, mean, coefficient.sigma, mode, summary["terms"]), summary
 
 
@@ -87,24 +88,14 @@ def _linear(
     return LinearPerturbation(matrices, ratios)
 
 
-def _lognormal(stiffness: StiffnessMap, mean: FloatArray, cv: float, mode: Mode, terms: int) -> AssembledPerturbation:
-    """Build the perturbation of a lognormal coefficient, whose matrix is assembled anew for each draw.
-
-        a = mean * exp(s g - s^2 var g / 2),   g = sum of Y_i mode_i,   s(x)^2 = ln(1 + cv^2) / var g(x)
-
-    Dividing by the variance of the truncated sum gives every point the stated mean and coefficient of variation. Where
-    all the modes vanish, a is the mean.
-    """
-    modes = np.empty((terms, mean.size))
-    for i in range(terms):
+def _lognormal(space: Space, coefficient: Coefficient, mode: Mode, summary: dict[str, Any]) -> Ratio:
+    """Make the function that gives a lognormal coefficient's ratio to its mean, in the problem's chosen form."""
+    assert coefficient.cv is not None
+    modes = np.empty((summary["terms"], space.interior.weights.size))
+    for i in range(len(modes)):
         modes[i] = mode(i).ravel()
-    variance = np.einsum("iq,iq->q", modes, modes)
-    log_variance = np.where(variance > 1e-24 * variance.max(), np.log1p(cv**2), 0.0)
-    modes *= np.sqrt(log_variance / np.where(log_variance > 0, variance, 1))
-    return AssembledPerturbation(terms, stiffness, mean, partial(_exponential, modes.T, log_variance[:, None] / 2))
-
-
-def _exponential(modes: FloatArray, shift: FloatArray, draws: FloatArray) -> FloatArray:
-    exponent = modes @ draws.T
-    exponent -= shift
-    return np.exp(exponent, out=exponent)
+    if coefficient.covariance is None or coefficient.rescale:
+        return rescaled(modes, coefficient.cv)
+    kernel = Kernel.of(coefficient.covariance, space.geometry.dimension)
+    dimension = effective_dimension(kernel, np.ptp(space.points, axis=0), 1 - summary["variance_share"])
+    return homogenised(modes, coefficient.cv, dimension)

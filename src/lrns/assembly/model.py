@@ -15,6 +15,7 @@ from lrns.arrays import FloatArray
 from lrns.assembly.coefficient import deterministic, expanded, expansion
 from lrns.assembly.conditions import Conditions, impose, require_regular
 from lrns.assembly.ensemble import Drift, Ensemble
+from lrns.assembly.field_warnings import field_warnings
 from lrns.assembly.limits import require_room
 from lrns.assembly.outside import from_matrices
 from lrns.assembly.perturbations import AssembledPerturbation
@@ -24,8 +25,7 @@ from lrns.assembly.space import Space, over_time, varies_in_time
 from lrns.assembly.stiffness import StiffnessMap, products_per_cell
 from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import AccuracyWarning, InputError
-from lrns.inputs.covariance import Kernel
-from lrns.inputs.karhunen_loeve import KLBasis, is_resolved
+from lrns.inputs.karhunen_loeve import KLBasis
 from lrns.mesh import box_mesh, from_skfem, read_mesh
 from lrns.mesh.geometry import format_point
 from lrns.mesh.objects import box_shape
@@ -137,7 +137,7 @@ def _from_mesh(problem: Problem, grid: TimeGrid, basis: KLBasis | None) -> Model
     conditions = impose(space, problem.boundary, grid.levels)
     if grid.is_steady:
         require_regular(space, conditions)
-    notes = conditions.notes + _resolution_notes(problem, space)
+    notes = conditions.notes + _mesh_notes(space)
     rows = read_realisations(coefficient.file, space) if coefficient.file else None
     mean = rows.mean() if rows else space.field(coefficient.mean, "coefficient.mean", positive=True)
     capacity = space.field(problem.capacity, "capacity", positive=True)
@@ -173,6 +173,8 @@ def _from_mesh(problem: Problem, grid: TimeGrid, basis: KLBasis | None) -> Model
     elif coefficient.sigma or coefficient.cv:
         perturbation, summary = expanded(space, stiffness, mean, coefficient, basis)
         ensemble = replace(ensemble, perturbation=perturbation)
+        if coefficient.covariance is not None:
+            notes += field_warnings(space, coefficient, summary["variance_share"])
     return Model(ensemble, space, notes, summary)
 
 
@@ -203,17 +205,11 @@ def _loads(problem: Problem, space: Space, conditions: Conditions, levels: Float
     return np.broadcast_to(loads, (len(levels), len(space.points)))
 
 
-def _resolution_notes(problem: Problem, space: Space) -> tuple[str, ...]:
-    notes, covariance = [], problem.coefficient.covariance
+def _mesh_notes(space: Space) -> tuple[str, ...]:
+    """Warn of what the mesh's reader found doubtful, and of curved cells that linear elements cannot follow."""
+    notes = list(space.geometry.notes)
     if space.order == 1 and space.geometry.is_curved:
         notes.append("The mesh has curved cells, which order 1 makes straight. Set element.order to 2 to follow them.")
-    if covariance is not None:
-        kernel = Kernel.of(covariance, space.geometry.dimension)
-        if not is_resolved(kernel, space.points, float(space.interior.weights.sum())):
-            notes.append(
-                "The correlation length is too short for the Karhunen-Loeve expansion on this domain, so the field "
-                "comes out too smooth and too strong. Give realisations in coefficient.file instead."
-            )
     return tuple(notes)
 
 

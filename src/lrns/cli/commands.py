@@ -39,6 +39,7 @@ def check(options: Namespace) -> int:
     print(f"{options.path} is valid.")
     print(f"size: {found.nodes:,} nodes, {found.unknowns:,} unknowns, {found.steps:,} steps")
     print(f"randomness: {found.terms} terms, {found.samples:,} draws")
+    _print_variance_share(found.variance_share)
     print(f"method: {found.method}")
     print(f"time: roughly {max(round(found.seconds), 1):,} s on one core")
     print(f"memory: roughly {found.bytes / 1e9:.1f} GB")
@@ -78,11 +79,17 @@ def _run(options: Namespace, function: str) -> int:
     summary = result.summary
     for note in summary["notes"]:
         print(f"note: {note}", file=sys.stderr)
+    _print_variance_share(summary["field"].get("variance_share"))
     print(f"{summary['samples']:,} draws by {summary['solver']}; the result is in {folder}")
     print(f"solver error {summary['error_estimate']:.1e} (estimate), sampling error {summary['sampling_error']:.1e}")
     if "objective" in summary:
         print(f"objective {summary['objective']:.6g}, from {summary['objective_initial']:.6g}")
     return 0 if summary["converged"] else 1
+
+
+def _print_variance_share(share: float | None) -> None:
+    if share is not None:
+        print(f"field: its terms keep {100 * share:.1f} % of the variance")
 
 
 @contextmanager

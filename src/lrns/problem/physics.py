@@ -202,6 +202,8 @@ class Coefficient(Section):
     """Each Y_i is normal on [-3, 3], normal, or uniform on [-1, 1]; or the coefficient is lognormal."""
     file: File | None = None
     """A table of realisations of the coefficient, a row each, in place of all other keys."""
+    rescale: bool | None = None
+    """For a lognormal field: stretch the truncated expansion to the stated cv at every point, as `modes` always are."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -229,8 +231,13 @@ class Coefficient(Section):
         if self.distribution == "lognormal":
             self.refuse(("sigma",), "on a lognormal coefficient; give `cv`, its standard deviation over its mean")
             scale, given = "cv", self.cv is not None
+            if self.rescale is False and self.modes is not None:
+                raise InputError(
+                    "rescale", "explicit `modes` have no scale of their own and are always rescaled; remove it"
+                )
         else:
             self.refuse(("cv",), "unless `distribution` is lognormal; set that, or give `sigma`")
+            self.refuse(("rescale",), "unless `distribution` is lognormal; remove it")
             scale, given = "sigma", "sigma" in self.model_fields_set
         expanded = self.covariance is not None or self.modes is not None
         if not given and (expanded or scale == "cv"):

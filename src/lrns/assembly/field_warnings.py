@@ -1,0 +1,41 @@
+"""Warnings for a random field that the mesh or the truncated expansion does not represent well."""
+
+import numpy as np
+
+from lrns.assembly.space import Space
+from lrns.inputs.covariance import Kernel
+from lrns.inputs.karhunen_loeve import is_resolved
+from lrns.problem.models import Coefficient
+
+COARSE_SHARE = 0.01  # of the domain, that cells wider than the correlation length may cover
+DROPPED_VARIANCE = 0.5  # of ln a, up to which an effective conductivity can stand in for the dropped terms,
+DROPPED_IF_LAYERED = 0.1  # and the same if the correlation lengths differ by more than the factor
+LAYERED = 4
+
+
+def field_warnings(space: Space, coefficient: Coefficient, variance_share: float) -> tuple[str, ...]:
+    """Judge the expansion of a coefficient's covariance, whose terms hold this share of the variance."""
+    assert coefficient.covariance is not None
+    kernel, volumes = Kernel.of(coefficient.covariance, space.geometry.dimension), space.interior.weights.sum(axis=1)
+    found = []
+    if not is_resolved(kernel, space.points, float(volumes.sum())):
+        found.append(
+            "The correlation length is too short for the Karhunen-Loeve expansion on this domain, so the field "
+            "comes out too smooth and too strong. Give realisations in coefficient.file instead."
+        )
+    widths = (np.ptp(space.points[space.cells], axis=1) / kernel.lengths).max(axis=1)
+    if (coarse := volumes[widths > 1 + 1e-9].sum() / volumes.sum()) > COARSE_SHARE:
+        found.append(
+            f"In {coarse:.0%} of the domain the cells are wider than the correlation length, by up to "
+            f"{widths.max():.3g} times. They average the field, which biases its statistics. Refine the mesh."
+        )
+    if coefficient.cv:
+        dropped = np.log1p(coefficient.cv**2) * (1 - variance_share)
+        is_layered = kernel.lengths.max() > LAYERED * kernel.lengths.min()
+        if dropped > (DROPPED_IF_LAYERED if is_layered else DROPPED_VARIANCE):
+            found.append(
+                f"The expansion keeps only {variance_share:.0%} of the variance of a lognormal field that is "
+                f"{'layered' if is_layered else 'very uneven'}, so its statistics may be biased. Raise "
+                "coefficient.terms or coefficient.variance_share until they settle."
+            )
+    return tuple(found)
