@@ -83,7 +83,7 @@ def warnings_of(problem):
 
 def test_warnings_fire_where_they_should_and_not_elsewhere():
     assert warnings_of(ROD) == ""
-    assert "wider than the correlation length" in warnings_of(lrns.load(ROOT / "tests/cases/coarse-cells.yaml"))
+    assert "wider than the correlation length" in warnings_of(ROD.with_changes({"mesh.cells": [20]}))
     assert "very uneven" in warnings_of(ROD.with_changes({"coefficient.cv": 3}))
     plane = {"mesh": {"box": [[0, 1], [0, 1]], "cells": [4, 30]}, "probes": None, "coefficient.terms": 6}
     plane |= {"coefficient.covariance.kernel": "separable-exponential"}

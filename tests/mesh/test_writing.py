@@ -1,7 +1,5 @@
 """The series for ParaView: cells of positive volume, regions, and reading it as a mesh again."""
 
-from dataclasses import dataclass, field
-
 import meshio
 import numpy as np
 import pytest
@@ -14,17 +12,12 @@ from lrns.results.result import Result
 from lrns.results.series import write_vtu, write_xdmf
 
 
-@dataclass(frozen=True)
-class WithRegions(Result):
-    regions: dict = field(default_factory=dict)
-
-
 def written(folder, dimension, shape, order, regions):
     nodes = number_nodes(box_mesh([(0, 3), (0, 1), (0, 1)][:dimension], [3, 1, 1][:dimension], shape), order)
     third = nodes.points[nodes.cells, 0].mean(axis=1).astype(int)
     regions = {label: np.flatnonzero(np.isin(third, own)) for label, own in regions.items()}
     fields = np.random.default_rng(0).random((3, 4, len(nodes.points)))
-    result = WithRegions(nodes.points, np.arange(4) / 3, *fields, {}, nodes.shape.name, nodes.cells, regions=regions)
+    result = Result(nodes.points, np.arange(4) / 3, *fields, {}, nodes.shape.name, nodes.cells, regions=regions)
     write_xdmf(result, folder)
     write_vtu(result, folder)
     return result, nodes

@@ -90,7 +90,7 @@ def sample(prepared: PreparedProblem, checkpoint: Path | None = None, strict: bo
     """Take a prepared problem through the other stages, adding draws until its sampling tolerance is met."""
     sampling, draws, workers = prepared.problem.sampling, prepared.draws, prepared.workers
     growing = "sampling.samples" if sampling.tolerance is None else "sampling.max_samples"
-    saved = Checkpoint(checkpoint, prepared.problem, (growing, "output.quantiles"))
+    saved = Checkpoint(checkpoint, prepared.problem, (growing, "output.quantiles"), prepared.inputs)
     plan, solver = _plan(prepared, saved, strict)
     evaluator, stops = prepared.evaluator(solver), list(_stops(sampling, draws))
     record = _Record(saved, plan, evaluator, stops[-1])

@@ -7,6 +7,7 @@ accumulates. ``solve``, shards, control, ``evaluate`` and ``check`` differ only 
 what they store between them.
 """
 
+import warnings
 from copy import copy
 from functools import cached_property
 from time import perf_counter
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from lrns.analysis.diagnostics import diagnose
 from lrns.analysis.estimates import Fields, quantity_statistics
 from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.precompile import precompile
@@ -22,12 +24,13 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly import Model, build
 from lrns.assembly.draws import draws_for
 from lrns.assembly.timegrid import TimeGrid
-from lrns.errors import InputError
+from lrns.errors import AccuracyWarning, InputError
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Sampling
 from lrns.problem.models import Problem
-from lrns.problem.provenance import describe, input_hashes, versions
+from lrns.problem.provenance import describe, versions
+from lrns.results.input_files import input_hashes
 from lrns.results.result import Result
 from lrns.solvers.accuracy.limits import has_tolerance, limits_of, solver_settings
 from lrns.solvers.choice import choose
@@ -139,7 +142,10 @@ class PreparedProblem:
         """
         problem, space = self.problem, self.model.space
         notes = [*plan.notes, *summary.pop("notes", ())]
-        common = {
+        findings, doubts = diagnose(problem, self.model, self.system, self.levels, fields.mean)
+        for doubt in doubts:
+            warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        common = findings | {
             "problem": describe(problem),
             "versions": versions(),
             "inputs": self.inputs,
@@ -159,7 +165,7 @@ class PreparedProblem:
             "confidence_factor": tally.state.confidence_factor(),
             "quantile_draws": len(tally.kept),
             "converged": True,
-            "warnings": list(self.model.notes),
+            "warnings": [*self.model.notes, *doubts],
             "notes": notes,
         }
         levels = np.array(problem.output.quantiles, float)
@@ -174,4 +180,5 @@ class PreparedProblem:
             cell_type=None if space is None else space.cell_type,
             cells=None if space is None else space.cells,
             quantities=quantities,
+            regions={} if space is None else {part.label: part.cells for part in space.geometry.regions},
         )

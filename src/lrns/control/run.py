@@ -95,7 +95,7 @@ def find_optimum(
 ) -> tuple[FloatArray, dict[str, Any], Objective]:
     """Optimise, without the state's statistics. Return the control, its summary, and an objective to judge it by."""
     forward, settings = prepared.forward, prepared.settings
-    saved = Checkpoint(checkpoint, forward.problem, ("output.quantiles", "control.max_iterations"))
+    saved = Checkpoint(checkpoint, forward.problem, ("output.quantiles", "control.max_iterations"), forward.inputs)
     descent, summary, judge = (
         _reduced(prepared, saved, verify) if prepared.method.needs_refitting else _full(prepared, saved)
     )

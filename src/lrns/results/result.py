@@ -86,6 +86,7 @@ class Result:
     quantities: QuantityStatistics | None = None
     control: FloatArray | None = None
     extras: dict[str, FloatArray] = field(default_factory=dict)
+    regions: dict[str, IndexArray] = field(default_factory=dict)  # the cells of each of the mesh's regions, by label
 
     @property
     def probe_mean(self) -> FloatArray:

@@ -141,7 +141,7 @@ def _region_array(result: Result) -> tuple[IndexArray, dict[str, IndexArray]]:
     and do not overlap, the values are their numbers. Otherwise they count from 1.
     """
     assert result.cells is not None
-    regions: dict[str, IndexArray] = getattr(result, "regions", {})
+    regions = result.regions
     numbers = [name_and_number(label)[1] or 0 for label in regions]
     array, highest = np.zeros(len(result.cells), dtype=np.int64), 0
     for cells in regions.values():

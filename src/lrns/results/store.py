@@ -49,6 +49,9 @@ def write_result(result: Result, folder: Path) -> None:
     """Write a result as ``save_result`` does, into a folder that the caller has already locked."""
     arrays: dict[str, Any] = {name: getattr(result, name) for name in (*FIELDS, *OPTIONAL, "probe_mean")}
     arrays |= {f"extra_{name}": values for name, values in result.extras.items()}
+    if result.regions:  # a label may hold any character, so it is no name for an array
+        arrays |= {"region_labels": list(result.regions)}
+        arrays |= {f"region_{number}": cells for number, cells in enumerate(result.regions.values())}
     if result.quantities is not None:
         arrays |= {f"quantity_{f.name}": getattr(result.quantities, f.name) for f in fields(QuantityStatistics)}
     arrays = {name: np.asarray(values) for name, values in arrays.items() if values is not None}
@@ -130,6 +133,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         quantities=QuantityStatistics(**found) if found else None,
         control=arrays.get("control"),
         extras=prefixed("extra_"),
+        regions={str(label): arrays[f"region_{i}"] for i, label in enumerate(arrays.get("region_labels", ()))},
     )
 
 
