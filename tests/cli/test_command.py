@@ -170,6 +170,45 @@ def test_stored_results_and_their_problems_still_open(stored):
     assert again.quantities.names == result.quantities.names and again.extras.keys() == result.extras.keys()
 
 
+def table():
+    with open("out/quantities.csv", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_table_keeps_its_columns_and_adds_intervals(capsys):
+    output = {"quantiles": [0.5, 0.99], "thresholds": [9]}
+    assert run(probes=[[0.5, 0.5]], output=output) == 0
+    row, found = table()[-1], lrns.load_result("out").quantities
+    released = "kind name time mean variance standard_error mean_lower_95 mean_upper_95 quantile_0.5 quantile_0.99"
+    assert list(row)[:13] == [*released.split(), "exceeds_9", "exceeds_9_standard_error", "deviation"]
+    assert float(row["deviation_lower_95"]) < float(row["deviation"]) < float(row["deviation_upper_95"])
+    assert float(row["quantile_0.5_upper_95"]) == found.quantile_upper[0, -1, 0] > found.quantiles[0, -1, 0]
+    assert [name for name, cell in row.items() if not cell] == [
+        "quantile_0.99_standard_error",
+        "quantile_0.99_upper_95",
+    ]
+    assert "warning: output.quantiles: 13 draws cannot resolve 0.99" in capsys.readouterr().err
+
+
+def test_one_draw_has_an_unknown_sampling_error(capsys):
+    assert main(["solve", str(ROOT / "tests/cases/one-draw.yaml"), "--out", "out"]) == 0
+    printed, result = capsys.readouterr(), lrns.load_result("out")
+    assert "sampling error unknown" in printed.out and "warning: The sampling error is unknown" in printed.err
+    assert result.summary["sampling_error"] is None and result.quantities.has_errors is False
+    assert {cell for row in table() for name, cell in row.items() if name.endswith(("_error", "_95"))} == {""}
+    assert main(["plot", "out"]) == 0
+
+
+@pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").glob("*/")), ids=lambda path: path.name)
+def test_stored_results_are_saved_again_whole(stored):
+    lrns.save_result(lrns.load_result(stored), "out")
+    with np.load(stored / "solution.npz") as old, np.load("out/solution.npz") as new:
+        for name in old.files:
+            np.testing.assert_array_equal(new[name], old[name])
+    with open(stored / "quantities.csv", encoding="utf-8") as file:
+        assert all(old.items() <= new.items() for old, new in zip(csv.DictReader(file), table(), strict=True))
+
+
 def test_schema_is_current(capsys):
     main(["schema"])
     assert json.loads(capsys.readouterr().out) == json.loads((ROOT / "docs/problem.schema.json").read_text())

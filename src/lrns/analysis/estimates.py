@@ -1,11 +1,21 @@
 """The statistics that the user sees, computed from a tally: fields on the mesh, and tables of the outputs."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from math import hypot
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrns.analysis.evaluator import Evaluator
+from lrns.analysis.intervals import (
+    Design,
+    Interval,
+    deviation_error,
+    deviation_interval,
+    quantile_intervals,
+    quantiles_bounded,
+    share_interval,
+)
 from lrns.analysis.moments import Moments
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
@@ -14,6 +24,9 @@ from lrns.linalg.workers import Workers
 from lrns.results.result import QuantityStatistics
 
 NODES_AT_ONCE = 192
+KEPT_AT_ONCE = 2**18  # numbers, which stay in the cache
+SPOT_PARTS = 4  # taken in turn, so that the work arrays are smaller than the spots' own
+ROUNDING = 16 * np.finfo(float).eps
 
 
 class Fields(NamedTuple):
@@ -22,7 +35,7 @@ class Fields(NamedTuple):
     mean: FloatArray
     variance: FloatArray
     standard_error: FloatArray
-    sampling_error: float  # the norm of the standard error over the variation of the mean
+    sampling_error: float | None  # the norm of the standard error over the variation of the mean; None if unknown
     correction: FloatArray | None = None  # (levels, N): what the solver added to the mean of the draws' solutions
 
 
@@ -52,7 +65,20 @@ def nodal_fields(evaluator: Evaluator, moments: Moments, workers: Workers) -> Fi
     else:
         variance, error = ((system.basis @ part.T).T for part in (moments.variance(), moments.standard_error()))
     ensemble = system.ensemble
-    return Fields(mean + ensemble.datum, variance, error, ratio(norm(ensemble, error), variation(ensemble, mean)))
+    is_known = moments.units > 1 or ensemble.perturbation.terms == 0
+    relative = ratio(norm(ensemble, error), variation(ensemble, mean)) if is_known else None
+    return Fields(mean + ensemble.datum, variance, error, relative)
+
+
+def deviation_sampling_error(evaluator: Evaluator, tally: Tally) -> float | None:
+    """Estimate the norm of the deviation field's standard error, over that field's norm, from the tally's spots."""
+    if tally.state.units < 2:
+        return None if evaluator.system.ensemble.perturbation.terms else 0.0
+    design, error, deviation = Design(evaluator.draws, len(tally.spots)), 0.0, 0.0
+    for part in np.array_split(tally.spots, SPOT_PARTS, axis=1):
+        spread = (part - part[0]).std(axis=0)
+        error, deviation = hypot(error, *spread * deviation_error(part, design)[0]), hypot(deviation, *spread)
+    return ratio(error * np.sqrt(design.count / tally.count), deviation)
 
 
 def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> FloatArray:
@@ -86,7 +112,7 @@ def quantity_statistics(
     change = evaluator.reader.datum + (0.0 if fields.correction is None else evaluator.reader.change(fields.correction))
     mean[0] += change
     margin = moments.confidence_factor() * error[0]
-    return QuantityStatistics(
+    found = QuantityStatistics(
         names=quantities.names,
         kinds=quantities.kinds,
         times=evaluator.system.ensemble.grid.times,
@@ -96,8 +122,52 @@ def quantity_statistics(
         lower=mean[0] - margin,
         upper=mean[0] + margin,
         levels=levels,
-        quantiles=np.quantile(tally.kept, levels, axis=0) + change,
+        quantiles=np.repeat(mean[:1], len(levels), axis=0),
         thresholds=thresholds,
         exceedance=np.clip(mean[1:], 0.0, 1.0),
         exceedance_error=error[1:],
     )
+    if moments.units > 1:
+        return replace(found, **_from_kept(evaluator, tally, found, change), **_exceedance(evaluator, tally, found))
+    if fields.sampling_error is None:
+        return replace(found, quantiles=np.quantile(tally.kept, levels, axis=0) + change, has_errors=False)
+    exact = {"deviation": found.deviation, "quantile": found.quantiles, "exceedance": found.exceedance}
+    for name, values in exact.items():
+        found = replace(found, **_named(name, Interval(np.zeros_like(values), values, values)))
+    return replace(found, quantile_bounded=np.ones((len(levels), 2), bool))
+
+
+def _from_kept(evaluator: Evaluator, tally: Tally, found: QuantityStatistics, change: FloatArray) -> dict[str, Any]:
+    """The quantiles, and the intervals of quantiles and deviations, which all come from the kept draws."""
+    table, shape = tally.kept.reshape(len(tally.kept), -1), found.mean.shape
+    design, width = Design(evaluator.draws, len(table)), max(KEPT_AT_ONCE // len(table), 1)
+    spread, ranked = np.empty((3, table.shape[1])), np.empty((4, len(found.levels), table.shape[1]))
+    for first in range(0, table.shape[1], width):
+        columns = slice(first, first + width)
+        part = np.ascontiguousarray(table[:, columns])
+        spread[:, columns] = deviation_error(part, design)
+        quantiles, interval = quantile_intervals(part, found.levels, design)
+        ranked[:, :, columns] = quantiles, *interval
+    relative, freedom, extreme = spread.reshape(3, *shape)
+    relative *= np.sqrt(len(table) / tally.count)  # the deviation itself comes from all the draws
+    quantiles, error, lower, upper = ranked.reshape(4, len(found.levels), *shape)
+    return {
+        "quantiles": quantiles + change,
+        "quantile_bounded": quantiles_bounded(found.levels, design),
+        **_named("quantile", Interval(error, lower + change, upper + change)),
+        **_named(
+            "deviation", deviation_interval(found.deviation, relative, freedom, extreme * len(table) / tally.count)
+        ),
+    }
+
+
+def _exceedance(evaluator: Evaluator, tally: Tally, found: QuantityStatistics) -> dict[str, Any]:
+    """The intervals of the exceedance probabilities. That of an output which no draw changes has no width."""
+    share, error = found.exceedance, found.exceedance_error
+    interval = share_interval(share, error, Design(evaluator.draws, len(tally.spots)), tally.count)
+    is_fixed = (found.deviation <= ROUNDING * np.abs(tally.kept[0])) & (error == 0)
+    return _named("exceedance", Interval(*np.where(is_fixed, [error, share, share], interval)))
+
+
+def _named(statistic: str, interval: Interval) -> dict[str, Any]:
+    return {f"{statistic}_{part}": values for part, values in interval._asdict().items()}

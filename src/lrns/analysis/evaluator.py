@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lrns.analysis.moments import Moments
+from lrns.analysis.spots import Spots
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import ComputationError
@@ -19,6 +20,7 @@ from lrns.solvers.system import MAX_COVARIANCE
 
 KEPT_DRAWS = 10_000  # quantiles come from the first draws, as many as this
 KEPT_NUMBERS = 2**25  # or as fit in 256 MB, but at least 100
+SPOT_DRAWS = 4096  # whose solution is kept at the spots
 TASK_DRAWS = {False: 32, True: 256}  # for the full and the reduced model, whose outer products are dearer to merge
 TASK_SECONDS = {False: 0.5, True: 2.0}
 TASK_NUMBERS = 2**24  # of reduced states held at once
@@ -42,6 +44,7 @@ class Evaluator:
         self.reader = OutputReader(system) if quantities is not None and quantities.names else None
         self.shape = (len(grid.reported), 0 if quantities is None else len(quantities.names))
         self.kept_draws = min(max(KEPT_NUMBERS // max(self.shape[0] * self.shape[1], 1), 100), KEPT_DRAWS)
+        self.spots = Spots(system)
         self.lifts = system.is_reduced and len(levels) * system.size**2 > MAX_COVARIANCE
         self.rows = np.full(len(grid.levels), -1)
         self.rows[levels] = np.arange(len(levels))
@@ -66,6 +69,7 @@ class Evaluator:
             np.zeros((0, steps, quantities)),
             np.zeros(weights),
             np.zeros((len(self.rows), weights, self.system.size)),
+            np.zeros((0, self.spots.count)),
         )
 
     def __call__(self, task: range) -> Tally:
@@ -73,12 +77,13 @@ class Evaluator:
         system, tally, kept = self.system, self.empty(), []
         draws, all_groups = self.draws.take(task.start, task.stop), self.draws.groups(task.start, task.stop)
         gathered = np.empty((len(self.rows), len(task), system.size)) if system.is_reduced else None
-        done = 0
+        spots, done = np.empty((len(task), self.spots.count)), 0
         for block in blocks(self.solver, draws):
             groups, functionals = all_groups[done : done + block.count], []
             for level, states in block.history():
                 if gathered is None:
                     tally.state.absorb(states, self.rows[level : level + len(states)], groups)
+                    self.spots.read(level, states, spots[done : done + block.count])
                 else:
                     gather(states, gathered[level:], done, block.count, lanes_of(states))
                 if self.reader is not None:
@@ -95,12 +100,14 @@ class Evaluator:
                 kept.append(np.moveaxis(values, 2, 0)[: min(block.count, room)])
             done += block.count
         if gathered is not None:
+            self.spots.read(0, gathered.transpose(0, 2, 1), spots)
             tables = (gathered[level] for level in self.levels)
             tally.state.fill((table @ system.basis.T for table in tables) if self.lifts else tables, all_groups)
             if len(tally.draw_sum):
                 weights = np.vstack([np.ones(len(draws)), draws.T])
                 tally.draw_sum, tally.weighted = weights.sum(axis=1), weights @ gathered
         tally.kept = np.concatenate([tally.kept, *kept])
+        tally.spots = spots[: max(SPOT_DRAWS - task.start, 0)]
         if not (np.isfinite(tally.state.mean).all() and np.isfinite(tally.state.spread.max())):
             raise ComputationError(
                 f"the solution overflowed for a draw between {task.start} and {task.stop - 1}. Use a smaller "

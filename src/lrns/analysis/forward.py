@@ -7,6 +7,7 @@ from time import monotonic
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.evaluator import Evaluator, accumulate
 from lrns.analysis.pipeline import PreparedProblem, most_draws
+from lrns.analysis.tails import is_moderate, may_hide_heavy_tails
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
@@ -104,14 +105,17 @@ def sample(prepared: PreparedProblem, checkpoint: Path | None = None, strict: bo
         fields = estimate_fields(evaluator, tally, workers)
         # A scatter measured on a handful of draws, or on one replicate, is no ground for stopping.
         measured = tally.count >= 2 * max(draws.replicates, 8) or prepared.ensemble.perturbation.terms == 0
-        converged = sampling.tolerance is None or (measured and fields.sampling_error <= sampling.tolerance)
-        if converged:
+        error = fields.sampling_error
+        converged = sampling.tolerance is None or (measured and error is not None and error <= sampling.tolerance)
+        is_final = stop == stops[-1] or is_moderate(prepared.problem.coefficient, draws, tally.count)
+        if converged and (is_final or not may_hide_heavy_tails(evaluator, tally, fields.mean, plan.error_estimate)):
             break
 
     notes = [*saved.notes, *([f"{reused} draws were taken over from the checkpoint."] if reused else [])]
     if not converged:
+        stated = "unknown" if error is None else f"{error:.3g}"
         notes.append(
-            f"The sampling error is {fields.sampling_error:.3g} after {tally.count} draws, and sampling.tolerance is "
+            f"The sampling error is {stated} after {tally.count} draws, and sampling.tolerance is "
             "not met. Raise sampling.max_samples (or add rows to the file), or use sampling.method: sobol."
         )
     return prepared.result(plan, evaluator, tally, fields, converged=converged, reused_samples=reused, notes=notes)

@@ -47,6 +47,11 @@ class Moments:
     def count(self) -> int:
         return int(self.counts.sum())
 
+    @property
+    def units(self) -> int:
+        """The number of independent parts: of the replicates that have a draw, or else of the draws."""
+        return int(np.count_nonzero(self.counts)) if len(self.sums) else self.count
+
     def absorb(self, values: FloatArray, rows: IndexArray, groups: IndexArray) -> None:
         """Add a block of draws to some rows: values[s] (n, W) to row rows[s], unless that is -1.
 
@@ -91,5 +96,4 @@ class Moments:
 
     def confidence_factor(self) -> float:
         """The mean, plus or minus this many standard errors, is Student's 95 % interval."""
-        independent = np.count_nonzero(self.counts) if len(self.sums) else self.count
-        return float(stdtrit(max(independent - 1, 1), 0.975))
+        return float(stdtrit(max(self.units - 1, 1), 0.975))

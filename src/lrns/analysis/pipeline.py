@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 
 from lrns.analysis.diagnostics import diagnose
-from lrns.analysis.estimates import Fields, quantity_statistics
+from lrns.analysis.estimates import Fields, deviation_sampling_error, quantity_statistics
 from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.precompile import precompile
+from lrns.analysis.sampling_doubts import sampling_doubts
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly import Model, build
@@ -141,8 +142,11 @@ class PreparedProblem:
         ``summary`` adds to the entries that every result has, or replaces them. Its ``notes`` follow the plan's.
         """
         problem, space = self.problem, self.model.space
-        notes = [*plan.notes, *summary.pop("notes", ())]
+        quantities = quantity_statistics(evaluator, tally, fields, np.array(problem.output.quantiles, float))
+        too_few, remarks = sampling_doubts(problem, evaluator, tally, fields, quantities, plan.error_estimate)
+        notes = [*plan.notes, *summary.pop("notes", ()), *remarks]
         findings, doubts = diagnose(problem, self.model, self.system, self.levels, fields.mean)
+        doubts = [*doubts, *too_few]
         for doubt in doubts:
             warnings.warn(doubt, AccuracyWarning, stacklevel=2)
         common = findings | {
@@ -162,14 +166,13 @@ class PreparedProblem:
             "error_estimate": plan.error_estimate,
             "variance_error_estimate": plan.variance_error_estimate,
             "sampling_error": fields.sampling_error,
+            "deviation_sampling_error": deviation_sampling_error(evaluator, tally),
             "confidence_factor": tally.state.confidence_factor(),
             "quantile_draws": len(tally.kept),
             "converged": True,
             "warnings": [*self.model.notes, *doubts],
             "notes": notes,
         }
-        levels = np.array(problem.output.quantiles, float)
-        quantities = quantity_statistics(evaluator, tally, fields, levels)
         return Result(
             points=self.ensemble.points,
             times=self.ensemble.grid.levels[self.levels],

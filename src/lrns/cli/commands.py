@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.resources import files
+from typing import Any
 
 import lrns
 from lrns.errors import InputError
@@ -81,10 +82,21 @@ def _run(options: Namespace, function: str) -> int:
         print(f"note: {note}", file=sys.stderr)
     _print_variance_share(summary["field"].get("variance_share"))
     print(f"{summary['samples']:,} draws by {summary['solver']}; the result is in {folder}")
-    print(f"solver error {summary['error_estimate']:.1e} (estimate), sampling error {summary['sampling_error']:.1e}")
+    print(f"solver error {summary['error_estimate']:.1e} (estimate), sampling error {_sampling_error(summary)}")
+    if balance := summary.get("balance"):
+        print(
+            "balance:", ", ".join(f"{key} {balance[key]:.6g}" for key in ("source", "inflow", "storage", "imbalance"))
+        )
     if "objective" in summary:
         print(f"objective {summary['objective']:.6g}, from {summary['objective_initial']:.6g}")
     return 0 if summary["converged"] else 1
+
+
+def _sampling_error(summary: dict[str, Any]) -> str:
+    mean, deviation = summary["sampling_error"], summary["deviation_sampling_error"]
+    if mean is None:
+        return "unknown (too few draws)"
+    return f"{mean:.1e}" + (f" (of the deviation, {deviation:.1e})" if deviation else "")
 
 
 def _print_variance_share(share: float | None) -> None:

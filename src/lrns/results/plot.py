@@ -103,15 +103,17 @@ def _bands(found: QuantityStatistics, first: int) -> Figure:
     """Draw a page of quantities, each with its mean, confidence interval and band between the outer quantiles."""
     shown = range(first, min(first + MOST_PANELS, len(found.names)))
     figure, panels = _panels(len(shown))
+    centre = "mean" if found.has_errors else "mean, of unknown sampling error"
     steady = len(found.times) == 1
     times, rows = ([-1, 1], [0, 0]) if steady else (found.times, slice(None))
     for axes, q in zip(panels, shown, strict=True):
-        if len(found.levels) > 1:
+        if len(found.levels) > 1 and found.has_errors:
             low, high = found.quantiles[[found.levels.argmin(), found.levels.argmax()], :, q]
             label = f"{100 * found.levels.min():g} to {100 * found.levels.max():g} % of draws"
             axes.fill_between(times, low[rows], high[rows], alpha=0.25, linewidth=0, label=label)
-        axes.fill_between(times, found.lower[rows, q], found.upper[rows, q], label="95 % interval of the mean")
-        axes.plot(times, found.mean[rows, q], color="black", linewidth=1, label="mean")
+        if found.has_errors:
+            axes.fill_between(times, found.lower[rows, q], found.upper[rows, q], label="95 % interval of the mean")
+        axes.plot(times, found.mean[rows, q], color="black", linewidth=1, label=centre)
         axes.set_title(found.names[q], parse_math=False)
         axes.set(ylabel="a du/dn, integrated" if found.kinds[q] == "flux" else "u")
         axes.set(xlabel="t")

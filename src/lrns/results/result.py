@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import FloatArray, IndexArray
+from lrns.arrays import FloatArray, IndexArray, Mask
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,12 @@ class QuantityStatistics:
         thresholds: The e values that the draws are compared with.
         exceedance: The share of the draws above each threshold, of shape (e, T, Q).
         exceedance_error: The standard error of that share.
+        has_errors: False if a single draw or antithetic pair leaves the sampling error unknown. The errors above are
+            then zeros that mean nothing, and all below is None, as it is in a result stored by release 0.1.0.
+        deviation_error: The standard error of ``deviation``. Like it, the quantiles and the shares have an ``_error``,
+            and the ``_lower`` and ``_upper`` end of a 95 % confidence interval, each in the shape of the statistic.
+        quantile_bounded: For each level, whether the draws bound its quantile from below and from above, of shape
+            (p, 2). Where they do not, that end of the interval is only the most extreme draw, and the error too small.
     """
 
     names: tuple[str, ...]
@@ -41,6 +47,21 @@ class QuantityStatistics:
     thresholds: FloatArray
     exceedance: FloatArray
     exceedance_error: FloatArray
+    has_errors: bool = True
+    deviation_error: FloatArray | None = None
+    deviation_lower: FloatArray | None = None
+    deviation_upper: FloatArray | None = None
+    quantile_error: FloatArray | None = None
+    quantile_lower: FloatArray | None = None
+    quantile_upper: FloatArray | None = None
+    exceedance_lower: FloatArray | None = None
+    exceedance_upper: FloatArray | None = None
+    quantile_bounded: Mask | None = None
+
+    @property
+    def deviation(self) -> FloatArray:
+        """The standard deviation over the draws, of shape (T, Q)."""
+        return np.sqrt(self.variance)
 
 
 @dataclass(frozen=True)
@@ -54,7 +75,7 @@ class Result:
         times: The output times.
         mean: The mean of the solution.
         variance: The variance of the solution, with divisor M - 1. It is zero for one draw.
-        standard_error: The sampling error of ``mean``.
+        standard_error: The sampling error of ``mean``. It means nothing if ``summary["sampling_error"]`` is None.
         summary: What ``summary.json`` holds: the problem, the solver used, error estimates, timings and warnings.
         cell_type: The cells' name in meshio, or None if the problem was given as matrices.
         cells: The nodes of each cell, as a row of indices into ``points`` in meshio's order.

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from lrns.errors import ComputationError, InputError
 from lrns.results.folder import current, locked, publishing
 from lrns.results.result import QuantityStatistics, Result
-from lrns.results.tidy import quantity_rows, write_rows
+from lrns.results.tidy import write_quantities, write_rows
 
 FORMAT_VERSION = 1
 FIELDS = ("points", "times", "mean", "variance", "standard_error")
@@ -53,7 +53,9 @@ def write_result(result: Result, folder: Path) -> None:
         arrays |= {"region_labels": list(result.regions)}
         arrays |= {f"region_{number}": cells for number, cells in enumerate(result.regions.values())}
     if result.quantities is not None:
-        arrays |= {f"quantity_{f.name}": getattr(result.quantities, f.name) for f in fields(QuantityStatistics)}
+        for each in fields(QuantityStatistics):  # release 0.1.0 cannot open a result with a quantity_ that is new to it
+            prefix = "quantity" if each.default is MISSING else "interval"
+            arrays[f"{prefix}_{each.name}"] = getattr(result.quantities, each.name)
     arrays = {name: np.asarray(values) for name, values in arrays.items() if values is not None}
     for name, values in arrays.items():
         if values.dtype.kind == "f" and not np.isfinite(values).all():
@@ -61,7 +63,7 @@ def write_result(result: Result, folder: Path) -> None:
     with publishing(folder, replace=True) as staging:
         np.savez(staging / "solution.npz", **arrays)
         if result.quantities is not None:
-            write_rows(staging / "quantities.csv", quantity_rows(result.quantities))
+            write_quantities(staging / "quantities.csv", result.quantities)
         if result.summary.get("history"):
             write_rows(staging / "history.csv", result.summary["history"])
         kind = result.summary["problem"]["output"]["series"]
@@ -123,7 +125,9 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     def prefixed(prefix: str) -> dict[str, Any]:
         return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
-    found = prefixed("quantity_")
+    found = prefixed("quantity_") | prefixed("interval_")
+    if "has_errors" in found:
+        found["has_errors"] = bool(found["has_errors"])
     found |= {name: tuple(found[name].tolist()) for name in ("names", "kinds") if name in found}
     return Result(
         **{name: arrays[name] for name in FIELDS},

@@ -5,7 +5,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from lrns.arrays import FloatArray
 from lrns.results.result import QuantityStatistics
+
+LABELS = ("kind", "name", "time")
+Columns = dict[str, FloatArray | None]
 
 
 def _cell(value: Any) -> Any:
@@ -23,19 +27,60 @@ def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:
             writer.writerow(map(_cell, row.values()))
 
 
+def write_quantities(path: Path, found: QuantityStatistics) -> None:
+    """Write ``quantities.csv``, which has the statistics of each probe, average or flux at each step."""
+    columns = _columns(found)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow([*LABELS, *columns])
+        writer.writerows((kind, _cell(name), *rest) for kind, name, *rest in _records(found, columns))
+
+
 def quantity_rows(found: QuantityStatistics) -> Iterator[dict[str, Any]]:
-    """Yield the rows of ``quantities.csv``: the statistics of each probe, average or flux at each step."""
-    columns = {
+    """Yield the rows of ``quantities.csv`` as dicts, with None for an empty cell."""
+    columns = _columns(found)
+    return (dict(zip([*LABELS, *columns], record, strict=True)) for record in _records(found, columns))
+
+
+def _records(found: QuantityStatistics, columns: Columns) -> Iterator[tuple[Any, ...]]:
+    empty = [None] * len(found.times)
+    for index, (kind, name) in enumerate(zip(found.kinds, found.names, strict=True)):
+        series = (empty if column is None else column[:, index].tolist() for column in columns.values())
+        for values in zip(found.times.tolist(), *series, strict=True):
+            yield kind, name, *values
+
+
+def _columns(found: QuantityStatistics) -> Columns:
+    """Name the columns in their order. Each is an array (steps, quantities), or None if it is not known."""
+
+    def known(
+        values: FloatArray | None, index: int | slice = slice(None), is_resolved: Any = True
+    ) -> FloatArray | None:
+        return values[index] if values is not None and found.has_errors and is_resolved else None
+
+    quantiles = [f"quantile_{level:.12g}" for level in found.levels]
+    shares = [f"exceeds_{limit:.12g}" for limit in found.thresholds]
+    columns: Columns = {
         "mean": found.mean,
         "variance": found.variance,
-        "standard_error": found.standard_error,
-        "mean_lower_95": found.lower,
-        "mean_upper_95": found.upper,
+        "standard_error": known(found.standard_error),
+        "mean_lower_95": known(found.lower),
+        "mean_upper_95": known(found.upper),
     }
-    columns |= {f"quantile_{level:.12g}": values for level, values in zip(found.levels, found.quantiles, strict=True)}
-    for limit, share, error in zip(found.thresholds, found.exceedance, found.exceedance_error, strict=True):
-        columns |= {f"exceeds_{limit:.12g}": share, f"exceeds_{limit:.12g}_standard_error": error}
-    for index, (kind, name) in enumerate(zip(found.kinds, found.names, strict=True)):
-        for step, time in enumerate(found.times):
-            values = {title: float(column[step, index]) for title, column in columns.items()}
-            yield {"kind": kind, "name": name, "time": float(time)} | values
+    columns |= dict(zip(quantiles, found.quantiles, strict=True))
+    for index, title in enumerate(shares):
+        columns[title] = found.exceedance[index]
+        columns[f"{title}_standard_error"] = known(found.exceedance_error, index)
+    columns["deviation"] = found.deviation
+    columns["deviation_standard_error"] = known(found.deviation_error)
+    columns["deviation_lower_95"] = known(found.deviation_lower)
+    columns["deviation_upper_95"] = known(found.deviation_upper)
+    for index, title in enumerate(quantiles):
+        below, above = (False, False) if found.quantile_bounded is None else found.quantile_bounded[index]
+        columns[f"{title}_standard_error"] = known(found.quantile_error, index, below and above)
+        columns[f"{title}_lower_95"] = known(found.quantile_lower, index, below)
+        columns[f"{title}_upper_95"] = known(found.quantile_upper, index, above)
+    for index, title in enumerate(shares):
+        columns[f"{title}_lower_95"] = known(found.exceedance_lower, index)
+        columns[f"{title}_upper_95"] = known(found.exceedance_upper, index)
+    return columns

@@ -29,7 +29,9 @@ def run_forward(
         return {"mean": None}
     # A run states its errors against the mean's variation, and the paper against the mean's norm.
     summary, share = result.summary, ratio(variation(model.ensemble, result.mean), norm(model.ensemble, result.mean))
-    return {key: share * summary[key] for key in ("error_estimate", "sampling_error")} | {
+    return {
+        "error_estimate": share * summary["error_estimate"],
+        "sampling_error": None if summary["sampling_error"] is None else share * summary["sampling_error"],
         "rank": summary["rank"],
         "mean": result.mean,
         "variance": result.variance,
