@@ -13,7 +13,7 @@ LOGNORMAL = {"coefficient__sigma": None, "coefficient__cv": 0.3, "coefficient__d
 
 
 @pytest.mark.parametrize("changes", [{}, {"time": None}, {"time__damped_start": True}, LOGNORMAL])
-@pytest.mark.parametrize("method", ["direct", "lrns", "auto"])
+@pytest.mark.parametrize("method", ["direct", "lrns", "reduced", "auto"])
 def test_probes_equal_dense_solutions(method, changes):
     problem = small(solver={"method": method, "tolerance": 1e-6}, sampling__samples=75, **OUTPUTS, **changes)
     ensemble, draws = prepared(problem)
@@ -21,9 +21,9 @@ def test_probes_equal_dense_solutions(method, changes):
     found = lrns.evaluate(problem, draws.take(0, 75))
     assert found.columns.names == ["name", "time"]
     assert list(found.columns) == [(name, t) for name in ("p", "average all", "flux left") for t in ensemble.grid.times]
-    assert_close(
-        found["p"].to_numpy(), dense_solutions(ensemble, draws)[:, :, node], 1e-12 if method == "direct" else 1e-5
-    )
+    expected = dense_solutions(ensemble, draws)
+    error = np.abs(found["p"].to_numpy() - expected[:, :, node]).max()
+    assert error <= (1e-12 if method == "direct" else 1e-6) * np.ptp(expected.mean(axis=0))
 
 
 def test_the_runs_own_draws_give_its_statistics_on_any_threads():
@@ -38,10 +38,19 @@ def test_the_runs_own_draws_give_its_statistics_on_any_threads():
 def test_a_prepared_problem_is_set_up_once(monkeypatch):
     table = np.random.default_rng(0).uniform(-1, 1, (9, 3))
     expected, model = lrns.evaluate(small(**OUTPUTS), table), lrns.prepare(small(**OUTPUTS))
-    for stage in ("build", "full_system", "choose"):
+    for stage in ("build", "full_system"):
         monkeypatch.setattr(pipeline, stage, None)
     assert_close(np.vstack([model(row[None]) for row in table]), expected.to_numpy(), 1e-13)
     assert model.values(table).shape == (9, 3, 7) and model(table[:0]).shape == (0, 21)
+
+
+def test_a_fitted_model_is_right_far_from_the_draws_that_it_was_fitted_to():
+    problem = small(mesh__cells=[7, 7], sampling__samples=200, **OUTPUTS, **LOGNORMAL)
+    exact, model = lrns.prepare(problem), lrns.prepare(problem.with_changes({"solver.method": "reduced"}))
+    table = np.random.default_rng(0).normal(size=(300, 3)) * np.linspace(0, 5, 300)[:, None]
+    scale = np.abs(exact.values(table[:1])).max(axis=2)[:, :, None]
+    assert model.method == "reduced"
+    assert 0 < (np.abs(model.values(table) - exact.values(table)) / scale).max() < 1e-4
 
 
 def test_a_frame_keeps_its_index_and_its_numbered_columns_are_sorted():

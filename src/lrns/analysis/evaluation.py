@@ -1,24 +1,29 @@
 """The outputs of draws that the caller chooses, for studies that bring their own sampling."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lrns.analysis.pipeline import PreparedProblem
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import ComputationError, InputError
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import working
 from lrns.problem.models import Problem
+from lrns.solvers.choice import choose
+from lrns.solvers.full import exact_solver
+from lrns.solvers.interface import BlockSolver
 from lrns.solvers.outputs import OutputReader
 from lrns.solvers.stepper import blocks
 
 if TYPE_CHECKING:
     import pandas
 
-BLOCKS_PER_TASK = 8
+TASK_DRAWS = 32
+CHECKED_POOL = 512  # the pilot draws among which those for a check are picked
 
 
 def evaluate(
@@ -26,7 +31,8 @@ def evaluate(
 ) -> "pandas.DataFrame":
     """Solve the problem for each of the given draws, and return its probes, averages and fluxes at every step.
 
-    The problem's ``sampling`` section is left aside. For many calls on one problem, use ``prepare``.
+    The problem's ``sampling`` section is left aside, and ``solver.tolerance`` holds for every draw, as a share of each
+    output's scale. For many calls on one problem, use ``prepare``.
 
     Args:
         problem: It must have at least one output.
@@ -94,8 +100,9 @@ def prepare(problem: Problem, *, threads: int | None = None) -> "OutputModel":
 class OutputModel:
     """A problem as a function from draws to outputs, with its matrices assembled and its solver planned.
 
-    ``terms`` is the number of columns in a draw, and ``names`` and ``times`` label the outputs. The solver is planned
-    for ``planned_draws`` if they are given, and otherwise for those of the problem's ``sampling`` section.
+    ``method`` is the one in use, ``terms`` is the number of columns in a draw, and ``names`` and ``times`` label the
+    outputs. The solver is planned for ``planned_draws`` if they are given, and otherwise for those of the problem's
+    ``sampling`` section.
     """
 
     def __init__(self, problem: Problem, threads: int | None = None, planned_draws: Any = None) -> None:
@@ -106,9 +113,16 @@ class OutputModel:
             prepared = PreparedProblem(problem, workers)
             if planned_draws is not None and len(table := checked_draws(prepared.ensemble, planned_draws)):
                 prepared.draws = Draws.of(table)
-            self._solver = prepared.plan()[1]
-        self._reader = OutputReader(self._solver.system)
+            plan, self._solver = choose(replace(prepared.request(), per_draw=True))
         self._ensemble = prepared.ensemble
+        self._reader = OutputReader(self._solver.system)
+        # A fitted solver was checked on draws like the pilots only, so any that lie beyond them all are solved exactly.
+        self._exact, self._reach = self._solver, np.full(4, np.inf)
+        if self._solver.system.is_reduced:
+            self._exact = exact_solver(prepared.system)
+            self._reach = self._extremity(prepared.draws.apart("pilot").take(0, CHECKED_POOL)).max(axis=0)
+        self._exact_reader = OutputReader(self._exact.system)
+        self.method: str = plan.method
         self.terms: int = self._ensemble.perturbation.terms
         self.names: tuple[str, ...] = self._reader.quantities.names
         self.times: FloatArray = self._ensemble.grid.times
@@ -123,19 +137,35 @@ class OutputModel:
 
     def values(self, draws: "ArrayLike | pandas.DataFrame") -> FloatArray:
         """Evaluate the draws, to a plain array (draws, names, times)."""
-        table, solver = checked_draws(self._ensemble, draws), self._solver
-        values, size = np.empty((len(table), len(self.names), len(self.times))), BLOCKS_PER_TASK * solver.width
+        table = checked_draws(self._ensemble, draws)
+        values, beyond = np.empty((len(table), len(self.names), len(self.times))), np.zeros(len(table), bool)
+        if self._exact is not self._solver:
+            np.any(self._extremity(table) > self._reach, axis=1, out=beyond)
+        tasks = [
+            (solver, reader, rows[first : first + TASK_DRAWS])
+            for solver, reader, rows in (
+                (self._solver, self._reader, np.flatnonzero(~beyond)),
+                (self._exact, self._exact_reader, np.flatnonzero(beyond)),
+            )
+            for first in range(0, len(rows), TASK_DRAWS)
+        ]
 
-        def read(first: int) -> None:
-            found = [self._reader.read(block) for block in blocks(solver, table[first : first + size])]
-            values[first : first + size] = (np.concatenate(found) + self._reader.datum).swapaxes(1, 2)
+        def read(task: tuple[BlockSolver, OutputReader, IndexArray]) -> None:
+            solver, reader, rows = task
+            found = np.concatenate([reader.read(block) for block in blocks(solver, table[rows])])
+            values[rows] = (found + reader.datum).swapaxes(1, 2)
 
-        with working(self._threads if len(table) > size else 1) as workers:
-            solver.require_convergence(Draws.of(table), 0, len(table), workers)
-            list(workers.map(read, range(0, len(table), size)))
+        with working(self._threads if len(tasks) > 1 else 1) as workers:
+            self._solver.require_convergence(Draws.of(table), 0, len(table), workers)
+            list(workers.map(read, tasks))
         if len(failed := np.flatnonzero(~np.isfinite(values).all(axis=(1, 2)))):
             raise ComputationError(f"the solution overflowed for row {failed[0]} of the draws; check that row's scale")
         return values
+
+    def _extremity(self, table: FloatArray) -> FloatArray:
+        """Four measures of how far each draw is from the mean: two norms, and the extremes of its coefficient."""
+        lower, upper = self._ensemble.perturbation.bounds(table) or np.ones((2, len(table)))
+        return np.column_stack([np.linalg.norm(table, axis=1), np.abs(table).max(axis=1), -lower, upper])
 
 
 def checked_draws(ensemble: Ensemble, draws: Any) -> FloatArray:

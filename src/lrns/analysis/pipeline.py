@@ -165,6 +165,8 @@ class PreparedProblem:
             "tolerance": limits_of(self.settings).mean if has_tolerance(self.settings) else None,
             "error_estimate": plan.error_estimate,
             "variance_error_estimate": plan.variance_error_estimate,
+            "output_error_estimate": plan.output_error_estimate,
+            "output_deviation_error_estimate": plan.output_deviation_error_estimate,
             "sampling_error": fields.sampling_error,
             "deviation_sampling_error": deviation_sampling_error(evaluator, tally),
             "confidence_factor": tally.state.confidence_factor(),

@@ -5,9 +5,10 @@ from dataclasses import replace
 from lrns.assembly.draws import require_elliptic
 from lrns.errors import ComputationError, InputError
 from lrns.problem.methods import Solver
-from lrns.solvers.accuracy.limits import uses_series
+from lrns.solvers.accuracy.limits import DEVIATION_TOLERANCE, uses_series
 from lrns.solvers.costs import Sizes
 from lrns.solvers.method import Choice, Method, Request
+from lrns.solvers.plan import Plan
 from lrns.solvers.registry import EXACT_METHOD, candidates
 
 
@@ -37,13 +38,24 @@ def choose(request: Request, strict: bool = True) -> Choice:
     require_elliptic(request.system.ensemble, request.draws, 0, request.draws.count)
     try:
         if (choice := method.plan(request)) is not None:
-            return choice
+            return _with_note_on_outputs(choice[0]), choice[1]
     except ComputationError:  # a pilot draw broke down; whether the run's own draws do, the exact solver will show
         if method is EXACT_METHOD or uses_series(request.settings):
             raise
     (plan, solver), used = EXACT_METHOD.plan(request), sum(pilots.used for pilots in request.issued)
     note = f"{method.failure} on {used} pilot draws, so the run fell back to {plan.method}."
     return replace(plan, pilots=used, notes=[note]), solver
+
+
+def _with_note_on_outputs(plan: Plan) -> Plan:
+    """Say so if an output's deviation is in doubt, as it can be where a given order or rank fixes the work."""
+    if plan.output_deviation_error_estimate <= DEVIATION_TOLERANCE:
+        return plan
+    note = (
+        f"With this order or rank, an output's deviation may be off by {plan.output_deviation_error_estimate:.0%}. "
+        "Raise it, or give solver.tolerance in its place."
+    )
+    return replace(plan, notes=[*plan.notes, note])
 
 
 def _is_open_to_auto(method: Method, sizes: Sizes, count: int, settings: Solver) -> bool:

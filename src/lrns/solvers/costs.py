@@ -28,6 +28,7 @@ class Sizes:
     factorisations: int  # for each draw
     terms: int  # the random variables in a draw
     is_linear: bool  # whether a draw's matrix is a linear function of them
+    flux_gain: float = 1.0  # how much more accurately an iteration must solve for the sake of the fluxes
 
 
 def factorised(size: int, entries: float, work: float, steps: int, factorisations: int) -> float:
@@ -58,3 +59,14 @@ def reduced(sizes: Sizes, rank: int) -> float:
     if sizes.is_linear:
         return march + ENTRY * entries * sizes.terms + 30 * CALL
     return march + 6 * ENTRY * sizes.entries * rank + DENSE * sizes.nodes * rank**2
+
+
+def flux_gain(ensemble: Ensemble) -> float:
+    """Roughly how many times larger a flux's relative error can be than the solution's in the energy norm.
+
+    A flux is read where the gradient may be least, in the best conductor. Without a flux among the outputs this is 1.
+    """
+    if ensemble.quantities is None or not ensemble.quantities.is_flux.any():
+        return 1.0
+    diagonal = ensemble.stiffness.diagonal()
+    return 10 * float((diagonal.max() / diagonal.min()) ** 0.5)

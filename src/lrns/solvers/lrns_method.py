@@ -10,6 +10,7 @@ from lrns.linalg.workers import Workers
 from lrns.problem.methods import Solver
 from lrns.solvers.accuracy.held_out import CHECKED_DRAWS, check_full_solver
 from lrns.solvers.accuracy.limits import Errors, limits_of, uses_series
+from lrns.solvers.accuracy.output_errors import energy_accuracy
 from lrns.solvers.accuracy.pilots import pilot_accuracy
 from lrns.solvers.costs import Sizes
 from lrns.solvers.full import EXACT, accelerated_cost, accelerated_solver, exact_cost
@@ -58,7 +59,7 @@ class LrnsMethod(Method):
 
     def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:
         checks = 2 * CHECKED_DRAWS * exact_cost(sizes, EXACT)
-        return checks + count * accelerated_cost(sizes, _first_step_accuracy(limits_of(settings)))
+        return checks + count * accelerated_cost(sizes, _first_step_accuracy(limits_of(settings)) / sizes.flux_gain)
 
     def rehearsals(self, settings: Solver) -> list[Solver]:
         if settings.method != self.name:  # auto seldom takes it, and its kernels are slow to compile
@@ -73,12 +74,18 @@ class LrnsMethod(Method):
     def _plan_iteration(self, request: Request) -> Choice | None:
         """Tighten the accuracy of each solve until the pilots show half of the limits at most."""
         limits, system = request.limits, request.system
-        pilots, accuracy = request.pilots(pilot_accuracy(limits.accuracy())), _first_step_accuracy(limits)
+        pilots, accuracy = (
+            request.pilots(pilot_accuracy(limits.accuracy() / system.sizes.flux_gain)),
+            _first_step_accuracy(limits),
+        )
+        if pilots.reader is not None:
+            outputs = pilots.solve(pilots.source.take(0, CHECKED_DRAWS), 0.1).outputs
+            accuracy = max(min(accuracy, energy_accuracy(pilots, outputs, limits)), FINEST_STEP_ACCURACY)
         solver = accelerated_solver(system, accuracy)
         while accuracy >= FINEST_STEP_ACCURACY:
             solver.tolerance = accuracy
             errors = check_full_solver(pilots, solver, request.draws.count)
-            if errors.within(Errors(limits.mean / 2, limits.variance / 2)):
+            if errors.within(limits, 1 / 2):
                 return with_errors(Plan(self.name, system.size, accuracy=accuracy), errors, pilots), solver
             accuracy /= 10
         return None

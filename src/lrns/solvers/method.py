@@ -42,6 +42,7 @@ class Request:
     workers: Workers
     expected: int  # the run may grow to about this many draws
     basis: FloatArray | None = None  # U for the paper's series, if it is at hand
+    per_draw: bool = False  # whether each draw's outputs must meet the limits, and not only their statistics
     issued: list[Pilots] = field(default_factory=list, init=False)  # what ``pilots`` has returned, for the count
 
     @property
@@ -51,7 +52,9 @@ class Request:
 
     def pilots(self, accuracy: float = EXACT) -> Pilots:
         """A new source of exact solutions, to which an approximate solver is fitted or compared."""
-        self.issued.append(Pilots(exact_solver(self.system, accuracy), self.draws, self.levels, self.workers))
+        self.issued.append(
+            Pilots(exact_solver(self.system, accuracy), self.draws, self.levels, self.workers, self.per_draw)
+        )
         return self.issued[-1]
 
 
@@ -120,4 +123,11 @@ class Method(ABC):
 
 def with_errors(plan: Plan, errors: Errors, pilots: Pilots) -> Plan:
     """Record in a plan the errors that its check found, and the exact solves that were spent on it."""
-    return replace(plan, error_estimate=errors.mean, variance_error_estimate=errors.variance, pilots=pilots.used)
+    return replace(
+        plan,
+        pilots=pilots.used,
+        error_estimate=errors.mean,
+        variance_error_estimate=errors.variance,
+        output_error_estimate=errors.output_mean,
+        output_deviation_error_estimate=errors.output_deviation,
+    )

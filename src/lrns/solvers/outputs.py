@@ -27,10 +27,18 @@ class OutputReader:
         self.rows = Compressed.of(self.nodal_rows @ system.basis)
         self.offset = (self.nodal_rows @ system.offset.T).T
 
-    def read(self, block: BlockStepper) -> FloatArray:
-        """Step a block through time, and return its outputs as an array (draws, steps reported, outputs)."""
-        functionals = [self.functionals(block, states) for _, states in block.history()]
-        return np.moveaxis(self.finish(block, np.concatenate(functionals)), 2, 0)[: block.count]
+    def read(self, block: BlockStepper, states: FloatArray | None = None) -> FloatArray:
+        """The outputs of a block, (draws, steps reported, outputs), from its ``trajectory`` if that is at hand."""
+        history = block.history()
+        pieces = history if states is None else [next(history), (1, states)]
+        functionals = np.concatenate([self.functionals(block, piece) for _, piece in pieces])
+        return np.moveaxis(self.finish(block, functionals), 2, 0)[: block.count]
+
+    def gains(self) -> FloatArray:
+        """For each output, the most that it changes when no nodal value changes by more than 1."""
+        quantities, shift = self.quantities, self.system.ensemble.grid.shift
+        sums = np.abs(quantities.scale).max(axis=0) * abs(quantities.state).sum(axis=1)
+        return np.bincount(quantities.owner, sums + shift * abs(quantities.rate).sum(axis=1)).astype(float)
 
     def functionals(self, block: BlockStepper, states: FloatArray) -> FloatArray:
         """Apply the state, rate and reaction rows to the states, leaving out the offset: (levels, rows, W)."""

@@ -26,6 +26,8 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     basis: FloatArray | None = None  # U on the free nodes (lrns), or V on all nodes (reduced)
     offset: FloatArray | None = None
+    output_error_estimate: float = 0.0  # the largest over the outputs and times, as a share of the output's scale
+    output_deviation_error_estimate: float = 0.0
 
     def facts(self) -> dict[str, Any]:
         """The fields that JSON can hold, which are all but the arrays."""

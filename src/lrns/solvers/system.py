@@ -24,7 +24,7 @@ from lrns.linalg.pattern import Pattern
 from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
 from lrns.linalg.time_profiles import time_profile
 from lrns.linalg.workers import Workers
-from lrns.solvers.costs import Sizes, factorisations
+from lrns.solvers.costs import Sizes, factorisations, flux_gain
 
 ROUNDING = 1e-14
 MAX_COVARIANCE = 2**26  # numbers in the covariances of a reduced model; beyond it each draw is lifted to the nodes
@@ -91,6 +91,7 @@ class System:
             factorisations=factorisations(ensemble),
             terms=ensemble.perturbation.terms,
             is_linear=ensemble.perturbation.modes is not None,
+            flux_gain=flux_gain(ensemble),
         )
 
     @cached_property

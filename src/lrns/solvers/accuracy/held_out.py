@@ -11,7 +11,8 @@ from lrns.arrays import FloatArray
 from lrns.assembly.norms import ratio
 from lrns.linalg.kernels.products import times_wide
 from lrns.solvers.accuracy.limits import Errors
-from lrns.solvers.accuracy.pilots import Pilots, Trajectory
+from lrns.solvers.accuracy.output_errors import output_errors
+from lrns.solvers.accuracy.pilots import Pilots, Solutions, Trajectory
 from lrns.solvers.interface import BlockSolver
 
 CHECKED_DRAWS = 8  # held out for a solver that fits nothing
@@ -19,6 +20,8 @@ DEVIATIONS = 2.5
 SAFETY = 1.2
 MILD_CONTRAST = 3  # beyond it rare draws carry much of the error, and the safety factor grows, by at most
 MOST_CAUTION = 1.7
+EVEN = 0.3  # with few terms, the rare large draws carry the error; their small bases make more caution cheap
+MOST_FOR_FEW_TERMS = 4
 MANY_DRAWS = 512  # runs with more draws are treated as if they had this many, so that they all share one plan
 NOISE = 1e-8  # a standard deviation below this share of the solution counts as none
 NUMBERS_AT_ONCE = 2**19
@@ -27,23 +30,23 @@ NUMBERS_AT_ONCE = 2**19
 class HeldOut:
     """The exact solutions of a few draws, from which a solver's errors in a run of ``count`` draws are estimated.
 
-    ``deviations`` are those solutions less the nominal one. If ``complete``, the run has no other draws, and the errors
+    If ``complete``, the run has no other draws, and the errors
     are known. ``weights``, of mean 1, undo the favour of importance sampling.
     """
 
     def __init__(
         self,
         pilots: Pilots,
-        deviations: list[Trajectory],
+        exact: Solutions,
         count: int,
         complete: bool,
         weights: FloatArray | None = None,
     ) -> None:
         self.pilots = pilots
-        self.deviations = deviations
+        self.deviations, self.outputs = exact
         self.count = min(count, MANY_DRAWS)
         self.complete = complete
-        self.weights = np.ones(len(deviations)) if weights is None else weights
+        self.weights = np.ones(len(exact.fields)) if weights is None else weights
 
     def gram(self, fields: list[Trajectory]) -> FloatArray:
         """The inner products of the fields with each other, as an array (norms, fields, fields)."""
@@ -86,6 +89,19 @@ class HeldOut:
         sizes = np.sqrt(squares) + floors
         return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))
 
+    def output_errors(self, errors: FloatArray, mean_errors: FloatArray) -> tuple[float, float]:
+        """Estimate the errors of the outputs' means and deviations, from the arrays that ``output_errors`` takes."""
+        if self.pilots.reader is None:
+            return 0.0, 0.0
+        count = None if self.complete else self.count
+        mean, deviation = output_errors(self.pilots, self.outputs, errors, mean_errors, self.weights, count)
+        return self._safety() * mean, self._safety() * deviation
+
+    def _safety(self) -> float:
+        caution = np.clip(np.sqrt(self.pilots.contrast / MILD_CONTRAST), 1, MOST_CAUTION)
+        caution *= np.clip((self.pilots.unevenness / EVEN) ** 2, 1, MOST_FOR_FEW_TERMS)
+        return float(SAFETY * (1 if self.complete else caution))
+
     def _bound(self, gram: FloatArray) -> float:
         mean_square, gram = np.mean(self.weights * np.diag(gram)), gram * np.outer(self.weights, self.weights)
         n, total, squares = len(gram), gram.sum(), np.trace(gram)
@@ -93,19 +109,21 @@ class HeldOut:
             return float(SAFETY * np.sqrt(max(total, 0.0)) / n)
         bias = (total - squares) / (n * (n - 1))
         without_one = (total - squares - 2 * (gram.sum(axis=1) - np.diag(gram))) / ((n - 1) * (n - 2))
-        deviation = np.sqrt((n - 1) * without_one.var())
+        # The jackknife sees no uncertainty where the bias comes out as zero by chance; this term is what is left then.
+        unbiased = 2 * (np.square(gram).sum() - np.square(np.diag(gram)).sum()) / (n * (n - 1)) ** 2
+        deviation = np.sqrt(max((n - 1) * without_one.var(), unbiased))
         scatter = 2 * max(mean_square - bias, 0.0) / self.count  # antithetic pairs can double it
-        caution = np.clip(np.sqrt(self.pilots.contrast / MILD_CONTRAST), 1, MOST_CAUTION)
-        return float(SAFETY * caution * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
+        return float(self._safety() * np.sqrt(max(bias, 0.0) + DEVIATIONS * deviation + scatter))
 
 
 def check_full_solver(pilots: Pilots, solver: BlockSolver, count: int) -> Errors:
     """Estimate the errors that a solver of the full system leaves in a run of ``count`` draws."""
     complete = pilots.source.limit <= CHECKED_DRAWS
     pilots.used = int(min(CHECKED_DRAWS, pilots.source.limit))
-    deviations, errors = pilots.compare(solver, pilots.source.take(0, pilots.used))
-    held = HeldOut(pilots, deviations, count, complete)
-    return Errors(held.mean_error(held.gram(errors)), held.variance_error(errors))
+    exact, errors = pilots.compare(solver, pilots.source.take(0, pilots.used))
+    held = HeldOut(pilots, exact, count, complete)
+    mean, variance = held.mean_error(held.gram(errors.fields)), held.variance_error(errors.fields)
+    return Errors(mean, variance, *held.output_errors(errors.outputs, errors.outputs))
 
 
 def _rows_of(fields: list[Trajectory], steps: slice) -> FloatArray:

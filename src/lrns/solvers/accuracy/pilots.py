@@ -15,6 +15,7 @@ from lrns.linalg.workers import Workers
 from lrns.solvers.accuracy.importance import by_importance
 from lrns.solvers.full import EXACT
 from lrns.solvers.interface import BlockSolver
+from lrns.solvers.outputs import OutputReader
 from lrns.solvers.stepper import BlockStepper, blocks
 
 POOL = 32  # draws looked at for each one that is held out
@@ -38,16 +39,27 @@ class Trajectory(NamedTuple):
         return cls(profile, profile.T @ rows)
 
 
+class Solutions(NamedTuple):
+    """The solutions of some draws, or their errors."""
+
+    fields: list[Trajectory]  # a solution is kept less the nominal one
+    outputs: FloatArray  # (draws, times, outputs)
+
+
 class Pilots:
     """Hands out draws that were not used before, with their exact trajectories.
 
     ``levels`` are those that the user asked to see. Errors are measured over all steps and, if they are fewer, over
     these as well: ``weights`` has a row over levels 1 to S for each of the two norms, and ``sizes`` the nominal
     solution's variation in each.
+    With ``per_draw``, the outputs of every single draw must meet the limits, and not only their statistics.
     """
 
-    def __init__(self, exact: BlockSolver, draws: Draws, levels: IndexArray, workers: Workers) -> None:
+    def __init__(
+        self, exact: BlockSolver, draws: Draws, levels: IndexArray, workers: Workers, per_draw: bool = False
+    ) -> None:
         self.exact = exact
+        self.per_draw = per_draw
         self.system = system = exact.system
         self.workers = workers
         self.source = draws.apart("pilot")
@@ -59,7 +71,9 @@ class Pilots:
         self.gram = (system.basis.T @ ensemble.gram @ system.basis).tocsr()
         self.scale = np.sqrt(self.gram.diagonal())  # Euclidean norms after this scaling are close to L2 norms
 
-        self.nominal = np.ascontiguousarray(BlockStepper(exact, None).trajectory()[:, :, 0])
+        self.reader = None if ensemble.quantities is None else OutputReader(system)
+        states, outputs = solve_block(BlockStepper(exact, None), self.reader)
+        self.nominal, self.nominal_outputs = np.ascontiguousarray(states[0]), outputs[0]
         self.offset = system.lift(np.vstack([system.initial, self.nominal]), slice(None))
         self.sizes = np.array([variation(ensemble, self.offset[1:][w > 0]) * np.sqrt(w.sum()) for w in self.weights])
 
@@ -70,8 +84,17 @@ class Pilots:
 
     @cached_property
     def contrast(self) -> float:
-        """The typical ratio of the largest to the smallest a / mean in a draw; 1 if that is unknown."""
+        """The typical ratio of the largest to the smallest a / mean in a draw."""
         return float(np.exp(np.log(self._contrasts(self.source.take(0, 16))).mean()))
+
+    @cached_property
+    def unevenness(self) -> float:
+        """How much the perturbation's size differs between draws: the deviation of their log contrast over its mean.
+
+        It is near 0.2 where many terms act alike, and 0.75 for a single normal term.
+        """
+        sizes = np.log(self._contrasts(self.source.take(0, 4 * POOL)))
+        return ratio(float(sizes.std()), float(sizes.mean()))
 
     def resolution(self, accuracy: float) -> float:
         """What a whole trajectory must keep, for the part that counts in either norm to keep ``accuracy``."""
@@ -89,7 +112,7 @@ class Pilots:
         A draw's error grows with that range, and a few plain draws would miss the rare ones that carry most of it.
         """
         pool = self._unused(POOL * count)
-        chosen, weights = by_importance(self._contrasts(pool) - 1, count)
+        chosen, weights = by_importance((self._contrasts(pool) - 1) ** 2, count)
         if np.isfinite(self.source.limit):
             self._passed = np.vstack([self._passed, np.delete(pool, chosen, axis=0)])
         self.used += count
@@ -104,30 +127,56 @@ class Pilots:
         return np.vstack([new, again])
 
     def _contrasts(self, draws: FloatArray) -> FloatArray:
-        bounds = self.system.ensemble.perturbation.bounds(draws)
-        return np.ones(len(draws)) if bounds is None else np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
+        """The ratio of the largest to the smallest a / mean in each draw, or a guess if only matrices are known."""
+        perturbation = self.system.ensemble.perturbation
+        if (bounds := perturbation.bounds(draws)) is not None:
+            return np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
+        assert perturbation.modes is not None
+        sizes = np.linalg.norm(perturbation.modes, axis=1) / np.linalg.norm(self.system.ensemble.stiffness.data)
+        return 1 + np.linalg.norm(draws * sizes, axis=1)
 
-    def deviations(self, draws: FloatArray, accuracy: float) -> list[Trajectory]:
-        """Each draw's exact trajectory less the nominal one, to the relative ``accuracy``."""
+    def solve(self, draws: FloatArray, accuracy: float) -> Solutions:
+        """Solve the draws exactly, and keep their trajectories to the relative ``accuracy``."""
 
-        def solve(first: int) -> list[Trajectory]:
-            exact = trajectories(self.exact, draws[first : first + self.exact.width])
-            return [Trajectory.of(np.subtract(rows, self.nominal, out=rows), self.scale, accuracy) for rows in exact]
+        def solve(first: int) -> Solutions:
+            states, outputs = solve_block(
+                BlockStepper(self.exact, draws[first : first + self.exact.width]), self.reader
+            )
+            states -= self.nominal
+            return Solutions([Trajectory.of(rows, self.scale, accuracy) for rows in states], outputs)
 
-        return [each for part in self.workers.map(solve, range(0, len(draws), self.exact.width)) for each in part]
+        parts = list(self.workers.map(solve, range(0, len(draws), self.exact.width)))
+        return Solutions([each for part in parts for each in part.fields], np.concatenate([part[1] for part in parts]))
 
-    def compare(self, solver: BlockSolver, draws: FloatArray) -> tuple[list[Trajectory], list[Trajectory]]:
-        """The exact deviations, and the errors of another solver of the full system, each to three digits."""
-        exact, other = self.workers.map(lambda each: trajectories(each, draws), (self.exact, solver))
+    def compare(self, solver: BlockSolver, draws: FloatArray) -> tuple[Solutions, Solutions]:
+        """Solve the draws exactly and by another solver of the full system. Return the exact solutions and the errors.
+
+        Each field is kept to three digits.
+        """
+        (exact, outputs), (other, rough) = self.workers.map(
+            lambda each: solve_all(each, draws, self.reader), (self.exact, solver)
+        )
         return (
-            [Trajectory.of(rows - self.nominal, self.scale, 1e-3) for rows in exact],
-            [Trajectory.of(rows - rough, self.scale, 1e-3) for rows, rough in zip(exact, other, strict=True)],
+            Solutions([Trajectory.of(rows - self.nominal, self.scale, 1e-3) for rows in exact], outputs),
+            Solutions([Trajectory.of(rows, self.scale, 1e-3) for rows in exact - other], outputs - rough),
         )
 
 
-def trajectories(solver: BlockSolver, draws: FloatArray) -> list[FloatArray]:
-    """Solve the draws, and return the coordinates (S, n) of each."""
-    return [rows for block in blocks(solver, draws) for rows in by_draw(block.trajectory(), block.count)]
+def solve_block(block: BlockStepper, reader: OutputReader | None) -> tuple[FloatArray, FloatArray]:
+    """Step a block, and return its draws' coordinates (draws, S, n) and outputs (draws, times, outputs)."""
+    states = block.trajectory()
+    return by_draw(states, block.count), np.zeros((block.count, 0, 0)) if reader is None else reader.read(block, states)
+
+
+def solve_all(solver: BlockSolver, draws: FloatArray, reader: OutputReader | None) -> tuple[FloatArray, FloatArray]:
+    """What ``solve_block`` gives, for any number of draws."""
+    states, outputs = zip(*(solve_block(block, reader) for block in blocks(solver, draws)), strict=True)
+    return np.concatenate(states), np.concatenate(outputs)
+
+
+def trajectories(solver: BlockSolver, draws: FloatArray) -> FloatArray:
+    """Solve the draws, and return their coordinates as an array (draws, S, n)."""
+    return solve_all(solver, draws, None)[0]
 
 
 def by_draw(states: FloatArray, count: int) -> FloatArray:

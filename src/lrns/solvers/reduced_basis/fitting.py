@@ -8,6 +8,7 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.solvers.accuracy.held_out import Errors, HeldOut
 from lrns.solvers.accuracy.pilots import Pilots, Trajectory
+from lrns.solvers.reduced_basis.adjoints import adjoint_snapshots
 from lrns.solvers.reduced_basis.pod import Snapshots
 from lrns.solvers.reduced_basis.rank_search import Fit, RankSearch
 
@@ -24,10 +25,11 @@ def fit_basis(
     """A reduced system for a run of ``count`` draws, or None if none of ``max_rank`` vectors meets the limits.
 
     Draws that a basis has failed on join the training set, and new ones are held out. With ``whole``, the basis has
-    ``max_rank`` vectors whatever its errors, if the pilots span as many.
+    ``max_rank`` vectors whatever its errors, if the pilots span as many. Otherwise it starts with the
+    adjoint solutions of the outputs.
     """
     accuracy = pilots.resolution(limits.accuracy())
-    snapshots = Snapshots(pilots.system)
+    snapshots = Snapshots(pilots.system, None if whole else adjoint_snapshots(pilots))
 
     def judge(held: HeldOut, draws: FloatArray) -> Fit | None:
         search = RankSearch(held, draws, snapshots.basis(max_rank if whole else min(FIRST_RANK, max_rank)), accuracy)
@@ -40,12 +42,12 @@ def fit_basis(
     while pilots.available >= training + HELD_OUT:
         for done in range(0, training, FIRST_TRAINING):
             draws = pilots.next_draws(min(FIRST_TRAINING, training - done))
-            snapshots.add(_shapes(pilots.deviations(draws, ROUGH * accuracy)), max_rank)
+            snapshots.add(_shapes(pilots.solve(draws, ROUGH * accuracy).fields), max_rank)
         if whole and snapshots.added < 3 * max_rank and 2 * pilots.used < max_pilots:
             training = pilots.used
             continue
         draws, weights = pilots.next_weighted(HELD_OUT)
-        held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=False, weights=weights)
+        held = HeldOut(pilots, pilots.solve(draws, accuracy), count, complete=False, weights=weights)
         fit = judge(held, draws)
         training = pilots.used // 2 // HELD_OUT * HELD_OUT - HELD_OUT
         if fit is not None or pilots.used + training + HELD_OUT > max_pilots:
@@ -54,7 +56,7 @@ def fit_basis(
 
     # A short table of draws has none to spare. Solve them all, and the error is known rather than estimated.
     draws = pilots.source.take(0, int(pilots.source.limit))
-    held = HeldOut(pilots, pilots.deviations(draws, accuracy), count, complete=True)
+    held = HeldOut(pilots, pilots.solve(draws, accuracy), count, complete=True)
     snapshots.add(_shapes(held.deviations), max_rank)
     return judge(held, draws)
 

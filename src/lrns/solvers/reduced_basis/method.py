@@ -20,6 +20,7 @@ from lrns.solvers.method import Choice, Method, Request, StatesAndAdjoints, with
 from lrns.solvers.plan import Plan
 from lrns.solvers.reduced_basis.control_basis import fit_to_control
 from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, fit_basis
+from lrns.solvers.reduced_basis.rank_search import offset_accuracy
 from lrns.solvers.reduced_basis.solver import reduced_solver
 from lrns.solvers.system import MAX_COVARIANCE, System, reduced_system
 
@@ -47,7 +48,8 @@ class ReducedMethod(Method):
         limits, count, given_rank = request.limits, request.draws.count, request.settings.rank
         if limits.mean < FINEST_TOLERANCE:
             return None
-        pilots = request.pilots(pilot_accuracy(limits.accuracy()))
+        solve_accuracy = pilot_accuracy(limits.accuracy() / request.system.sizes.flux_gain)
+        pilots = request.pilots(solve_accuracy)
         if given_rank is not None:
             fit = fit_basis(pilots, count, limits, min(given_rank, request.system.size), MAX_PILOTS, whole=True)
         else:
@@ -57,8 +59,8 @@ class ReducedMethod(Method):
         plan = Plan(
             self.name,
             fit.system.size,
-            accuracy=pilots.resolution(limits.accuracy()),
-            pilot_accuracy=pilot_accuracy(limits.accuracy()),
+            accuracy=offset_accuracy(request.system, pilots.resolution(limits.accuracy())),
+            pilot_accuracy=solve_accuracy,
             basis=fit.system.basis,
             offset=fit.system.offset,
         )
@@ -112,4 +114,4 @@ def _typical_fit(sizes: Sizes, settings: Solver) -> tuple[int, int]:
 
 
 def _pilot_cost(sizes: Sizes, limits: Errors) -> float:
-    return PILOT_OVERHEAD * exact_cost(sizes, pilot_accuracy(limits.accuracy())) + costs.PILOT
+    return PILOT_OVERHEAD * exact_cost(sizes, pilot_accuracy(limits.accuracy() / sizes.flux_gain)) + costs.PILOT

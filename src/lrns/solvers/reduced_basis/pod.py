@@ -20,14 +20,22 @@ def energy_matrix(system: System) -> SparseMatrix:
 
 
 class Snapshots:
-    """A growing set of solution vectors on the free nodes of a full system, from which a basis is extracted."""
+    """A growing set of solution vectors on the free nodes of a full system, from which a basis is extracted.
 
-    def __init__(self, system: System) -> None:
+    The basis starts with the rows of ``leading``, less those that the others span.
+    """
+
+    def __init__(self, system: System, leading: FloatArray | None = None) -> None:
         self.system = system
         self.energy = energy_matrix(system)
         self.vectors = np.zeros((0, system.size))
         self.gram = np.zeros((0, 0))
         self.added = 0
+        self.leading: FloatArray = np.zeros((0, system.size))  # orthonormal in the energy
+        for vector in () if leading is None else leading:
+            new = self._beyond_leading(self._beyond_leading(vector))
+            if (energy := new @ (self.energy @ new)) > RESOLUTION * (vector @ (self.energy @ vector)):
+                self.leading = np.vstack([self.leading, new / np.sqrt(energy)])
 
     def add(self, vectors: FloatArray, keep: int) -> None:
         """Add rows. The old ones are first replaced by their ``keep`` leading modes if they are many more than that."""
@@ -35,6 +43,8 @@ class Snapshots:
             energies, weights = self._modes(keep)
             self.vectors, self.gram = weights.T @ self.vectors, np.diag(energies)
         old = len(self.vectors)
+        if len(self.leading):
+            vectors = self._beyond_leading(self._beyond_leading(vectors))
         self.added += len(vectors)
         self.vectors = np.vstack([self.vectors, vectors])
         new = self.vectors @ times_wide(self.energy, vectors.T)
@@ -43,15 +53,20 @@ class Snapshots:
     def basis(self, rank: int) -> FloatArray:
         """Extract at most ``rank`` basis vectors, as columns that are orthonormal in the mass matrix.
 
-        The first j columns span the j modes that hold the most of the snapshots' energy.
+        After the leading vectors, the first j columns span the j modes that hold the most of the snapshots' energy.
         """
         system = self.system
-        energies, weights = self._modes(min(rank, system.size))
-        modes = self.vectors.T @ (weights / np.sqrt(energies)) if len(energies) else np.ones((system.size, 1))
+        energies, weights = self._modes(max(min(rank, system.size) - len(self.leading), 0))
+        modes = np.hstack([self.leading[:rank].T, self.vectors.T @ (weights / np.sqrt(energies))])
+        modes = modes if modes.size else np.ones((system.size, 1))
         mass = system.basis.T @ system.ensemble.mass @ system.basis
         triangle, failed = scipy.linalg.lapack.dpotrf(modes.T @ times_wide(mass, modes), clean=True)
         rank = failed - 1 if failed else len(triangle)  # later modes are not independent in floating point
         return modes[:, :rank] @ scipy.linalg.lapack.dtrtri(triangle[:rank, :rank])[0]
+
+    def _beyond_leading(self, vectors: FloatArray) -> FloatArray:
+        """Remove the leading vectors' part. Doing so twice also removes the rounding of the first time."""
+        return vectors - vectors @ (self.energy @ self.leading.T) @ self.leading
 
     def _modes(self, rank: int) -> tuple[FloatArray, FloatArray]:
         energies, weights = np.linalg.eigh(self.gram)

@@ -9,8 +9,10 @@ from lrns.arrays import FloatArray
 from lrns.linalg.kernels.products import Compressed, times_wide
 from lrns.linalg.time_profiles import time_profile
 from lrns.solvers.accuracy.held_out import Errors, HeldOut
-from lrns.solvers.accuracy.pilots import Trajectory, by_draw, trajectories
+from lrns.solvers.accuracy.pilots import Trajectory, by_draw, solve_all, trajectories
 from lrns.solvers.direct import Direct
+from lrns.solvers.outputs import OutputReader
+from lrns.solvers.reduced_basis.solver import Reduced, reduced_solver
 from lrns.solvers.stepper import BlockStepper
 from lrns.solvers.system import System, reduced_system
 
@@ -18,6 +20,11 @@ GROWTH = 1.06  # between the ranks that are considered
 RESERVE = 1.1  # projecting is dear and cutting down is free, so project on this many times the rank
 FIRST_GAIN = 0.2  # a first guess at the factor by which correcting the mean lowers its error
 AIM = 0.85  # of the limit, as the next rank is chosen from a prediction
+
+
+def offset_accuracy(full: System, accuracy: float) -> float:
+    """The accuracy to which a reduced system must keep its offset, for trajectories and fluxes to keep ``accuracy``."""
+    return max(accuracy / full.sizes.flux_gain, 1e-8)
 
 
 class Fit(NamedTuple):
@@ -56,7 +63,7 @@ class RankSearch:
             if at > last:
                 break
             system = self._system(ranks[at])
-            states = np.array(trajectories(Direct(system), self.draws))
+            states = trajectories(Direct(system), self.draws)
             plain = self._mean_error(states)
             if plain > needed / AIM:
                 at += 1 + min(int(np.log(plain / needed) / np.log(GROWTH) / 3), max(last - at - 1, 0))
@@ -64,22 +71,23 @@ class RankSearch:
             fit = self._judge(system, states, plain)
             if fit.errors.within(limits):
                 return fit
-            # Both errors fall about as the plain error of the mean does.
-            needed = AIM * plain / max(fit.errors.mean / limits.mean, fit.errors.variance / limits.variance)
+            # All the errors fall about as the plain error of the mean does.
+            needed = AIM * plain / max(error / limit for error, limit in zip(fit.errors, limits, strict=True))
             at += 1
         return None
 
     def whole(self) -> Fit:
         """Judge the whole basis, whatever its errors."""
         system = self._system(self.basis.shape[1])
-        states = np.array(trajectories(Direct(system), self.draws))
+        states = trajectories(Direct(system), self.draws)
         return self._judge(system, states, self._mean_error(states))
 
     def _system(self, rank: int) -> System:
         if self._largest is None or self._largest.size < rank:
             pilots = self.pilots
             basis = pilots.system.basis @ self.basis[:, : int(RESERVE * rank) + 4]
-            self._largest = reduced_system(pilots.system.ensemble, basis, pilots.offset, self.accuracy, pilots.workers)
+            accuracy = offset_accuracy(pilots.system, self.accuracy)
+            self._largest = reduced_system(pilots.system.ensemble, basis, pilots.offset, accuracy, pilots.workers)
         return self._largest.leading(rank)
 
     def _projection_error(self, rank: int) -> float:
@@ -96,7 +104,20 @@ class RankSearch:
     def _judge(self, system: System, states: FloatArray, plain: float) -> Fit:
         errors = self._errors(states)
         mean = self.held.mean_error(self.held.gram(self._after_correction(errors))) if self.corrected else plain
-        return Fit(system, Errors(mean, self.held.variance_error(errors)))
+        return Fit(system, Errors(mean, self.held.variance_error(errors), *self._output_errors(system)))
+
+    def _output_errors(self, system: System) -> tuple[float, float]:
+        """The errors of the outputs' means and deviations."""
+        if self.pilots.reader is None:
+            return 0.0, 0.0
+        reader, solver = OutputReader(system), reduced_solver(system, self.pilots.exact)
+        states, outputs = solve_all(solver, self.draws, reader)
+        left = errors = self.held.outputs - outputs
+        if isinstance(solver, Reduced) and not self.pilots.per_draw:
+            left = errors - [
+                reader.change(each) for each in solver.corrections(self.draws, states, self.pilots.workers)
+            ]
+        return self.held.output_errors(errors, left)
 
     def _errors(self, states: FloatArray) -> list[Trajectory]:
         """e_m on the mesh. All share one profile, found in the small space: it spans the reduced and exact ones."""

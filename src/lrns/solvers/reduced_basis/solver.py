@@ -1,10 +1,13 @@
 """The reduced basis solver: the direct solver on a projected system, and one exact Neumann step for the mean."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.linalg.kernels.products import times_wide
 from lrns.linalg.workers import Workers
+from lrns.solvers.accuracy.pilots import by_draw
 from lrns.solvers.direct import Direct
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.stepper import BlockStepper
@@ -42,6 +45,28 @@ class Reduced(Direct):
             load += part
         deviation = BlockStepper(self.exact, None).response(-(full.basis.T @ load).T)[:, :, 0]
         return system.offset + np.vstack([np.zeros(ensemble.size), (full.basis @ deviation.T).T])
+
+    def corrections(self, draws: FloatArray, states: FloatArray, workers: Workers) -> Iterator[FloatArray]:
+        """What the step would add to each of these draws' solutions, (levels, N), given their states (draws, S, k).
+
+        The mean's correction is the mean of these, so they show what it leaves of the error.
+        """
+        system, full, width = self.system, self.exact.system, self.exact.width
+        ensemble, stepper = system.ensemble, BlockStepper(self.exact, None)
+
+        def correct(first: int) -> FloatArray:
+            members = slice(first, first + width)
+            deviations = np.pad(states[members], ((0, 0), (1, 0), (0, 0))) @ system.basis.T
+            loads = np.zeros((ensemble.grid.steps, full.size, width))
+            for lane, values in enumerate(ensemble.perturbation.values(draws[members])):
+                seen = ensemble.grid.blend(system.offset + deviations[lane]).T
+                loads[:, :, lane] = -times_wide(full.basis.T @ ensemble.pattern.matrix(values), seen).T
+            for deviation, stepped in zip(deviations, by_draw(stepper.response(own=loads), width), strict=False):
+                deviation[1:] = stepped @ full.basis.T - deviation[1:]
+            return deviations
+
+        for part in workers.map(correct, range(0, len(draws), width)):
+            yield from part
 
 
 def reduced_solver(system: System, exact: BlockSolver) -> Direct:
