@@ -10,7 +10,7 @@ from benchmarks.problems import TOLERANCES, VARIATIONS, paper, varied
 from lrns.analysis import evaluator
 from lrns.analysis.forward import solve
 from lrns.analysis.simulation import simulate
-from lrns.assembly.norms import relative_error
+from lrns.assembly.norms import norm, relative_error, variation
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.models import Solver
@@ -24,7 +24,8 @@ from lrns.solvers.system import full_system
 
 
 def errors(ensemble, run, exact):
-    return relative_error(ensemble, run.mean, exact.mean), relative_error(ensemble, run.variance, exact.variance)
+    mean = norm(ensemble, run.mean - exact.mean) / variation(ensemble, exact.mean)
+    return mean, relative_error(ensemble, run.variance, exact.variance)
 
 
 @pytest.mark.parametrize(("number", "name"), list(enumerate(VARIATIONS)))
@@ -41,7 +42,7 @@ def test_true_error_is_within_the_tolerance(number, name):
         mean, variance = errors(ensemble, run, exact)
         assert run.method == method
         assert mean <= tolerance and run.error_estimate <= tolerance
-        assert mean <= 2 * run.error_estimate + 1e-9
+        assert mean <= run.error_estimate
         assert variance <= DEFAULT_VARIANCE_TOLERANCE
 
 

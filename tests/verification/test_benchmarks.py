@@ -5,7 +5,10 @@ import pytest
 import skfem
 from assembly.cases import ELEMENTS, GROUNDED, box
 
+from benchmarks.accuracy import true_errors
 from lrns.analysis.forward import solve
+from lrns.assembly import build
+from lrns.mesh import box_mesh
 from lrns.problem.models import Problem
 
 
@@ -106,10 +109,18 @@ def test_fluxes_balance_source_and_storage_at_every_step():
 @pytest.mark.parametrize("method", ["lrns", "reduced", "auto"])
 @pytest.mark.parametrize("field", ["linear", "lognormal", "file"])
 def test_every_method_agrees_with_direct(method, field, tmp_path):
-    np.save(tmp_path / "a.npy", np.random.default_rng(0).uniform(0.5, 2, (200, 81)))
+    """``auto`` gets a problem that is large enough for it to leave the direct solver."""
+    cells, steps, samples = (32, 300, 400) if method == "auto" else (8, 8, 200)
+    x, y = box_mesh([(0, 1)] * 2, [cells] * 2).points.T
+    weights = np.random.default_rng(0).uniform(-0.4, 0.4, (samples, 3))
+    np.save(tmp_path / "a.npy", np.exp(weights @ [x, np.cos(3 * y), x * y]))
     lognormal = {"distribution": "lognormal", "cv": 0.5, "modes": ["x", "cos(3*y)"]}
     coefficient = {"linear": LINEAR, "lognormal": lognormal, "file": {"file": tmp_path / "a.npy"}}[field]
-    keys = {"coefficient": coefficient, "time": {"end": 1, "steps": 8, "damped_start": True}, **MIXED}
+    sizes = {"mesh": box(2, cells), "time": {"end": 1, "steps": steps, "damped_start": True}}
+    keys = MIXED | sizes | {"coefficient": coefficient, "sampling": {"samples": samples}}
+    if method == "auto":  # a film that changes in time makes every method factorise in each step
+        keys["boundary"] = [*MIXED["boundary"][:2], {"where": "top", "robin": {"h": 2, "ambient": "1 + t"}}]
     ours, exact = run(method, **keys), run(**keys)
-    assert np.linalg.norm(ours.mean - exact.mean) < 2e-4 * np.linalg.norm(exact.mean)
-    assert np.abs(ours.quantities.mean - exact.quantities.mean).max() < 2e-3 * np.abs(exact.quantities.mean).max()
+    assert ours.summary["solver"] != "direct"
+    errors = true_errors(build(Problem(**keys)).ensemble, ours, exact, 1e-4)
+    assert errors["mean"] <= ours.summary["tolerance"] == 1e-4 and errors["output"] <= 1 and errors["deviation"] <= 0.05
