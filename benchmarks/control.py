@@ -67,7 +67,7 @@ def baseline(cells: int, count: int) -> float:
         objective = Timed(setting.design, CachedSplu(exact.solver.system), exact.draws, exact.risk, workers)
         descent = Descent.begin(objective)
         descent.run(objective, setting.settings, setting.settings.tolerance)
-    assert descent.residual <= setting.settings.tolerance
+    assert descent.meets(setting.settings, setting.settings.tolerance)
     return perf_counter() - began + passes[0] * (SAMPLES / count - 1)
 
 

@@ -44,7 +44,7 @@ sensitivity:
 
 control:
   initial: sin(2*pi*x) * sin(pi*y)
-  settings: {target: "exp(-pi*t) * sin(2*pi*x) * sin(pi*y)", beta: 1.0e-3, tolerance: 1.0e-3}
+  settings: {target: "exp(-pi*t) * sin(2*pi*x) * sin(pi*y)", beta: 1.0e-3, tolerance: 1.0e-3, stopping: gradient}
   optimisers: [steepest-descent, sgd]
   lower: 0
 

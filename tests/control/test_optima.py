@@ -34,16 +34,24 @@ def test_one_mode_solution():
 
 
 def dense_optimum(problem, cvar):
-    """From the dense control-to-state maps, by SciPy's SLSQP; the CVaR's threshold is one more variable."""
+    """From the dense control-to-state maps, by SciPy's SLSQP; the CVaR's threshold is one more variable.
+
+    The bounds are on Bernstein coefficients. A midpoint's value is half its own and a quarter of each end's.
+    """
     ensemble, draws = prepared(problem)
     steps, size, gram = ensemble.grid.steps, ensemble.size, ensemble.gram.toarray()
     free = dense_solutions(ensemble, draws)[:, 1:].reshape(draws.count, -1)
-    columns = []
-    for unit in np.eye(steps * size):
+    to_nodes, columns = np.eye(size), []
+    for cell in build(problem).space.cells:
+        for middle, ends in zip(cell[3:], ([0, 1], [1, 2], [2, 0]), strict=True):
+            to_nodes[middle, [middle, *cell[ends]]] = 0.5, 0.25, 0.25
+    to_nodes = np.kron(np.eye(steps), to_nodes)
+    for unit in to_nodes.T:
         loads = ensemble.loads + np.vstack([np.zeros(size), unit.reshape(steps, size) @ gram])
         columns.append(dense_solutions(replace(ensemble, loads=loads), draws)[:, 1:].reshape(draws.count, -1) - free)
     maps, weight = np.stack(columns, axis=2), np.kron(np.eye(steps), gram) * ensemble.grid.levels[1]
     misfit, beta = free - np.tile(ensemble.points[:, 0], steps), problem.control.beta
+    metric = to_nodes.T @ weight @ to_nodes
 
     def value(x):
         errors = misfit + maps @ x[1:]
@@ -52,14 +60,14 @@ def dense_optimum(problem, cvar):
         if cvar:
             scaled = (costs - x[0]) / 1e-3
             risk, shares = x[0] + 1e-3 * np.logaddexp(0, scaled).mean() / 0.3, (1 + np.tanh(scaled / 2)) / 0.6
-        gradient = [1 - shares.mean(), *(shares @ slopes / len(costs) + beta * weight @ x[1:])]
-        return 1e4 * (risk + beta / 2 * x[1:] @ weight @ x[1:]), 1e4 * np.array(gradient)
+        gradient = [1 - shares.mean(), *(shares @ slopes / len(costs) + beta * metric @ x[1:])]
+        return 1e4 * (risk + beta / 2 * x[1:] @ metric @ x[1:]), 1e4 * np.array(gradient)
 
     bounds = [(None, None)] + [(-2, 1)] * (steps * size)
     found = minimize(
         value, np.zeros(len(bounds)), jac=True, method="SLSQP", bounds=bounds, tol=1e-15, options={"maxiter": 2000}
     )
-    return found.fun / 1e4, found.x[1:].reshape(steps, size)
+    return found.fun / 1e4, (to_nodes @ found.x[1:]).reshape(steps, size)
 
 
 @pytest.mark.parametrize("cvar", [False, True])
@@ -144,9 +152,9 @@ def test_manufactured_solution_with_bounds():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_bound_next_to_the_start_does_not_stall(method):
-    control = {"target": "x", "beta": 1e-2, "upper": 1, "method": method, "tolerance": 1e-6}
+    control = {"target": "2 * x", "beta": 1e-2, "upper": 1, "method": method, "tolerance": 1e-6}
     near, on = (optimise(small(control=control | {"lower": lower}), verify=False) for lower in (-1e-100, 0))
-    assert near.summary["converged"]
+    assert near.summary["converged"] and on.control.max() == 1
     assert_close(near.control, on.control, 1e-4)
 
 
@@ -243,10 +251,12 @@ def test_falls_back_to_the_full_model(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("method", "solver"), [*((each, "direct") for each in METHODS), ("lbfgs", "reduced"), ("newton", "reduced")]
+    ("method", "solver"),
+    [*((each, "direct") for each in [*METHODS, "plain-sgd"]), ("lbfgs", "reduced"), ("newton", "reduced")],
 )
 def test_resume_and_threads_change_nothing(method, solver, tmp_path):
-    control = {"target": "x", "beta": 1e-3, "lower": -1, "method": method, "tolerance": 1e-6}
+    control = {"target": "x", "beta": 1e-3, "lower": -10, "method": method, "tolerance": 1e-6}
+    control |= {"max_iterations": 40}
     problem, seen = small(sampling__samples=40, control=control, solver={"method": solver}), []
 
     def interrupt(stage, done, total):

@@ -31,10 +31,10 @@ def test_newton_meets_the_optimality_conditions_within_any_bounds(lower, width, 
     control = {"target": "x", "beta": 10.0**exponent, "lower": lower, "upper": lower + width, "tolerance": 1e-7}
     problem = small(element__order=order, sampling__samples=4, time__steps=3, control=control)
     result, model = optimise(problem, threads=1, verify=False), objective(problem, threads=1)
-    x, first = result.control.ravel(), np.abs(model.gradient(model.x0)).max()
-    gradient = model.gradient(x)
-    assert result.summary["converged"] and lower <= x.min() and x.max() <= lower + width
-    assert (gradient[x > lower] <= 1e-5 * first).all() and (gradient[x < lower + width] >= -1e-5 * first).all()
+    x, first = model.from_control(result.control), np.abs(model.gradient(model.x0)).max()
+    gradient, above, below = model.gradient(x), x > lower + 1e-11, x < lower + width - 1e-11
+    assert result.summary["converged"] and lower <= result.control.min() and result.control.max() <= lower + width
+    assert (gradient[above] <= 1e-5 * first).all() and (gradient[below] >= -1e-5 * first).all()
 
 
 @pytest.mark.parametrize("risk", ["expectation", "cvar"])

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from lrns.arrays import FloatArray, IndexArray, Mask, SparseMatrix
 from lrns.assembly import Model
+from lrns.control.bernstein import bernstein_values, coefficient_bounds
 from lrns.errors import InputError
 from lrns.problem.control import Condition, Control, Region
 from lrns.problem.expressions import evaluate
@@ -19,7 +20,8 @@ class Design:
     """The matrices, bounds and target that define a control problem, as in (4.15).
 
     Draw m costs q_m = 1/2 sum over l of weights[l] |u_l - target_l|^2 in the norm of ``tracking``, and the control z
-    costs beta/2 |z|^2.
+    costs beta/2 |z|^2. A row of z holds the actuators' amplitudes or the values at the region's nodes. With bounds on
+    quadratic elements it holds the Bernstein coefficients at those nodes, so that the bounds hold between them too.
     """
 
     load: SparseMatrix  # (N, p): from z to the load
@@ -31,6 +33,7 @@ class Design:
     tracking: SparseMatrix  # (N, N)
     target: FloatArray  # (levels, N)
     weights: FloatArray  # (L,)
+    is_bernstein: bool = False
 
     @cached_property
     def _factor(self) -> SuperLU:
@@ -48,7 +51,11 @@ class Design:
 
     def nodal(self, control: FloatArray) -> FloatArray:
         """The control's values at all nodes, with a row for each step."""
-        return (self.field @ control.T).T
+        values = (self.field @ control.T).T
+        if self.is_bernstein:  # each value is a mean of coefficients, and must not leave their range by rounding
+            inside = np.diff(self.field.indptr) > 0
+            values[:, inside] = np.clip(values[:, inside], control.min(axis=1)[:, None], control.max(axis=1)[:, None])
+        return values
 
     def weigh(self, control: FloatArray) -> FloatArray:
         return (self.metric @ control.T).T
@@ -61,9 +68,40 @@ class Design:
         """The gradient's free part as a function in L2, which makes step lengths independent of the mesh."""
         return self._factor.solve((gradient * free).T).T * free
 
+    def descend(self, control: FloatArray, gradient: FloatArray, length: float, lumped: bool = False) -> FloatArray:
+        """Step against the L2 gradient, and project onto the bounds.
+
+        Near a bound that can raise J however short the step. With the ``lumped`` metric, which is diagonal, it cannot.
+        """
+        if lumped:
+            return self.project(control - length * gradient / abs(self.metric).sum(axis=1))
+        return self.project(control - length * self.riesz(gradient, self.free(control, gradient)))
+
     def residual(self, control: FloatArray, gradient: FloatArray) -> float:
         """The L2 norm of the gradient's free part, which is zero exactly at the optimum."""
-        return max(float(np.vdot(gradient, self.riesz(gradient, self.free(control, gradient)))), 0.0) ** 0.5
+        return self.dual_norm(gradient * self.free(control, gradient))
+
+    def dual_norm(self, gradient: FloatArray) -> float:
+        """The L2 norm of the function that represents these partial derivatives."""
+        return max(float(np.vdot(gradient, self._factor.solve(gradient.T).T)), 0.0) ** 0.5
+
+    def gap(self, control: FloatArray, gradient: FloatArray) -> float:
+        """Bound J - J* from above, where J* is the least objective within the bounds and g the gradient of J here.
+
+        If the risk is convex in the control, J(z + d) >= J(z) + g . d + beta/2 |d|^2. Split g into a part h, whose
+        entries push against bounds at the distances s, and the rest. For every d that keeps the bounds, it follows that
+
+            J(z) - J(z + d) <= |h| . s + |g - h|^2 / (2 beta).
+
+        Any split gives a bound. Two are tried: h holds the entries on a bound, or those near one as well.
+        """
+        bound = self.residual(control, gradient) ** 2 / (2 * self.beta)
+        if not self.is_bounded:
+            return bound
+        distance = np.where(gradient > 0, control - self.lower, self.upper - control)
+        near = 2 * self.beta * self.metric.diagonal() * distance <= np.abs(gradient)
+        rest = self.dual_norm(gradient * ~near) ** 2 / (2 * self.beta)
+        return min(bound, float(np.abs(gradient[near]) @ distance[near]) + rest)
 
 
 def design_of(model: Model, settings: Control) -> Design:
@@ -108,6 +146,11 @@ def design_of(model: Model, settings: Control) -> Design:
         raise InputError(
             "control.lower", f"is above control.upper for {count} values of the control; change one of them"
         )
+    is_bernstein = False
+    if space is not None and space.order == 2 and settings.actuators is None and np.isfinite([lower, upper]).any():
+        is_bernstein, to_nodes = True, bernstein_values(space.numbering)[nodes][:, nodes]
+        load, field, metric = load @ to_nodes, field @ to_nodes, to_nodes.T @ metric @ to_nodes
+        lower, upper = coefficient_bounds(to_nodes, lower, upper)
     weights = np.full(grid.steps, step * settings.tracking_weight)
     weights[-1] += settings.final_weight
     return Design(
@@ -120,6 +163,7 @@ def design_of(model: Model, settings: Control) -> Design:
         tracking=_region(model, settings.tracking_region, "control.tracking_region")[0],
         target=nodal(settings.target, grid.levels, "control.target"),
         weights=weights,
+        is_bernstein=is_bernstein,
     )
 
 

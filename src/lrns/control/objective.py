@@ -25,6 +25,8 @@ from lrns.solvers.interface import BlockSolver
 from lrns.solvers.stepper import BlockStepper
 
 TASK = 16  # draws
+ROUNDING = 1e-13  # of J, relative to itself
+STATE_ROUNDING = 1e-12  # of a computed state, relative to its distance from the datum
 
 
 @dataclass
@@ -37,13 +39,17 @@ class Point:
     risk: Assessment | None = None  # and, filled in by the first Hessian product, the sum of d_m grad q_m:
     bend: FloatArray | None = None
 
+    def is_no_higher_than(self, other: "Point") -> bool:
+        """Tell whether the objective here is at most that of another point, but for rounding."""
+        return self.value <= other.value + ROUNDING * abs(other.value)
+
 
 class Objective:
     """The function J(z) = R(q) + beta/2 |z|^2 of the control z, where q_m is the tracking cost of draw m under a
     solver.
 
     With None for ``draws`` it is that of the mean coefficient. Draws are solved anew in each pass, so memory holds only
-    a block of them.
+    a block of them. ``floor`` is the cost of a state that differs from the target by rounding errors alone.
     """
 
     def __init__(self, design: Design, solver: BlockSolver, draws: Draws | None, risk: Risk, workers: Workers) -> None:
@@ -56,7 +62,14 @@ class Objective:
             0.0  # a linear term, by which a reduced model is made to match the full gradient
         )
         system = solver.system
-        misfit = system.offset[1:] - (design.target[1:] - system.ensemble.datum)
+        target = design.target[1:] - system.ensemble.datum
+        self.floor = _rounding_cost(design, system.ensemble.datum)
+        # Costs are expanded about a state near the target, or a small cost would be the difference of large terms.
+        # The offset of a reduced system is such a state already.
+        misfit, self._centre = system.offset[1:] - target, None
+        if not system.is_reduced:
+            centre = -(system.basis.T @ misfit.T)
+            misfit, self._centre = misfit + (system.basis @ centre).T, np.ascontiguousarray(centre.T)[:, :, None]
         weighted = (design.tracking @ misfit.T).T
         self._constant = float(design.weights @ (misfit * weighted).sum(axis=1)) / 2
         self._linear = np.ascontiguousarray((system.basis.T @ weighted.T).T * design.weights[:, None])
@@ -147,7 +160,9 @@ class Objective:
     def trajectories(self, block: BlockStepper, control: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The states and the adjoints of a block, (S, n, W)."""
         states = block.trajectory(self._loads(control))
-        return states, block.response(own=self._misfit(states)[1], adjoint=True)
+        spare = aligned(*states.shape)
+        spare[:] = states
+        return states, block.response(own=self._misfit(spare)[1], adjoint=True)
 
     def _weighted_gradient(self, control: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """The costs, and the sum of weights[m] grad q_m; by default their mean."""
@@ -174,7 +189,9 @@ class Objective:
         return product
 
     def _misfit(self, states: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """q_m, and its derivative by the states."""
+        """q_m, and its derivative by the states, which are overwritten."""
+        if self._centre is not None:
+            states -= self._centre
         slope, flat = self._track(states), states.reshape(-1, states.shape[2])
         costs = np.diag(flat.T @ slope.reshape(flat.shape)) / 2 + self._linear.ravel() @ flat + self._constant
         slope += self._linear[:, :, None]
@@ -209,3 +226,11 @@ class Objective:
         if not (np.isfinite(each).all() and np.isfinite(whole).all()):
             raise ComputationError("the state or its adjoint overflowed; use a smaller sigma, or solver.method: direct")
         return each, whole
+
+
+def _rounding_cost(design: Design, datum: float) -> float:
+    """The tracking cost of an error as large as the rounding of the computed state and of the given target."""
+    sizes = design.tracking.diagonal()
+    target = design.target[1:][design.weights > 0][:, sizes > 0]
+    error = STATE_ROUNDING * np.abs(target - datum).max() + 4 * np.spacing(np.abs(target).max())
+    return float(design.weights.sum() * sizes.sum() * error**2 / 2)

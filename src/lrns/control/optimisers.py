@@ -4,24 +4,29 @@ A step returns the next point, or None if it finds no lower one. What it must re
 checkpoint can hold it.
 """
 
-from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
 from lrns.arrays import FloatArray
-from lrns.control.objective import Objective, Point
-from lrns.inputs.draws import Draws
+from lrns.control.interior_point import bounded_minimum
+from lrns.control.krylov import Operator, conjugate_gradients
+from lrns.control.objective import ROUNDING, Objective, Point
+from lrns.control.plain_sgd import on_batch
 from lrns.problem.control import Control
 
 Memory = dict[str, FloatArray]
-Operator = Callable[[FloatArray], FloatArray]
 
 MAX_TRIALS = 50  # of the line search, as in the paper
 DECREASE, CURVATURE = 1e-4, 0.9  # Wolfe's constants
-ROUNDING = 1e-13
 FORCING = 0.02  # how far one Newton step reduces the residual of its linear system, unless one step can finish
-MAX_PRODUCTS = 400
+SPOILED = 6  # Newton steps that the bounds may cut short before the interior point method takes over
+KEPT_NUMBERS, KEPT_DIRECTIONS = 2**23, 2000  # the most that conjugate gradients keep of their directions
+DEEPEST = 1e-10  # the most by which one solve can be trusted to reduce its residual
+SHALLOW = 1e-6  # down to this share of their first values, J and its gradient can be updated in place of evaluated
 MANY_DRAWS = 200  # from here on, a solve with the mean coefficient's Hessian is cheap beside one product
+CREEPING = 12  # Newton steps after which a CVaR is approached from wider smoothings,
+WIDEST, NARROWING = 0.1, 4.0  # which start at up to this share of J and shrink by this factor
 PAIRS = 12  # kept by L-BFGS
 BATCHES = 8  # SGD steps between two full gradients
 
@@ -53,30 +58,11 @@ def line_search(objective: Objective, point: Point, direction: FloatArray) -> Po
     return accepted
 
 
-def conjugate_gradients(
-    product: Operator, precondition: Operator, load: FloatArray, small: Callable[[FloatArray], bool]
-) -> tuple[FloatArray, FloatArray]:
-    """The solution and its residual. The preconditioner may be inexact; negative curvature ends the iteration."""
-    solution, residual = np.zeros_like(load), load
-    direction = precondition(residual)
-    for count in range(MAX_PRODUCTS):
-        image = product(direction)
-        curvature = np.vdot(direction, image)
-        if curvature <= 0:
-            return (solution, residual) if count else (direction, load - image)
-        length = np.vdot(residual, direction) / curvature
-        solution, residual = solution + length * direction, residual - length * image
-        if small(residual):
-            break
-        fresh = precondition(residual)
-        direction = fresh - np.vdot(fresh, image) / curvature * direction
-    return solution, residual
-
-
 def newton(objective: Objective, point: Point, memory: Memory, settings: Control, goal: float) -> Point | None:
-    """Projected Newton (Bertsekas, 1982), matrix-free."""
+    """Projected Newton (Bertsekas, 1982), matrix-free. ``goal`` is the norm of the gradient at which the run stops."""
     design = objective.design
     free = design.free(point.control, point.gradient)
+    kept = max(min(KEPT_NUMBERS // free.size, KEPT_DIRECTIONS, free.size), 1) if settings.stops_on_gap else 1
 
     def squared(residual: FloatArray) -> float:
         return float(np.vdot(residual, design.riesz(residual, free)))
@@ -85,7 +71,7 @@ def newton(objective: Objective, point: Point, memory: Memory, settings: Control
         model: Objective, at: Point, precondition: Operator, load: FloatArray, limit: float
     ) -> tuple[FloatArray, FloatArray]:
         return conjugate_gradients(
-            lambda v: model.hessian_product(at, v) * free, precondition, load, lambda r: squared(r) <= limit**2
+            lambda v: model.hessian_product(at, v) * free, precondition, load, lambda r: squared(r) <= limit**2, kept
         )
 
     def by_metric(residual: FloatArray) -> FloatArray:
@@ -96,12 +82,59 @@ def newton(objective: Objective, point: Point, memory: Memory, settings: Control
         return solve(objective.on(None), at, by_metric, residual, 1e-3 * np.sqrt(squared(residual)))[0]
 
     finishes = objective.is_quadratic and not design.is_bounded
-    limit = goal / 2 if finishes else max(goal / 2, FORCING * np.sqrt(squared(point.gradient)))
+    size = design.residual(point.control, point.gradient)
+    limit = max(goal / 2, (DEEPEST if finishes else FORCING) * size)
     dear = objective.is_quadratic and objective.count >= MANY_DRAWS and not objective.solver.system.is_reduced
+    if memory.get("spoiled", 0) >= SPOILED and point.control.any():
+        memory["spoiled"] = np.array(SPOILED - 1)
+        within = bounded_minimum(objective, point, goal / 2 if objective.is_quadratic else limit, kept)
+        trial = objective.at(within)  # exactly there: a step would leave entries a rounding error off their bounds
+        if trial.value < point.value + DECREASE * np.vdot(point.gradient, within - point.control):
+            return trial
+        if (following := line_search(objective, point, within - point.control)) is not None:
+            return following
     step, residual = solve(objective, point, by_mean if dear else by_metric, -point.gradient * free, limit)
-    if finishes:  # the residual is the new gradient, and the value follows from the two gradients
-        return Point(point.control + step, point.value + float(np.vdot(point.gradient - residual, step)) / 2, -residual)
-    return line_search(objective, point, step)
+    if not finishes:
+        following, whole = line_search(objective, point, step), design.project(point.control + step)
+        if following is not None and (whole != point.control + step).any() and (following.control != whole).any():
+            memory["spoiled"] = np.array(memory.get("spoiled", 0) + settings.stops_on_gap)
+        return following
+    # The residual is the new gradient, and the value follows from the two gradients. Both carry the rounding errors of
+    # the first point, so after a long fall they prove nothing.
+    updated = Point(point.control + step, point.value + float(np.vdot(point.gradient - residual, step)) / 2, -residual)
+    first_size, first_value = memory.setdefault("evaluated", np.array([size, point.value]))
+    is_shallow = design.dual_norm(residual) > SHALLOW * first_size and updated.value > SHALLOW * first_value
+    if is_shallow or not settings.stops_on_gap:
+        return updated
+    evaluated = objective.at(updated.control)
+    is_better = evaluated.is_no_higher_than(point) or design.dual_norm(evaluated.gradient) < size / 2
+    return evaluated if is_better else None
+
+
+def _newton_or_continuation(
+    objective: Objective, point: Point, memory: Memory, settings: Control, goal: float
+) -> Point | None:
+    """Take a Newton step, or once in a long run for CVaR, follow the minimum from a wide smoothing to the given one.
+
+    A narrow smoothing makes J a curved ravine, along which Newton's steps are short.
+    """
+    memory["calls"] = np.array(memory.get("calls", 0) + 1)
+    if objective.risk.smoothing is not None and settings.stops_on_gap and memory["calls"] == CREEPING:
+        design, control = objective.design, point.control
+        stages = int(np.log(max(WIDEST * point.value / objective.risk.smoothing, 1.0)) / np.log(NARROWING))
+        for stage in range(stages, -1, -1):
+            wide, own = copy(objective), {"spoiled": memory.get("spoiled", np.array(0))}
+            wide.risk = objective.risk.model_copy(update={"smoothing": objective.risk.smoothing * NARROWING**stage})
+            reached = wide.at(control)
+            enough = max(goal, FORCING * design.residual(control, reached.gradient))
+            for _ in range(CREEPING):
+                reached = newton(wide, reached, own, settings, goal) or reached
+                if design.residual(reached.control, reached.gradient) <= enough:
+                    break
+            control = reached.control
+        if reached.value < point.value:
+            return reached
+    return newton(objective, point, memory, settings, goal)
 
 
 def _quasi_newton(objective: Objective, point: Point, memory: Memory, settings: Control, goal: float) -> Point | None:
@@ -135,15 +168,13 @@ def sgd(objective: Objective, point: Point, memory: Memory, settings: Control, g
     That gradient also serves as a control variate for the next batches (SVRG; Johnson and Zhang, 2013). Without it,
     their noise would hold the residual far above the tolerance.
     """
-    design, draws = objective.design, objective.draws
+    design = objective.design
     round_ = int(memory.get("round", 0))
     generator = np.random.default_rng(round_)
 
     def batch() -> Objective:
-        if draws is None:
-            return objective
-        chosen = generator.choice(draws.count, min(settings.batch, draws.count), replace=False)
-        return objective.on(Draws.of(np.vstack([draws.take(m, m + 1) for m in chosen.tolist()])))
+        count = objective.count
+        return on_batch(objective, generator.choice(count, min(settings.batch, count), replace=False))
 
     free = design.free(point.control, point.gradient)
     if "length" not in memory:  # one over the curvature along the first gradient
@@ -156,14 +187,12 @@ def sgd(objective: Objective, point: Point, memory: Memory, settings: Control, g
         for count in range(BATCHES):
             if count:
                 gradient = point.gradient + batch().hessian_product(point, control - point.control)
-            control = design.project(
-                control - memory["length"] * design.riesz(gradient, design.free(control, gradient))
-            )
+            control = design.descend(control, gradient, float(memory["length"]), lumped=design.is_bernstein)
         trial = objective.at(control)
-        if trial.value <= point.value + ROUNDING * abs(point.value):
+        if trial.is_no_higher_than(point):
             return trial
         memory["length"] = memory["length"] / 2
     return None
 
 
-STEPS = {"newton": newton, "steepest-descent": _quasi_newton, "lbfgs": _quasi_newton, "sgd": sgd}
+STEPS = {"newton": _newton_or_continuation, "steepest-descent": _quasi_newton, "lbfgs": _quasi_newton, "sgd": sgd}

@@ -10,6 +10,7 @@ from lrns.control.descent import Descent
 from lrns.control.design import design_of
 from lrns.control.objective import Objective
 from lrns.errors import InputError
+from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.control import Control, Risk
 from lrns.problem.models import Problem
@@ -21,7 +22,8 @@ from lrns.solvers.registry import EXACT_METHOD, method_named
 
 PASSES = 4  # roughly, how many forward runs a reduced basis saves in one optimisation
 FEW_DRAWS = 128  # up to here, auto does not try a reduced basis
-SMOOTHING = 0.01
+SMOOTHING = 0.01  # of CVaR, as a share of the mean design's tracking cost under the mean coefficient,
+LEAST_SMOOTHING, SMOOTHING_DRAWS = 1e-3, 16  # and at least this share of that design's mean cost on so many draws
 
 
 def by_backward_euler(problem: Problem) -> Problem:
@@ -82,16 +84,24 @@ class PreparedControl:
             self.chosen, forward.basis = self.exact.with_solver(solver), plan.basis
 
     @cached_property
-    def nominal_control(self) -> FloatArray:
-        """The control that would be best if the coefficient were always its mean."""
+    def nominal_descent(self) -> Descent:
+        """The optimisation for a coefficient that is always its mean, under the problem's stopping rule."""
         nominal = self.exact.on(None)
         descent = Descent.begin(nominal)
         newton = self.settings.model_copy(update={"method": "newton", "max_iterations": 100})
         descent.run(nominal, newton, min(self.settings.tolerance, 1e-3))
-        return descent.point.control
+        return descent
+
+    @property
+    def nominal_control(self) -> FloatArray:
+        """The control that would be best if the coefficient were always its mean."""
+        return self.nominal_descent.point.control
 
     def _risk(self, risk: Risk) -> Risk:
         if risk.measure != "cvar" or risk.smoothing is not None:
             return risk
-        cost = float(self.exact.on(None).costs(self.nominal_control)[0])
-        return risk.model_copy(update={"smoothing": SMOOTHING * cost if cost > 0 else 1e-12})
+        draws = self.forward.draws
+        some = Draws.of(draws.take(0, min(SMOOTHING_DRAWS, draws.count)))
+        nominal, drawn = (float(self.exact.on(each).costs(self.nominal_control).mean()) for each in (None, some))
+        width = max(SMOOTHING * nominal, LEAST_SMOOTHING * drawn, SMOOTHING * self.exact.floor)
+        return risk.model_copy(update={"smoothing": width or 1e-12})

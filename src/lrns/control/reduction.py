@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lrns.arrays import FloatArray
-from lrns.assembly.norms import ratio
 from lrns.control.descent import Descent
 from lrns.control.objective import Objective, Point
 from lrns.control.preparation import PreparedControl
@@ -14,6 +13,7 @@ from lrns.inputs.draws import Draws
 from lrns.results.checkpoint import Checkpoint
 
 ROUNDS = 4  # of fitting, optimising and verifying, each with more pilots and vectors than the last
+NEGLIGIBLE = 0.01  # the share of the allowed gap up to which the two models' difference need not be known exactly
 
 
 class Outcome(NamedTuple):
@@ -32,19 +32,25 @@ def fitted(prepared: PreparedControl, control: FloatArray, effort: int) -> Objec
     return prepared.exact.with_solver(prepared.method.refit(prepared.request, solutions, effort))
 
 
-def verified(full: Objective, reduced: Objective, point: Point, limit: int) -> tuple[Point, int]:
+def verified(
+    full: Objective, reduced: Objective, point: Point, limit: int, allowed_gap: float = np.inf
+) -> tuple[Point, int]:
     """The full model's objective and gradient where the reduced one, less its defect term, gave ``point``.
 
-    For an expectation over more than ``limit`` draws, the two models' difference is measured on that many.
+    For an expectation over more than ``limit`` draws, the two models' difference is measured on that many. That
+    estimate is used only if its error could not decide whether J - J* is within ``allowed_gap``.
     """
     assert full.draws is not None
     if not full.is_quadratic or full.count <= limit:
         return full.at(point.control), full.count
     some = Draws.of(full.draws.take(0, limit))
     exact, rough = (model.on(some).at(point.control) for model in (full, reduced))
-    return Point(
-        point.control, point.value + exact.value - rough.value, point.gradient + exact.gradient - rough.gradient
-    ), limit
+    design, difference = full.design, exact.gradient - rough.gradient
+    estimate = Point(point.control, point.value + exact.value - rough.value, point.gradient + difference)
+    doubt = design.dual_norm(difference * design.free(point.control, estimate.gradient)) ** 2 / (2 * design.beta)
+    if doubt <= NEGLIGIBLE * allowed_gap and design.gap(point.control, estimate.gradient) <= 0.75 * allowed_gap:
+        return estimate, limit
+    return full.at(point.control), full.count
 
 
 def descend_reduced(prepared: PreparedControl, saved: Checkpoint, verify: bool) -> tuple[Descent, Outcome | None]:
@@ -77,9 +83,11 @@ def descend_reduced(prepared: PreparedControl, saved: Checkpoint, verify: bool) 
             return descent, Outcome(reduced, level > 0, row["objective"], row["residual"], 0)
         full.workers.report("verification", level, None)
         rough = Point(control, row["objective"], descent.point.gradient - reduced.defect)
-        point, count = verified(full, reduced, rough, settings.verification_draws)
+        allowed_gap = settings.tolerance * rough.value if settings.stops_on_gap else np.inf
+        point, count = verified(full, reduced, rough, settings.verification_draws, allowed_gap)
         descent.move(full, point, descent.iterations)
-        met = descent.residual <= settings.tolerance and ratio(abs(rough.value - point.value), point.value) <= tolerance
+        agrees = abs(rough.value - point.value) <= tolerance * point.value + full.floor
+        met = agrees and descent.meets(settings, settings.tolerance)
         if met or descent.iterations >= settings.max_iterations:
             return descent, Outcome(reduced, level > 0, rough.value, row["residual"], count)
         descent.memory = {"level": np.array(level + 1), "centre": control}

@@ -1,5 +1,6 @@
 """The control problem from start to finish."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -11,19 +12,22 @@ from lrns.analysis.forward import sample
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.norms import ratio
-from lrns.control.descent import Descent
+from lrns.control.descent import Descent, measures
 from lrns.control.objective import Objective
 from lrns.control.preparation import PreparedControl
 from lrns.control.reduction import descend_reduced
 from lrns.control.risk import assess
+from lrns.control.verdict import verdict
+from lrns.errors import AccuracyWarning
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Progress, working
 from lrns.problem.models import Problem
 from lrns.results.checkpoint import Checkpoint
 from lrns.results.result import Result
+from lrns.solvers.accuracy.limits import has_tolerance
 from lrns.solvers.registry import EXACT_METHOD
 
-CHECKS = ("objective_reference", "residual_reference", "error_estimate", "fresh")
+CHECKS = ("objective_reference", "residual_reference", "gap_reference", "error_estimate", "fresh")
 Found = tuple[Descent, dict[str, Any], Objective]  # with entries for the summary, and the model for the fresh draws
 
 
@@ -53,8 +57,9 @@ def optimise(
         verify: If false, nothing is checked under the full model or on fresh draws, and those entries are None.
 
     Returns:
-        The control, with the mean and the variance of the state that it gives. If the tolerance is missed,
-        ``summary["converged"]`` is false and the control is the best that was found.
+        The control, with the mean and the variance of the state that it gives. ``summary["gap"]`` bounds the share
+        of J that a better control could save. If the tolerance is missed, ``summary["converged"]`` is false and the
+        control is the best that was found.
 
     Raises:
         InputError: The problem has no control, is not valid on its mesh, or has draws that are not elliptic.
@@ -80,7 +85,10 @@ def optimise(
             workers.report("fresh draws", 0, None)
             summary["fresh"] = _fresh(prepared, judge, control)
         result = _controlled_state(prepared, control)
-    summary["notes"] = [*result.summary["notes"], *summary["notes"]]
+    for doubt in summary["warnings"]:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    for key in ("notes", "warnings"):
+        summary[key] = [*result.summary[key], *summary[key]]
     forward = prepared.forward
     summary["state_error_estimate"] = result.summary["error_estimate"]
     summary["seconds"] = forward.seconds() | summary["seconds"]
@@ -97,23 +105,16 @@ def find_optimum(
     forward, settings = prepared.forward, prepared.settings
     saved = Checkpoint(checkpoint, forward.problem, ("output.quantiles", "control.max_iterations"), forward.inputs)
     descent, summary, judge = (
-        _reduced(prepared, saved, verify) if prepared.method.needs_refitting else _full(prepared, saved)
+        _reduced(prepared, saved, verify) if prepared.method.needs_refitting else _full(prepared, saved, verify)
     )
     seconds = {"optimisation": perf_counter() - forward.ready}
     summary |= _reference(prepared, descent, summary) if verify else dict.fromkeys(CHECKS)
 
-    notes = [*saved.notes, *summary.get("notes", ()), *prepared.notes]
-    converged = descent.residual <= settings.tolerance
-    if not converged:
-        notes.append(
-            f"The residual is {descent.residual:.2g} after {descent.iterations} iterations, above "
-            "control.tolerance; the result is the best control found. Raise control.max_iterations or the "
-            "tolerance, or use newton."
-        )
-    summary |= {
+    judged = verdict(descent, prepared.exact, settings, summary["gap_reference"])
+    notes = [*saved.notes, *summary.get("notes", ()), *prepared.notes, *judged["notes"]]
+    summary |= judged | {
         "iterations": descent.iterations,
         "residual": descent.residual,
-        "converged": converged,
         "history": descent.history,
         "risk": prepared.exact.risk.model_dump(),
         "seconds": seconds,
@@ -122,15 +123,28 @@ def find_optimum(
     return descent.point.control, summary, judge
 
 
-def _full(prepared: PreparedControl, saved: Checkpoint) -> Found:
+def _full(prepared: PreparedControl, saved: Checkpoint, verify: bool) -> Found:
+    """Optimise under the method's own solver, and finish under the exact one if that is too rough for the proof."""
     objective, per_step = prepared.chosen, prepared.settings.gradient == "per-step"
     followed = objective.without_memory() if per_step else objective
     descent = Descent.resume(saved) or Descent.begin(followed)
-    descent.run(followed, prepared.settings, prepared.settings.tolerance, saved)
+    settings, exact = prepared.settings, prepared.exact
+    summary: dict[str, Any] = {"solver": prepared.method.name}
+    if "exact" not in descent.memory:
+        descent.run(followed, settings, settings.tolerance, saved)
+        if verify and settings.stops_on_gap and objective is not exact and has_tolerance(prepared.forward.settings):
+            point = exact.at(descent.point.control)
+            if measures(exact, point, descent.scale)["gap"] > settings.tolerance:
+                descent.memory = {"exact": np.array(True)}
+                descent.move(exact, point, descent.iterations)
+    if "exact" in descent.memory:
+        descent.run(exact, settings, settings.tolerance, saved)
+        note = f"Under {prepared.method.name}, J was not proved to be near its minimum, so the run fell back to direct."
+        summary = {"solver": EXACT_METHOD.name, "notes": [note]}
     initial, final = descent.history[0]["objective"], descent.point.value
     if per_step:
         initial, final = objective.value(prepared.design.start()), objective.value(descent.point.control)
-    return descent, {"solver": prepared.method.name, "objective_initial": initial, "objective": final}, prepared.exact
+    return descent, summary | {"objective_initial": initial, "objective": final}, exact
 
 
 def _reduced(prepared: PreparedControl, saved: Checkpoint, verify: bool) -> Found:
@@ -151,15 +165,16 @@ def _reduced(prepared: PreparedControl, saved: Checkpoint, verify: bool) -> Foun
 
 
 def _reference(prepared: PreparedControl, descent: Descent, summary: dict[str, Any]) -> dict[str, float]:
-    """The objective and the residual under ``direct`` with the true gradient, and the solver's error in the former."""
-    value, residual = summary["objective"], descent.residual
+    """The objective, the residual and the gap under ``direct`` with the true gradient, and the solver's error in J."""
+    found = descent.history[-1]
     if prepared.chosen is not prepared.exact or prepared.settings.gradient == "per-step":
         point, scale = prepared.exact.at(descent.point.control), descent.scale
         if prepared.settings.gradient == "per-step":
             scale = Descent.begin(prepared.exact).scale
-        value, residual = point.value, ratio(prepared.design.residual(point.control, point.gradient), scale)
-    error = ratio(abs(summary.get("objective_reduced", summary["objective"]) - value), value)
-    return {"objective_reference": value, "residual_reference": residual, "error_estimate": error}
+        found = measures(prepared.exact, point, scale)
+    miss = abs(summary.get("objective_reduced", summary["objective"]) - found["objective"])
+    error = ratio(miss, found["objective"]) if miss > prepared.exact.floor else 0.0
+    return {f"{key}_reference": found[key] for key in ("objective", "residual", "gap")} | {"error_estimate": error}
 
 
 def _fresh(prepared: PreparedControl, judge: Objective, control: FloatArray) -> dict[str, Any] | None:
@@ -173,7 +188,7 @@ def _fresh(prepared: PreparedControl, judge: Objective, control: FloatArray) -> 
         for each, costs in zip(controls, model.costs_of(controls), strict=True)
     )
     method = EXACT_METHOD if judge is prepared.exact else prepared.method
-    found: dict[str, Any] = {"samples": count, "solver": method.name}
+    found: dict[str, Any] = {"samples": count, "solver": method.name, "mean_design_gap": prepared.nominal_descent.gap}
     for name, shares in (("objective", ours), ("objective_mean_design", nominal), ("gain", nominal - ours)):
         found |= {name: float(shares.mean()), f"{name}_standard_error": float(shares.std(ddof=1) / np.sqrt(count))}
     return found

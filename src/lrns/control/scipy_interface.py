@@ -1,7 +1,9 @@
 """The objective as functions of one flat vector, for ``scipy.optimize``."""
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import Bounds
+from scipy.sparse.linalg import splu
 
 from lrns.arrays import FloatArray
 from lrns.control.objective import Objective, Point
@@ -15,7 +17,8 @@ class FlatObjective:
     """The objective J of a control problem, with its derivatives, as functions of one flat vector x.
 
     ``x`` holds the control step by step, and ``shape`` is (steps, nodes of the region or actuators). ``x0`` is a start
-    within ``bounds``.
+    within ``bounds``. With bounds on quadratic elements, x holds Bernstein coefficients in place of the values at the
+    nodes, so that ``bounds`` hold between the nodes too. ``to_control`` and ``from_control`` convert in either case.
     """
 
     def __init__(self, model: Objective, threads: int | None = None) -> None:
@@ -40,6 +43,15 @@ class FlatObjective:
         with working(self._threads) as self._model.workers:
             return self._model.hessian_product(point, np.reshape(direction, self.shape).astype(float)).ravel()
 
+    def to_control(self, x: FloatArray) -> FloatArray:
+        """The control's values at all nodes with a row for each step, as in ``Result.control``."""
+        return self._model.design.nodal(np.reshape(x, self.shape).astype(float))
+
+    def from_control(self, control: FloatArray) -> FloatArray:
+        """The x whose values at the nodes are nearest to these, which are given as in ``Result.control``."""
+        field = self._model.design.field
+        return splu(sp.csc_array(field.T @ field)).solve(field.T @ np.transpose(control)).T.ravel()
+
     def _at(self, x: FloatArray) -> Point:
         control = np.array(x, float).reshape(self.shape)
         if self._last is None or not np.array_equal(control, self._last.control):
@@ -53,8 +65,7 @@ def objective(problem: Problem, *, threads: int | None = None) -> FlatObjective:
 
     Args:
         problem: It must have a ``control`` section. The solver ``auto`` means ``direct`` here. With ``reduced`` the
-            basis
-            is fitted once, at the mean coefficient's optimum, and nothing is verified.
+            basis is fitted once, at the mean coefficient's optimum, and nothing is verified.
         threads: By default one for each CPU.
 
     Returns:

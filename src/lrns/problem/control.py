@@ -49,7 +49,7 @@ class Risk(Section):
     smoothing: Positive | None = None
     """For cvar: the width of its smoothing, in the units of the cost.
 
-    By default it is 1 % of the mean coefficient's optimal tracking cost.
+    By default it is 1 % of the mean coefficient's optimal tracking cost, and at least 0.1 % of that design's mean cost.
     """
 
     @model_validator(mode="after")
@@ -101,20 +101,27 @@ class Control(Section):
     final_weight: NonNegative = 0.0
     """The weight of the squared distance to the target at the final time."""
     risk: Risk = Risk()
-    method: Literal["newton", "steepest-descent", "sgd", "lbfgs"] = "newton"
-    """The optimiser."""
+    method: Literal["newton", "steepest-descent", "sgd", "lbfgs", "plain-sgd"] = "newton"
+    """The optimiser. Of the stochastic gradient methods, sgd reduces its batches' variance and plain-sgd does not."""
     gradient: Literal["adjoint", "per-step"] = "adjoint"
     """The exact gradient, or the paper's (4.22)."""
     tolerance: Fraction = 1e-3
-    """The optimality residual at which to stop, relative to the first."""
+    """The run stops when J is proved within this share of its minimum, and the gradient is this share of the first."""
     max_iterations: Annotated[int, *whole(1, 1_000_000)] = 500
     """The run stops here, marked as not converged."""
     batch: Annotated[int, *whole(1, 1_000_000)] = 32
-    """For sgd: the draws in one step."""
+    """For sgd and plain-sgd: the draws in one step."""
     fresh_draws: Annotated[int, *whole(2, 10_000_000)] = 256
     """The number of new draws on which the control is judged."""
     verification_draws: Annotated[int, *whole(16, 1_000_000_000)] = 256
     """The number of draws that check a reduced model's expected objective and gradient against the full model."""
+    stopping: Literal["gap", "gradient"] = "gap"
+    """Both conditions of `tolerance`; or the paper's, on the gradient alone, which can leave J far from its minimum."""
+
+    @property
+    def stops_on_gap(self) -> bool:
+        """Whether a run must prove that J is near its minimum. The per-step gradient can prove nothing about J."""
+        return self.stopping == "gap" and self.gradient == "adjoint"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -127,8 +134,8 @@ class Control(Section):
         for index, shape in enumerate(self.actuators or ()):
             require_constant_in_time(f"actuators[{index}]", shape)
             self.refuse(("region",), "beside `actuators`, whose shapes say where they act; remove it")
-        if self.method != "sgd":
-            self.refuse(("batch",), "unless `method` is sgd; remove it")
+        if self.method not in ("sgd", "plain-sgd"):
+            self.refuse(("batch",), "unless `method` is sgd or plain-sgd; remove it")
         elif self.risk.measure != "expectation":
-            raise InputError("method", "sgd minimises the expectation only; use newton or lbfgs")
+            raise InputError("method", f"{self.method} minimises the expectation only; use newton or lbfgs")
         return self
