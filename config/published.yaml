@@ -32,4 +32,4 @@ table_4_2:
 table_4_3:
   newton: {iterations: 48, seconds: 4655.2956, initial: 0.06579140, final: 0.00145132, ratio: 0.0221}
   steepest-descent: {iterations: 96, seconds: 8450.5518, initial: 0.06579140, final: 0.00149239, ratio: 0.0227}
-  sgd: {iterations: 376, seconds: 3815.8394, initial: 0.06579140, final: 0.00151902, ratio: 0.0231}
+  plain-sgd: {iterations: 376, seconds: 3815.8394, initial: 0.06579140, final: 0.00151902, ratio: 0.0231}

@@ -9,7 +9,8 @@ from lrns.study.tables.table import Column, Row, Table, as_published, beside
 OPTIMISERS = {
     "newton": "Newton",
     "steepest-descent": "Steepest descent",
-    "sgd": "Stochastic gradient",
+    "plain-sgd": "Stochastic gradient",
+    "sgd": "Stochastic gradient, variance-reduced",
     "lbfgs": "L-BFGS",
     "per-step": "Newton on (4.22)-(4.23)",
 }
