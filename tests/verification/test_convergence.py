@@ -32,7 +32,9 @@ def test_rate_in_h(dimension, shape, order, condition):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "rate"), [({}, 2), ({"damped_start": True}, 2), ({"scheme": "backward-euler"}, 1)], ids=str
+    ("scheme", "rate"),
+    [({}, 2), ({"scheme": "crank-nicolson"}, 2), ({"damped_start": True}, 2), ({"scheme": "backward-euler"}, 1)],
+    ids=str,
 )
 @pytest.mark.parametrize(
     "right",
@@ -48,17 +50,17 @@ def test_rate_in_dt(right, scheme, rate):
     boundary = [{"where": "left", "dirichlet": "exp(-t)"}, {"where": "right", **right}]
     keys = {"capacity": 2, "source": "-(4 + 2*x^2) * exp(-t)", "initial": "1 + x^2", "boundary": boundary}
     errors = []
-    for steps in (32, 64):
+    for steps in (128, 256):
         result = direct(mesh=box(1, 3), element={"order": 2}, time={"end": 1, "steps": steps, **scheme}, **keys)
         errors.append(np.abs(result.mean[-1] - (1 + result.points[:, 0] ** 2) / np.e).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(rate, abs=0.15)
-    assert errors[1] < {1: 1e-2, 2: 1e-4}[rate]
+    assert errors[1] < {1: 1e-2 / 4, 2: 1e-4 / 16}[rate]
 
 
-@pytest.mark.filterwarnings("ignore:The initial and boundary values differ")
+@pytest.mark.filterwarnings("ignore:Crank-Nicolson rings")
 def test_damped_start_restores_second_order_after_a_jump():
     def error(steps, damped):
-        time = {"end": 0.1, "steps": steps, "damped_start": damped}
+        time = {"end": 0.1, "steps": steps, "scheme": "crank-nicolson", "damped_start": damped}
         result = direct(mesh=box(1, 100), element={"order": 2}, time=time, initial=1, boundary=GROUNDED)
         waves = np.pi * np.arange(1, 20, 2)
         return np.abs(result.mean[-1] - np.sin(result.points * waves) @ (4 / waves * np.exp(-0.1 * waves**2))).max()
