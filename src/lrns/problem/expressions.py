@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,8 +93,16 @@ _SPELLINGS = str.maketrans(
     }
 )
 
-# A number or a variable's name to push, or a function with the number of operands that it takes off the stack.
-Instruction = float | str | tuple[Callable[..., Any], int]
+
+class Operation(NamedTuple):
+    """An operation takes its operands off the stack, and pushes the value of its function."""
+
+    function: Callable[..., Any]
+    operands: int
+    name: str  # a function's name, or that of the operator's class in ``ast``; a chain of comparisons has several
+
+
+Instruction = float | str | Operation  # a number or a variable's name is pushed
 
 
 @dataclass(frozen=True)
@@ -113,11 +121,25 @@ class Expression:
         stack: list[Any] = []
         for step in self.program:
             if isinstance(step, tuple):
-                function, count = step
-                stack[-count:] = [function(*stack[-count:])]
+                stack[-step.operands :] = [step.function(*stack[-step.operands :])]
             else:
                 stack.append(values[step] if isinstance(step, str) else step)
         return stack[0]
+
+    def parts_in_time(self) -> list["Expression"]:
+        """List the largest parts of a formula in space and time that use t alone, such as the t > 5 in x * (t > 5)."""
+        stack: list[tuple[int, int, set[str]]] = []  # where each operand starts and ends, and its variables
+        parts = []
+        for index, step in enumerate(self.program):
+            if isinstance(step, tuple):
+                operands = stack[-step.operands :]
+                variables = set().union(*(used for _, _, used in operands))
+                if variables != {"t"}:
+                    parts += [self.program[start:end] for start, end, used in operands if used == {"t"}]
+                stack[-step.operands :] = [(operands[0][0], index + 1, variables)]
+            else:
+                stack.append((index, index + 1, {step} if isinstance(step, str) else set()))
+        return [Expression(part) for part in dict.fromkeys(parts) if len(part) > 1]
 
 
 @lru_cache(maxsize=1024)
@@ -170,17 +192,17 @@ def _translate(node: ast.expr) -> tuple[Instruction, list[ast.expr]]:
             known = [*AXES, "t", *CONSTANTS]
             raise InputError("", f"{quoted(name)} is unknown; {nearest(name, known)}the names are {', '.join(known)}")
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return (_OPERATORS[type(op)], 2), [left, right]
+            return Operation(_OPERATORS[type(op)], 2, type(op).__name__), [left, right]
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-            return (_OPERATORS[type(op)], 1), [operand]
+            return Operation(_OPERATORS[type(op)], 1, type(op).__name__), [operand]
         case ast.BoolOp(op, operands):
-            return (_OPERATORS[type(op)], len(operands)), operands
+            return Operation(_OPERATORS[type(op)], len(operands), type(op).__name__), operands
         case ast.Compare(left, ops, others) if all(type(op) in _COMPARISONS for op in ops):
             tests = [_COMPARISONS[type(op)] for op in ops]
             chain = _test(lambda *v: reduce(np.logical_and, (test(*v[i : i + 2]) for i, test in enumerate(tests))))
-            return (chain, len(others) + 1), [left, *others]
+            return Operation(chain, len(others) + 1, " ".join(type(op).__name__ for op in ops)), [left, *others]
         case ast.Call(ast.Name(id=name), arguments, []):
-            return (_function(name, len(arguments)), len(arguments)), arguments
+            return Operation(_function(name, len(arguments)), len(arguments), name.lower()), arguments
         case ast.Tuple():
             raise InputError("", "a comma only separates a function's arguments; write decimals with a point")
     raise InputError("", "use only finite numbers, x, y, z, t, pi, + - * / ^, comparisons and function calls")
