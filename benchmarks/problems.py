@@ -10,7 +10,7 @@ PAPER = from_mapping(
     {
         "mesh": {"box": [[0, 1], [0, 1]], "cells": [16, 16]},
         "element": {"order": 2},
-        "time": {"end": 1.0, "steps": 100},
+        "time": {"end": 1.0, "steps": 100, "scheme": "crank-nicolson"},
         "coefficient": {"sigma": 0.2, "covariance": {"kernel": "exponential", "length": 0.2}, "terms": 19},
         "source": 1,
         "initial": "sin(2*pi*x) * sin(2*pi*y)",

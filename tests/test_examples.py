@@ -8,14 +8,27 @@ import numpy as np
 import pytest
 
 import lrns
+from benchmarks.problems import paper
 
 ROOT = Path(__file__).parents[1]
 PROBLEMS = ROOT / "config" / "problems"
 
 
 def final_means(name):
-    quantities = lrns.solve(lrns.load(PROBLEMS / name), threads=1).quantities
-    return dict(zip(quantities.names, quantities.mean[-1], strict=True))
+    result = lrns.solve(lrns.load(PROBLEMS / name), threads=1)
+    assert not result.summary["warnings"]
+    return dict(zip(result.quantities.names, result.quantities.mean[-1], strict=True))
+
+
+@pytest.mark.parametrize("command", [lrns.solve, lrns.optimise])
+@pytest.mark.parametrize("path", [PROBLEMS / "heater.yaml", ROOT / "src/lrns/cli/template.yaml"], ids=lambda p: p.stem)
+def test_no_false_alarm(path, command):
+    problem = lrns.load(path).with_changes({"sampling.samples": 32, "control.fresh_draws": 16})
+    assert not command(problem, threads=1).summary["warnings"]
+
+
+def test_the_papers_problem_raises_no_alarm():
+    assert not lrns.solve(paper(samples=32), threads=1).summary["warnings"]
 
 
 def test_heat_sink_mesh_is_the_one_its_script_writes(tmp_path, monkeypatch):
@@ -42,5 +55,6 @@ def test_outside_matrices_settle_to_resistances_in_series():
     result = lrns.solve(runpy.run_path(ROOT / "examples" / "outside_matrices.py")["problem"], threads=1)
     resistance = 1 / np.random.default_rng(0).uniform(0.6, 1.4, (200_000, 4))
     middle = resistance[:, :2].sum(axis=1) / resistance.sum(axis=1)
+    assert not result.summary["warnings"]
     assert result.mean[-1, 100] == pytest.approx(0.5, abs=1e-3)
     assert result.variance[-1, 100] == pytest.approx(middle.var(), rel=0.03)

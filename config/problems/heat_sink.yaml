@@ -1,6 +1,6 @@
 # A 4 W chip warms a heat sink of two metals. SI units, temperatures in degrees Celsius.
 mesh: {file: heat_sink.msh}   # written by examples/heat_sink_mesh.py
-time: {end: 600, steps: 60, damped_start: true}
+time: {end: 600, steps: 60}
 coefficient:
   mean: {copper: 390, aluminium: 170}
   sigma: 20

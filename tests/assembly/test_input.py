@@ -52,15 +52,6 @@ def test_drift_restores_each_levels_robin_matrix_and_is_never_positive():
     assert robin("2 + 0*t").drift is None
 
 
-def test_damped_start_is_suggested_only_when_needed():
-    with pytest.warns(AccuracyWarning, match="damped_start"):
-        assert len(model(time=TIME, initial=1).notes) == 1
-    assert not model(time=TIME | {"damped_start": True}, initial=1).notes
-    assert not model(time=TIME | {"scheme": "backward-euler"}, initial=1).notes
-    assert not model(box(2, 16), 2, time=TIME, source=1, initial="sin(2*pi*x) * sin(2*pi*y)").notes
-    assert not model(box(2, 2), time=TIME, source=1, initial="sin(2*pi*x) * sin(2*pi*y)").notes
-
-
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -13,27 +13,27 @@ import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.assembly.coefficient import deterministic, expanded, expansion
-from lrns.assembly.conditions import Conditions, impose, require_regular
+from lrns.assembly.conditions import BoundaryData, require_regular
 from lrns.assembly.ensemble import Drift, Ensemble
 from lrns.assembly.field_warnings import field_warnings
+from lrns.assembly.integrands import missed_by_nodes
+from lrns.assembly.key_warnings import capacity_notes, idle_key_notes
+from lrns.assembly.levels import schedule_for
 from lrns.assembly.limits import require_room
-from lrns.assembly.outside import from_matrices
+from lrns.assembly.outside import with_schedule
 from lrns.assembly.perturbations import AssembledPerturbation
 from lrns.assembly.quantities import quantities
 from lrns.assembly.realisations import read_realisations
-from lrns.assembly.space import Space, over_time, varies_in_time
+from lrns.assembly.sharp_changes import Changes
+from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap, products_per_cell
-from lrns.assembly.timegrid import TimeGrid
+from lrns.assembly.supply import Source, Supply, by_part, supply_of
 from lrns.errors import AccuracyWarning, InputError
 from lrns.inputs.karhunen_loeve import KLBasis
 from lrns.mesh import box_mesh, from_skfem, read_mesh
-from lrns.mesh.geometry import format_point
 from lrns.mesh.objects import box_shape
 from lrns.mesh.shapes import Shape
 from lrns.problem.models import Problem
-
-JUMP = 1e-3  # initial and boundary data disagree if they differ by this share of their largest value
-ROUNDING = 1e-15  # and by more than sin(2*pi) differs from zero
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Model:
         notes: Doubts about the accuracy. Each was also given as an ``AccuracyWarning``.
         field_summary: The number of random ``terms``. A Karhunen-Loeve expansion adds its ``eigenvalues`` and
             ``variance_share``, and a coefficient from a file adds its number of ``realisations``.
+        supply: What the data put in and which values they allow, for the checks of a solution. None without a mesh.
 
     Example:
         >>> from lrns import Problem
@@ -61,6 +62,7 @@ class Model:
     space: Space | None  # None for matrices from outside
     notes: tuple[str, ...] = ()  # each was also given as an AccuracyWarning
     field_summary: dict[str, Any] = field(default_factory=dict)  # terms; of an expansion, eigenvalues, variance_share
+    supply: Supply | None = None
 
 
 def build(problem: Problem, basis: KLBasis | None = None) -> Model:
@@ -92,13 +94,13 @@ def build(problem: Problem, basis: KLBasis | None = None) -> Model:
         [[2.0, -2.0, 0.0], [-2.0, 4.0, -2.0], [0.0, -2.0, 2.0]]
     """
     time = problem.time
-    grid = TimeGrid.uniform(time.end, time.steps, time.scheme, time.damped_start) if time else TimeGrid.steady()
+    times = np.linspace(0.0, time.end, time.steps + 1) if time else np.zeros(1)
     if problem.matrices is None:
-        model = _from_mesh(problem, grid, basis)
+        model = _from_mesh(problem, times, basis)
     else:
-        ensemble = from_matrices(problem.matrices, grid)
-        model = Model(ensemble, None, field_summary={"terms": ensemble.perturbation.terms})
-    model = replace(model, notes=model.notes + _start_notes(model.ensemble))
+        ensemble, notes = with_schedule(problem.matrices, time, times)
+        model = Model(ensemble, None, tuple(notes), {"terms": ensemble.perturbation.terms})
+    model = replace(model, notes=model.notes + idle_key_notes(problem))
     for note in model.notes:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return model
@@ -130,32 +132,43 @@ def expand(problem: Problem) -> KLBasis:
     return expansion(_space(problem), problem.coefficient)
 
 
-def _from_mesh(problem: Problem, grid: TimeGrid, basis: KLBasis | None) -> Model:
+def _from_mesh(problem: Problem, times: FloatArray, basis: KLBasis | None) -> Model:
     space, coefficient = _space(problem), problem.coefficient
-    room = len(grid.levels) * len(space.points)
+    room = len(times) * len(space.points)
     require_room(room, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
-    conditions = impose(space, problem.boundary, grid.levels)
+    boundary, source = BoundaryData(space, problem.boundary, times), Source(space, problem.source, times)
+    schedule = schedule_for(problem.time, Changes.of_all([boundary.changes, source.changes]))
+    grid, is_lumped = schedule.grid, problem.element.mass == "lumped"
+    conditions = replace(boundary.conditions(schedule), is_lumped=is_lumped and space.order == 1)
     if grid.is_steady:
         require_regular(space, conditions)
-    notes = conditions.notes + _mesh_notes(space)
     rows = read_realisations(coefficient.file, space) if coefficient.file else None
     mean = rows.mean() if rows else space.field(coefficient.mean, "coefficient.mean", positive=True)
     capacity = space.field(problem.capacity, "capacity", positive=True)
     initial = np.array(space.nodal(problem.initial, grid.levels[:1], "initial")[0])
-    loads = _loads(problem, space, conditions, grid.levels)
+    loads = source.loads(schedule)
+    supply = supply_of(source, loads, boundary, conditions, None if grid.is_steady else initial)
+    if len(conditions.facets):
+        loads = loads + np.array([conditions.surface.load(inflow) for inflow in conditions.inflow])
+    notes = (*conditions.notes, *_mesh_notes(space), *source.notes(), *schedule.notes)
+    if not grid.is_steady:
+        notes += capacity_notes(problem, mean, space.interior.weights)
+        for key, value, rule, _ in by_part(space, problem.initial, "initial"):
+            notes += tuple(missed_by_nodes(value, key, rule))
 
     stiffness = StiffnessMap(space.interior)
     pattern, gram = stiffness.pattern, space.gram()
-    robin, *changes = (pattern.values(conditions.surface.mass(h)) for h in (conditions.transfer, *conditions.changes))
+    robin, *changes = (pattern.values(conditions.matrix(h)) for h in (conditions.transfer, *conditions.changes))
+    mass = space.lumped_mass if is_lumped else space.interior.mass
     ensemble = Ensemble(
         points=space.points,
         grid=grid,
         pattern=pattern,
         gram=gram,
-        mass=gram if (capacity == 1).all() else space.interior.mass(capacity),
+        mass=gram if (capacity == 1).all() and not is_lumped else mass(capacity),
         stiffness=pattern.matrix(stiffness(mean[:, :, None])[0] + robin),
         perturbation=deterministic(stiffness),
-        loads=loads,
+        loads=np.broadcast_to(loads, (len(grid.levels), len(space.points))),
         initial=initial,
         fixed=conditions.fixed,
         boundary=conditions.values,
@@ -175,7 +188,7 @@ def _from_mesh(problem: Problem, grid: TimeGrid, basis: KLBasis | None) -> Model
         ensemble = replace(ensemble, perturbation=perturbation)
         if coefficient.covariance is not None:
             notes += field_warnings(space, coefficient, summary["variance_share"])
-    return Model(ensemble, space, notes, summary)
+    return Model(ensemble, space, notes, summary, supply)
 
 
 def _space(problem: Problem) -> Space:
@@ -196,34 +209,9 @@ def _space(problem: Problem) -> Space:
     return Space(geometry, order)
 
 
-def _loads(problem: Problem, space: Space, conditions: Conditions, levels: FloatArray) -> FloatArray:
-    """Assemble the load b(t) of (4.6) at each time level, from the source and the inflow through the boundary."""
-    varies = varies_in_time(problem.source)
-    loads = over_time(partial(space.load, problem.source, "source"), levels if varies else levels[:1], varies=True)
-    if len(conditions.facets):
-        loads = loads + np.array([conditions.surface.load(inflow) for inflow in conditions.inflow])
-    return np.broadcast_to(loads, (len(levels), len(space.points)))
-
-
 def _mesh_notes(space: Space) -> tuple[str, ...]:
     """Warn of what the mesh's reader found doubtful, and of curved cells that linear elements cannot follow."""
     notes = list(space.geometry.notes)
     if space.order == 1 and space.geometry.is_curved:
         notes.append("The mesh has curved cells, which order 1 makes straight. Set element.order to 2 to follow them.")
     return tuple(notes)
-
-
-def _start_notes(ensemble: Ensemble) -> tuple[str, ...]:
-    """Note a jump between the initial and boundary values, if the first step is by Crank-Nicolson.
-
-    That scheme does not damp the highest frequencies, which a jump at t = 0 excites.
-    """
-    jumps = np.abs(ensemble.initial[ensemble.fixed] - ensemble.boundary[0])
-    size = max(np.abs(ensemble.initial).max(), np.abs(ensemble.boundary).max(initial=0))
-    if ensemble.grid.theta[0] == 1 or jumps.max(initial=0) <= max(JUMP * size, ROUNDING):
-        return ()
-    place = format_point(ensemble.points[ensemble.fixed[jumps.argmax()]])
-    return (
-        f"The initial and boundary values differ by {jumps.max():.3g} at {place}. The boundary value is used, and "
-        "Crank-Nicolson may oscillate. Set time.damped_start to true.",
-    )

@@ -1,5 +1,6 @@
 """This module makes an ensemble from matrices that another code assembled, in place of a mesh."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,22 +9,41 @@ from scipy.sparse.csgraph import connected_components
 
 from lrns.arrays import Array, FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.integrands import changes_of_function
+from lrns.assembly.levels import Schedule, schedule_for
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import LinearPerturbation
-from lrns.assembly.space import over_time
+from lrns.assembly.sharp_changes import Changes
 from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import InputError
 from lrns.linalg.pattern import Pattern
-from lrns.problem.models import Matrices
+from lrns.problem.models import Matrices, Time
 
 ROUNDING = 1e-12  # of an entry against the largest, in the tests for symmetry and for a singular matrix
 
 
-def from_matrices(matrices: Matrices, grid: TimeGrid) -> Ensemble:
+def with_schedule(matrices: Matrices, time: Time | None, times: FloatArray) -> tuple[Ensemble, list[str]]:
+    """Make the ensemble on a time grid that suits its load and values. Also return warnings about those."""
+    sizes = {"load": _matrix(matrices.stiffness, "stiffness").shape[0]}
+    sizes["values"] = len(_fixed(matrices.fixed, sizes["load"])[1])
+    changes = {
+        name: changes_of_function(partial(_at_time, getattr(matrices, name), name, size), times)
+        for name, size in sizes.items()
+        if callable(getattr(matrices, name)) and time is not None and size
+    }
+    schedule = schedule_for(time, Changes.of_all(changes.values()))
+    return from_matrices(matrices, schedule.grid, schedule, changes), schedule.notes
+
+
+def from_matrices(
+    matrices: Matrices, grid: TimeGrid, schedule: Schedule | None = None, changes: dict[str, Changes] | None = None
+) -> Ensemble:
     """Check a problem's ``matrices`` section, and make the ensemble that it describes on a time grid.
 
     A missing mass matrix is the identity. The mass matrix also serves as the inner product in which errors are stated.
+    Without a ``schedule`` and the ``changes`` of `load` and `values`, those are taken at exactly the grid's levels.
     """
+    schedule, changes = schedule or Schedule(grid, is_damped=False, notes=[]), changes or {}
     stiffness = _matrix(matrices.stiffness, "stiffness")
     size = stiffness.shape[0]
     require_room(len(grid.levels) * size, "time.steps", "a field at all steps", "Use fewer steps.")
@@ -38,7 +58,7 @@ def from_matrices(matrices: Matrices, grid: TimeGrid) -> Ensemble:
     if grid.is_steady:
         _require_regular(stiffness[free][:, free])
 
-    values = _in_time(matrices.values, "values", len(order), grid)
+    values = _in_time(matrices.values, "values", len(order), schedule, changes)
     boundary = np.zeros((len(values), len(fixed)))
     boundary[:, order] = values
     if not np.allclose(boundary[:, order], values, rtol=ROUNDING, atol=ROUNDING * np.abs(values).max(initial=0)):
@@ -52,7 +72,7 @@ def from_matrices(matrices: Matrices, grid: TimeGrid) -> Ensemble:
         mass=mass,
         stiffness=stiffness,
         perturbation=LinearPerturbation(np.array([pattern.values(mode) for mode in modes]).reshape(-1, len(pattern))),
-        loads=_in_time(matrices.load, "load", size, grid),
+        loads=_in_time(matrices.load, "load", size, schedule, changes),
         initial=_vector(matrices.initial, "initial", size),
         fixed=fixed,
         boundary=boundary,
@@ -102,15 +122,21 @@ def _vector(value: Any, name: str, size: int) -> FloatArray:
     return np.full(size, array.ravel())
 
 
-def _in_time(value: Any, name: str, size: int, grid: TimeGrid) -> FloatArray:
-    def at(t: float) -> FloatArray:
-        try:
-            own = value(t) if callable(value) else value
-        except Exception as error:
-            raise InputError(f"matrices.{name}", f"it fails at t = {t:g}: {error!r}. Give a function of t.") from error
-        return _vector(own, name, size)
+def _at_time(value: Any, name: str, size: int, t: float) -> FloatArray:
+    try:
+        own = value(t)
+    except Exception as error:
+        raise InputError(f"matrices.{name}", f"it fails at t = {t:g}: {error!r}. Give a function of t.") from error
+    return _vector(own, name, size)
 
-    return over_time(at, grid.levels, callable(value))
+
+def _in_time(value: Any, name: str, size: int, schedule: Schedule, changes: dict[str, Changes]) -> FloatArray:
+    if not callable(value):
+        return np.broadcast_to(_vector(value, name, size), (len(schedule.grid.levels), size))
+    at, own, key = partial(_at_time, value, name, size), changes.get(name, Changes()), f"matrices.{name}"
+    if name == "values":
+        return schedule.fixed_values(at, own, key)
+    return schedule.loads(at, own, schedule.averaged_steps(at, own, key))
 
 
 def _fixed(value: Any, size: int) -> tuple[IndexArray, IndexArray]:

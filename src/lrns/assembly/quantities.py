@@ -93,7 +93,7 @@ def _flux(
     state = ensemble.stiffness @ shares - surface.load(own * conditions.transfer)
     terms = [_Functional(owner, _row(state), rate=_row(ensemble.mass @ shares), reaction=_row(shares))]
     for profile, change in zip(conditions.profile.T, conditions.changes, strict=True):
-        terms.append(_Functional(owner, _row(surface.mass(change) @ shares - surface.load(own * change)), profile))
+        terms.append(_Functional(owner, _row(conditions.matrix(change) @ shares - surface.load(own * change)), profile))
     return constant, terms
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrns.arrays import Array, FloatArray, IndexArray, Mask, SparseMatrix
 from lrns.errors import InputError
@@ -97,9 +98,19 @@ class Space:
         """Assemble the matrix of the L2 inner product over the regions, or over the whole domain."""
         return self.interior.mass(1.0 if tags is None else self.indicator(tags, key))
 
+    def lumped_mass(self, capacity: FloatArray) -> SparseMatrix:
+        """Assemble a diagonal mass matrix: each cell's own diagonal, scaled so that the cell keeps its capacity.
+
+        Unlike the sums of the rows, this is positive for every element (Hinton, Rock and Zienkiewicz, 1976).
+        """
+        weights = capacity * self.interior.weights
+        diagonals = weights @ self.interior.basis**2
+        diagonals *= (weights.sum(axis=1) / diagonals.sum(axis=1))[:, None]
+        return sp.diags_array(np.bincount(self.cells.ravel(), diagonals.ravel(), len(self.points)), format="csr")
+
     def load(self, value: Regional, key: str, t: float = 0.0) -> FloatArray:
         """Integrate a value at time t against each of the N basis functions. A region with no value has 0."""
-        return self.interior.load(self._by_region(value, self.interior.x, t, key)[0])
+        return self.interior.load(self.by_region(value, self.interior.x, t, key)[0])
 
     def nodal(self, value: Regional, times: FloatArray, key: str) -> FloatArray:
         """Evaluate a value at the nodes, as a (times, N) array that is read-only if the value is constant in time.
@@ -111,7 +122,7 @@ class Space:
         x = self.points.T[:, self.cells]
 
         def averaged(t: float) -> FloatArray:
-            values, covered = self._by_region(value, x, t, key)
+            values, covered = self.by_region(value, x, t, key)
             counts = np.bincount(self.cells[covered].ravel(), minlength=len(self.points))
             return np.bincount(self.cells.ravel(), values.ravel()) / np.maximum(counts, 1)
 
@@ -122,7 +133,7 @@ class Space:
 
         With ``positive``, an InputError is raised unless the value covers every cell and is positive everywhere.
         """
-        values, covered = self._by_region(value, self.interior.x, 0.0, key)
+        values, covered = self.by_region(value, self.interior.x, 0.0, key)
         if positive and not covered.all():
             missing = [part.label for part in self.geometry.regions if not covered[part.cells].all()]
             remedy = f"Add the regions they are in: {', '.join(missing)}." if missing else "They are in no region."
@@ -132,7 +143,7 @@ class Space:
             raise InputError(key, f"it is {values.min():.6g} at {place}. Make it positive everywhere.")
         return values
 
-    def _by_region(self, value: Regional, x: FloatArray, t: float, key: str) -> tuple[FloatArray, Mask]:
+    def by_region(self, value: Regional, x: FloatArray, t: float, key: str) -> tuple[FloatArray, Mask]:
         """Evaluate a value at the points x, which are (d, cells, points per cell), and mark the cells that have one.
 
         The value is zero where none is given.

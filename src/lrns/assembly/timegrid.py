@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrns.arrays import FloatArray, IndexArray
+from lrns.arrays import FloatArray, IndexArray, Mask
 
-DAMPED_STEPS = 2
+DAMPED_START = 2  # the steps that `damped_start` damps
+DAMPED_STEPS = 3  # by default, at the start and after a jump. Then no mode overshoots by more than 0.09 % of the jump
+
+
+def with_aftermath(sharp: Mask, steps: int = DAMPED_STEPS) -> Mask:
+    """Mark the steps in which data change sharply, and this many steps after each."""
+    return np.convolve(sharp, np.ones(steps + 1))[: len(sharp)] > 0
 
 
 @dataclass(frozen=True)
@@ -32,17 +38,23 @@ class TimeGrid:
         return cls(np.zeros(2), np.ones(1), 0.0, np.array([1]))
 
     @classmethod
-    def uniform(cls, end: float, steps: int, scheme: str, damped_start: bool = False) -> "TimeGrid":
-        """Make a grid of equal steps from time 0 to ``end``, by backward Euler or Crank-Nicolson.
+    def uniform(
+        cls, end: float, steps: int, scheme: str, damped_start: bool = False, sharp: Mask | None = None
+    ) -> "TimeGrid":
+        """Make a grid of equal steps from time 0 to ``end``, by one of the schemes of ``time.scheme``.
 
-        A damped start (Rannacher) replaces the first two Crank-Nicolson steps by four backward Euler half steps.
+        A damped step is two backward Euler half steps in place of one by Crank-Nicolson (Rannacher). The default scheme
+        damps the first three steps, each step that ``sharp`` marks, and the three after it. With ``damped_start``,
+        either form of Crank-Nicolson begins with two damped steps.
         """
         times = np.linspace(0.0, end, steps + 1)
         if scheme == "backward-euler":
             return cls(times, np.ones(steps), steps / end, np.arange(steps + 1))
-        damped = min(DAMPED_STEPS, steps) if damped_start else 0
-        levels = np.sort(np.concatenate([times, (times[:damped] + times[1 : damped + 1]) / 2]))
-        theta = np.concatenate([np.ones(2 * damped), np.full(steps - damped, 0.5)])
+        by_default = scheme == "damped-crank-nicolson"
+        damped = with_aftermath(sharp) if by_default and sharp is not None else np.zeros(steps, dtype=bool)
+        damped[: DAMPED_START if damped_start else DAMPED_STEPS * by_default] = True
+        levels = np.sort(np.concatenate([times, (times[:-1] + times[1:])[damped] / 2]))
+        theta = np.repeat(np.where(damped, 1.0, 0.5), 1 + damped)
         return cls(levels, theta, 2 * steps / end, np.searchsorted(levels, times))
 
     @property
@@ -51,13 +63,18 @@ class TimeGrid:
 
     @property
     def steps(self) -> int:
-        """The number S of steps, with each half step of a damped start counted as one."""
+        """The number S of steps, with each half of a damped step counted as one."""
         return len(self.theta)
 
     @property
     def times(self) -> FloatArray:
         """The times at which results are reported."""
         return self.levels[self.reported]
+
+    @property
+    def durations(self) -> FloatArray:
+        """The length of each of the S steps. That of a steady problem is 1, so that its totals are rates."""
+        return np.ones(1) if self.is_steady else 1 / (self.shift * self.theta)
 
     def blend(self, values: FloatArray) -> FloatArray:
         """Average values at the levels into what each step sees: theta_s v_(s+1) + (1 - theta_s) v_s.

@@ -90,16 +90,18 @@ class Element(Section):
     """This section chooses the finite element, which is a Lagrange element of degree 1 or 2.
 
     Raises:
-        InputError: If the order is neither 1 nor 2.
+        InputError: If the order is neither 1 nor 2, or the mass is neither consistent nor lumped.
 
     Example:
         >>> import lrns
         >>> lrns.Element(order=2)
-        Element(order=2)
+        Element(order=2, mass='consistent')
     """
 
     order: Literal[1, 2] = 1
     """The polynomial degree."""
+    mass: Literal["consistent", "lumped"] = "consistent"
+    """A lumped mass matrix is diagonal. With order 1 it prevents undershoots ahead of a front that is very thin."""
 
 
 class Time(Section):
@@ -112,17 +114,17 @@ class Time(Section):
         >>> import lrns
         >>> time = lrns.Time(end=2, steps=100)
         >>> time.end / time.steps, time.scheme
-        (0.02, 'crank-nicolson')
+        (0.02, 'damped-crank-nicolson')
     """
 
     end: Positive
     """The final time T."""
     steps: Annotated[int, *whole(1, MAX_STEPS)]
     """The number of steps L."""
-    scheme: Literal["crank-nicolson", "backward-euler"] = "crank-nicolson"
-    """The rule of each step."""
+    scheme: Literal["damped-crank-nicolson", "crank-nicolson", "backward-euler"] = "damped-crank-nicolson"
+    """The rule of each step. The default takes backward Euler half steps at the start and after jumps in the data."""
     damped_start: bool = False
-    """Start Crank-Nicolson with four backward Euler half steps (Rannacher), for rough initial data."""
+    """Start with exactly four backward Euler half steps (Rannacher), for rough initial data."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

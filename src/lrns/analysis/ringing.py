@@ -1,0 +1,73 @@
+"""This module finds the ringing of Crank-Nicolson: an error that changes its sign at every step and decays slowly."""
+
+from functools import reduce
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import FloatArray
+from lrns.assembly.ensemble import Ensemble
+from lrns.mesh.geometry import format_point
+from lrns.problem.models import Problem
+
+RINGS = 5e-3  # the amplitude, as a share of the solution's range, that is warned of
+FLUX_RINGS = 0.05  # likewise for a flux, as a share of its largest value
+ROUNDING = 1e-6
+TURNS = 3  # the second differences in a row whose signs must alternate. A jump alone gives two
+
+
+class Ringing:
+    """Follows a solution through time, and keeps the largest amplitude with which each node and each flux alternates.
+
+    The fluxes are those that the problem reports, without the terms for storage and for an h that changes.
+    """
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.ensemble, quantities = ensemble, ensemble.quantities
+        self.rows = sp.csr_array((0, ensemble.size))
+        self.constant: FloatArray = np.zeros((len(ensemble.grid.levels), 0))
+        if quantities is not None:
+            self.rows = quantities.state[np.searchsorted(quantities.owner, np.flatnonzero(quantities.is_flux))]
+            self.constant = quantities.constant[:, quantities.is_flux]
+        self.amplitudes = np.zeros(ensemble.size + self.rows.shape[0])  # of the nodes, and then of the fluxes
+        self.tail = np.zeros((0, len(self.amplitudes)))
+        self.low, self.high, self.largest_fluxes = np.inf, -np.inf, np.zeros(self.rows.shape[0])
+        undamped = np.append(ensemble.grid.theta < 1, np.zeros(TURNS, dtype=bool))
+        self.starts = np.convolve(undamped, np.ones(TURNS + 1), "valid") > TURNS  # of runs of Crank-Nicolson steps
+
+    def add(self, first: int, states: FloatArray) -> None:
+        """Take in the states (levels, N) from level ``first`` on, which is the last level of the previous call."""
+        if not self.starts.any():
+            return
+        fluxes = (self.rows @ states.T).T
+        self.low, self.high = states.min(initial=self.low), states.max(initial=self.high)
+        largest = np.abs(fluxes + self.constant[first : first + len(states)]).max(axis=0)
+        self.largest_fluxes = np.maximum(self.largest_fluxes, largest)
+        first, series = first - len(self.tail), np.vstack([self.tail, np.hstack([states, fluxes])])
+        self.tail = series[-TURNS - 2 : -1]
+        if (count := len(series) - TURNS - 1) < 1:
+            return
+        turns = np.diff(series, 2, axis=0)
+        turns[::2] *= -1  # those of a ringing series now have one sign
+        runs = [turns[shift : shift + count] for shift in range(TURNS)]
+        sizes = np.maximum(reduce(np.minimum, runs), -reduce(np.maximum, runs))[self.starts[first : first + count]]
+        self.amplitudes = np.maximum(self.amplitudes, sizes.max(axis=0, initial=0.0) / 4)
+
+    def warnings(self, problem: Problem) -> list[str]:
+        """Warn if the solution or a flux rang, with the remedy that suits the problem's scheme."""
+        if problem.time is None or not self.starts.any():
+            return []
+        free, spread = self.ensemble.free, self.high - self.low
+        node = free[self.amplitudes[free].argmax()]
+        amplitude, fluxes = self.amplitudes[node], self.amplitudes[self.ensemble.size :]
+        flux_rings = (fluxes > FLUX_RINGS * self.largest_fluxes + ROUNDING * self.largest_fluxes.max(initial=0)).any()
+        if not spread or amplitude <= (ROUNDING if flux_rings else RINGS) * spread:
+            return []
+        if problem.time.scheme == "crank-nicolson":
+            remedy = "Remove time.scheme: the default damps the start, as time.damped_start does, and every later jump."
+        else:
+            remedy = "Use more time.steps, or set time.scheme to backward-euler."
+        return [
+            f"Crank-Nicolson rings: the solution oscillates from step to step by {amplitude:.3g} at "
+            f"{format_point(self.ensemble.points[node])}, and fluxes suffer more. {remedy}"
+        ]
