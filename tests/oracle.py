@@ -24,7 +24,7 @@ BASE = {
 def small(**changes):
     """The base problem; a double underscore in a key stands for a dot."""
     if changes.get("time", "given") is None:
-        changes = {"source": "1 + x", "boundary": [{"where": "left", "dirichlet": "y"}]} | changes
+        changes = {"source": "1 + x", "initial": None, "boundary": [{"where": "left", "dirichlet": "y"}]} | changes
     return from_mapping(BASE, Path()).with_changes({key.replace("__", "."): value for key, value in changes.items()})
 
 

@@ -9,7 +9,7 @@ from lrns.aliases import MOVED
 ROOT = Path(__file__).parent.parent
 LIBRARY = ROOT / "src/lrns"
 PACKAGES = re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[0])
-ORDER = ["errors", "arrays", *PACKAGES, "cli"]
+ORDER = ["aliases", "errors", "arrays", *PACKAGES, "cli"]
 
 
 def imported_by(path):

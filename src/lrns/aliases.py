@@ -5,7 +5,7 @@ inside the package uses the old paths.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -83,6 +83,21 @@ RENAMED = {
     "forecast": "estimate_resources",
     "warm": "precompile",
 }
+
+# The names that have left a module which is still in its place, with the module that holds each today.
+LEFT = {"problem.provenance": {"input_hashes": "results.input_files"}}
+
+
+def names_that_left(module: str) -> Callable[[str], Any]:
+    """Make the ``__getattr__`` through which a module of ``LEFT`` still offers the names that have left it."""
+    homes = LEFT[module.removeprefix("lrns.")]
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(import_module(f"lrns.{homes[name]}"), name)
+
+    return find
 
 
 class _OldModule(ModuleType):

@@ -3,12 +3,13 @@
 import platform
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from importlib import import_module, metadata
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lrns.aliases import names_that_left
 from lrns.problem.base import Section
 from lrns.problem.content import content_of
 from lrns.problem.models import Problem
@@ -73,8 +74,4 @@ def _version(package: str) -> str:
         return "unknown"
 
 
-def __getattr__(name: str) -> Any:
-    """Keep the old import path of ``input_hashes``, which needs the mesh formats and so lives in a later package."""
-    if name == "input_hashes":
-        return import_module("lrns.results.input_files").input_hashes
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = names_that_left(__name__)
