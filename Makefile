@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: reproduce test lint bench install check-install check-kills
+.PHONY: reproduce test lint schemas bench install check-install check-kills
 
 reproduce: $(READY)
 	$(BIN)/snakemake --cores 8
@@ -16,7 +16,12 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakefmt --check Snakefile workflow .ci/module
+	$(BIN)/snakemake --lint
+
+schemas: $(READY)
+	$(BIN)/lrns schema > docs/problem.schema.json
+	$(BIN)/python -c "from lrns.study.config import config_schema; print(config_schema())" > workflow/schemas/config.schema.json
 
 bench: $(READY)
 	$(BIN)/pip install -q -c requirements.txt -e ".[bench]"

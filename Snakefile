@@ -1,18 +1,12 @@
 # The reproduction of the paper, and users' own problems. See docs/reproduction.md.
+# rules/common.smk reads the config, which config/README.md describes.
 
 from snakemake.utils import min_version
 
 min_version("9.27")
 
 
-configfile: "config/config.yaml"
-
-
 report: "workflow/report/workflow.rst"
-
-
-pathvars:
-    logs="<results>/logs",
 
 
 include: "workflow/rules/common.smk"

@@ -17,7 +17,7 @@ timed_threads: 1
 
 complexity: {cells: [3, 4], samples: [4, 8]}
 sensitivity: {sigmas: [1.0], orders: [0, 5]}
-control: {optimisers: [sgd]}
+control: {optimisers: [plain-sgd, sgd]}
 
 accuracy:
   fitted_taus: []

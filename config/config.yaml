@@ -1,4 +1,4 @@
-# The experiments of Zhu, Li, Ning and Ming, arXiv 2601.11152. docs/reproduction.md explains each key.
+# The experiments of Zhu, Li, Ning and Ming, arXiv 2601.11152. README.md in this folder explains each key.
 
 pathvars:
   results: results
@@ -45,7 +45,7 @@ sensitivity:
 control:
   initial: sin(2*pi*x) * sin(pi*y)
   settings: {target: "exp(-pi*t) * sin(2*pi*x) * sin(pi*y)", beta: 1.0e-3, tolerance: 1.0e-3, stopping: gradient}
-  optimisers: [steepest-descent, sgd]
+  optimisers: [steepest-descent, plain-sgd, sgd]
   lower: 0
 
 accuracy:

@@ -15,8 +15,11 @@ rule solve_fitted:
         "<results>/accuracy/fitted_tau-{tau}.npz",
     log:
         "<logs>/solve_fitted/tau-{tau}.log",
-    threads: TIMED_THREADS
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
     resources:
+        **ALONE,
         mem_mb=3000,
         runtime=30,
     params:
@@ -46,6 +49,8 @@ rule converge_mean:
     log:
         "<logs>/converge_mean.log",
     priority: 1  # the longest job that shares the machine
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=2000,
         runtime=30,
@@ -66,8 +71,11 @@ rule measure_sampler:
         "<results>/accuracy/sampler_{sampler}.json",
     log:
         "<logs>/measure_sampler/{sampler}.log",
-    threads: TIMED_THREADS
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
     resources:
+        **ALONE,
         mem_mb=2000,
         runtime=30,
     params:
@@ -92,6 +100,8 @@ rule table_fitted_basis:
         table_files("table_fitted_basis", "Table 4.1 with the fitted basis"),
     log:
         "<logs>/table_fitted_basis.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -109,6 +119,8 @@ rule table_solvers:
         table_files("table_solvers", "The solvers that meet a tolerance"),
     log:
         "<logs>/table_solvers.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -124,6 +136,8 @@ rule table_samplers:
         table_files("table_samplers", "The samplers"),
     log:
         "<logs>/table_samplers.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -140,6 +154,8 @@ rule figure_error_against_rank:
         figure_files("figure_error_against_rank", "Error against k for both bases"),
     log:
         "<logs>/figure_error_against_rank.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -158,6 +174,8 @@ rule figure_error_against_time:
         figure_files("figure_error_against_time", "Error against time"),
     log:
         "<logs>/figure_error_against_time.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,

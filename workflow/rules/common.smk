@@ -1,25 +1,43 @@
-# The validated config, and what all rules share.
+# The validated config, and the functions that the rules use.
 
 import os
+import re
 from pathlib import Path
 
+from snakemake.utils import update_config
+
 from lrns.errors import InputError
-from lrns.study.config import Study
-from lrns.study.config import stated
+from lrns.study.config import Study, read_config, stated
 from lrns.study.jobs import hold_lock
 from lrns.study.sources import library_files
 
+ROOT = Path(str(workflow.current_basedir)).parents[1]
+os.environ.update(LRNS_REPOSITORY=str(ROOT))  # from which envs/lrns.post-deploy.sh installs the library
+
+
+def merged_config():
+    """Lay the user's config over the paper's. Files are read again here, since Snakemake takes 010 for 8."""
+    files, given = [ROOT / "config/config.yaml"], config
+    if workflow.modifier.is_main_snakefile():
+        files += [*Path().glob("config/config.yaml"), *workflow.overwrite_configfiles]
+        given = workflow.config_settings.config
+    merged = {}
+    for layer in (*map(read_config, files), given):
+        update_config(merged, layer)
+    return merged
+
+
 try:
-    STUDY = Study.model_validate(config)
+    STUDY = Study.model_validate(merged_config())
     VARIANTS = STUDY.variants()
 except InputError as error:
     raise WorkflowError(f"The config is not valid. {error}") from None
 
-ROOT = Path(workflow.basedir)
-PUBLISHED = os.path.relpath(ROOT / "config/published.yaml")
 
-# Snakemake cuts a rule's threads down to --cores, so a job that asks for this many has the machine to itself.
-TIMED_THREADS = 4096 if STUDY.timed_threads == "all" else STUDY.timed_threads
+pathvars:
+    **STUDY.pathvars.model_dump(),
+    logs="<results>/logs",
+
 
 NUMBER = r"[0-9.e+-]+"
 
@@ -32,9 +50,32 @@ wildcard_constraints:
     condition="stated|admissible",
 
 
+def source_file(path):
+    """Name a file of the repository or the library as an input, to which a module's prefix does not apply."""
+    return local(os.path.relpath(ROOT / path))
+
+
+PUBLISHED = source_file("config/published.yaml")
+
+
 def library(script):
-    """The library's files that a script imports. As inputs, they rerun the rule when one of them is edited."""
-    return [os.path.relpath(file) for file in library_files(ROOT / "workflow/scripts" / f"{script}.py")]
+    """The library's files that a script imports. As inputs, they rerun its jobs when one of them is edited."""
+    return [source_file(file) for file in library_files(ROOT / "workflow/scripts" / f"{script}.py")]
+
+
+def timed_threads(wildcards):
+    """The threads of a timed job. With `all`, it holds every core of the machine on which it runs.
+
+    The size of a cluster's node is not known when the job is submitted. The job then asks for one CPU and the node
+    alone, and this function is called again on the node.
+    """
+    if STUDY.timed_threads != "all":
+        return STUDY.timed_threads
+    return workflow.cores if workflow.local_exec else 1
+
+
+# The resources by which a timed job asks for a node alone. Without a count of CPUs, Slurm gives the task all of them.
+ALONE = {"exclusive": 1, "slurm_extra": "--exclusive"} | ({"cpus_per_task": -1} if STUDY.timed_threads == "all" else {})
 
 
 def figure_files(name, title):
@@ -55,6 +96,99 @@ def rows_of(name):
 
 def lock_results():
     try:
-        hold_lock(STUDY.folder)
+        hold_lock(Path(workflow.pathvars.apply("<results>")))
     except BlockingIOError as error:
         raise WorkflowError(str(error)) from None
+
+
+# For inputs.smk
+
+
+def model_of(problem):
+    return stated(problem, without=("sampling", "solver", "control"))
+
+
+def model_at(wildcards):
+    return model_of(STUDY.problem.with_changes({"coefficient.sigma": wildcards.sigma}))
+
+
+def sampling_for(wildcards):
+    condition = {"condition": "admissible"} if wildcards.condition == "admissible" else {}
+    return stated(STUDY.problem.sampling) | condition
+
+
+# For compression.smk
+
+
+def basis_file(tau="{tau}", algorithm="configured"):
+    return BASIS.format(tau=tau, algorithm=algorithm)
+
+
+def compression_for(wildcards):
+    options = {"method": "exact"} if wildcards.algorithm == "exact" else STUDY.compression.model_dump()
+    return {"tau": float(wildcards.tau), "options": options}
+
+
+# For forward.smk
+
+
+def series_file(tau, algorithm="configured"):
+    return SERIES.format(tau=tau, algorithm=algorithm)
+
+
+# For sensitivity.smk
+
+
+def sensitivity_file(case, order=None):
+    """The run at this order, or the reference. A run that Table 4.1 has made is not made again."""
+    if order == 0:
+        return UNPERTURBED
+    if case == {"sigma": SIGMA, "condition": "stated"}:
+        if order is None:
+            return REFERENCE
+        if order == STUDY.order and 1 in STUDY.taus:
+            return series_file(1.0)
+    return f"<results>/sensitivity/{CASE.format(**case)}/{'reference' if order is None else f'order-{order}'}.npz"
+
+
+# For control.smk
+
+
+def control_with(optimiser):
+    settings = {"method": "newton", "gradient": "per-step"} if optimiser == "per-step" else {"method": optimiser}
+    return stated(STUDY.control_problem(STUDY.series(CHOSEN), **settings))
+
+
+def newton_with(solver, **settings):
+    return stated(STUDY.control_problem(solver, method="newton", **settings))
+
+
+# For problems.smk
+
+
+def kinds_of_run(command, sharded):
+    """Sort the runs of one command by the files of their results, since a rule's outputs are fixed.
+
+    Yield a suffix for the name of each kind's own rule, its outputs, and a pattern that matches its runs.
+    """
+    kinds = {}
+    for run, variant in VARIANTS.items():
+        if (variant.entry.command, variant.entry.shards is not None) == (command, sharded):
+            kinds.setdefault(variant.files, []).append(re.escape(run))
+    for number, (files, runs) in enumerate(kinds.items() or [(["solution.npz"], ["(?!)"])], start=1):
+        yield f"_{number}" if number > 1 else "", [RESULT_FILE.format(file=file) for file in files], "|".join(runs)
+
+
+def run_settings(wildcards):
+    """The problem as read and the hashes of its files, so that a comment in the problem file reruns nothing."""
+    variant = VARIANTS[wildcards.run]
+    return {"problem": stated(variant.problem), "hashes": variant.hashes}
+
+
+def listed(key):
+    return lambda wildcards: getattr(VARIANTS[wildcards.run].entry, key)
+
+
+def shards_of(wildcards):
+    count = VARIANTS[wildcards.run].entry.shards
+    return expand(rules.run_shard.output, run=wildcards.run, part=range(count), parts=count)

@@ -4,15 +4,6 @@ BASIS = "<results>/compression/{algorithm}_tau-{tau}.npz"
 CHOSEN = STUDY.chosen_tau
 
 
-def basis_file(tau="{tau}", algorithm="configured"):
-    return BASIS.format(tau=tau, algorithm=algorithm)
-
-
-def compression_for(wildcards):
-    options = {"method": "exact"} if wildcards.algorithm == "exact" else STUDY.compression.model_dump()
-    return {"tau": float(wildcards.tau), "options": options}
-
-
 rule sum_gram:
     """The matrix N of (3.11)."""
     input:
@@ -23,8 +14,11 @@ rule sum_gram:
         "<results>/compression/gram.pickle",
     log:
         "<logs>/sum_gram.log",
-    threads: TIMED_THREADS
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
     resources:
+        **ALONE,
         mem_mb=1000,
         runtime=10,
     script:
@@ -39,6 +33,8 @@ rule find_spectrum:
         "<results>/compression/spectrum.npz",
     log:
         "<logs>/find_spectrum.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=10,
@@ -54,8 +50,11 @@ rule compress:
         BASIS,
     log:
         "<logs>/compress/{algorithm}_tau-{tau}.log",
-    threads: TIMED_THREADS
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
     resources:
+        **ALONE,
         mem_mb=1000,
         runtime=10,
     params:
@@ -71,8 +70,11 @@ rule measure_compression:
         "<results>/compression/measurements.json",
     log:
         "<logs>/measure_compression.log",
-    threads: TIMED_THREADS
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
     resources:
+        **ALONE,
         mem_mb=2000,
         runtime=20,
     params:
@@ -94,6 +96,8 @@ rule table_3_1:
         table_files("table_3_1", "3.1 Storage and time of the compression methods"),
     log:
         "<logs>/table_3_1.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -108,6 +112,8 @@ rule figure_1_1:
         figure_files("figure_1_1", "1.1 Flowchart"),
     log:
         "<logs>/figure_1_1.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -123,6 +129,8 @@ rule figure_3_1:
         figure_files("figure_3_1", "3.1 A compressed face"),
     log:
         "<logs>/figure_3_1.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -140,6 +148,8 @@ rule figure_4_4:
         figure_files("figure_4_4", "4.4 Spectrum of N"),
     log:
         "<logs>/figure_4_4.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,

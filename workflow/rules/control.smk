@@ -6,15 +6,6 @@ CONTROL_MESH = "<results>/models/control_mesh.npz"
 CONTROL_INPUTS = {"code": library("optimise"), "kernels": KERNELS, "model": CONTROL_MODEL}
 
 
-def control_with(optimiser):
-    settings = {"method": "newton", "gradient": "per-step"} if optimiser == "per-step" else {"method": optimiser}
-    return stated(STUDY.control_problem(STUDY.series(CHOSEN), **settings))
-
-
-def newton_with(solver, **settings):
-    return stated(STUDY.control_problem(solver, method="newton", **settings))
-
-
 use rule assemble as assemble_control with:
     output:
         model=CONTROL_MODEL,
@@ -33,6 +24,9 @@ use rule solve_reference as solve_uncontrolled with:
     log:
         "<logs>/solve_uncontrolled.log",
     threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=30,
     params:
         problem=model_of(STUDY.control_problem(DIRECT)),
         settings={"solver": DIRECT},
@@ -45,8 +39,11 @@ rule optimise_reference:
         "<results>/control/reference.npz",
     log:
         "<logs>/optimise_reference.log",
-    threads: TIMED_THREADS
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
     resources:
+        **ALONE,
         mem_mb=3000,
         runtime=60,
     params:
@@ -106,6 +103,8 @@ rule table_4_2:
         table_files("table_4_2", "4.2 Control against tau"),
     log:
         "<logs>/table_4_2.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -123,6 +122,8 @@ rule table_4_3:
         table_files("table_4_3", "4.3 Control by optimiser"),
     log:
         "<logs>/table_4_3.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -139,6 +140,8 @@ rule table_bounded_control:
         table_files("table_bounded_control", "The control with its lower bound"),
     log:
         "<logs>/table_bounded_control.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -155,6 +158,8 @@ rule figure_4_6:
         figure_files("figure_4_6", "4.6 Desired state"),
     log:
         "<logs>/figure_4_6.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -173,6 +178,8 @@ rule figure_4_7:
         figure_files("figure_4_7", "4.7 Initial, reference and LRNS state and control"),
     log:
         "<logs>/figure_4_7.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -190,6 +197,8 @@ rule figure_bounded_control:
         figure_files("figure_bounded_control", "The control with its lower bound"),
     log:
         "<logs>/figure_bounded_control.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,

@@ -6,10 +6,6 @@ UNPERTURBED = "<results>/forward/unperturbed.npz"
 SOLVE_INPUTS = {"code": library("solve"), "kernels": KERNELS, "model": MODEL, "draws": DRAWS}
 
 
-def series_file(tau, algorithm="configured"):
-    return SERIES.format(tau=tau, algorithm=algorithm)
-
-
 rule solve_reference:
     input:
         **SOLVE_INPUTS,
@@ -17,8 +13,11 @@ rule solve_reference:
         REFERENCE,
     log:
         "<logs>/solve_reference.log",
-    threads: TIMED_THREADS
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
     resources:
+        **ALONE,
         mem_mb=2000,
         runtime=30,
     params:
@@ -63,6 +62,8 @@ rule solve_samples:
         "<results>/forward/samples.npz",
     log:
         "<logs>/solve_samples.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=10,
@@ -85,6 +86,8 @@ rule table_4_1:
         table_files("table_4_1", "4.1 Error and time against tau"),
     log:
         "<logs>/table_4_1.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -101,6 +104,8 @@ rule figure_4_1:
         figure_files("figure_4_1", "4.1 Four coefficients"),
     log:
         "<logs>/figure_4_1.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -117,6 +122,8 @@ rule figure_4_2:
         figure_files("figure_4_2", "4.2 Four sample solutions"),
     log:
         "<logs>/figure_4_2.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -134,6 +141,8 @@ rule figure_4_3:
         figure_files("figure_4_3", "4.3 Reference and LRNS means"),
     log:
         "<logs>/figure_4_3.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,

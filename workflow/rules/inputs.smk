@@ -9,19 +9,6 @@ DRAWS = f"<results>/draws/sigma-{SIGMA}_stated.npz"
 KERNELS = "<results>/kernels.done"
 
 
-def model_of(problem):
-    return stated(problem, without=("sampling", "solver", "control"))
-
-
-def model_at(wildcards):
-    return model_of(STUDY.problem.with_changes({"coefficient.sigma": wildcards.sigma}))
-
-
-def sampling_for(wildcards):
-    condition = {"condition": "admissible"} if wildcards.condition == "admissible" else {}
-    return stated(STUDY.problem.sampling) | condition
-
-
 rule warm_kernels:
     """Compile once, so that parallel jobs only read numba's cache."""
     input:
@@ -30,6 +17,8 @@ rule warm_kernels:
         touch("<results>/kernels.done"),
     log:
         "<logs>/warm_kernels.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1500,
         runtime=15,
@@ -44,6 +33,8 @@ rule expand_field:
         "<results>/field.pickle",
     log:
         "<logs>/expand_field.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1500,
         runtime=10,
@@ -62,6 +53,8 @@ rule assemble:
         mesh="<results>/models/sigma-{sigma}_mesh.npz",
     log:
         "<logs>/assemble/sigma-{sigma}.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=10,
@@ -79,6 +72,8 @@ rule draw:
         "<results>/draws/sigma-{sigma}_{condition}.npz",
     log:
         "<logs>/draw/sigma-{sigma}_{condition}.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=10,

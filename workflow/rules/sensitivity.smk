@@ -9,18 +9,6 @@ CASES = [
 CASE_INPUTS = SOLVE_INPUTS | {"model": rules.assemble.output.model, "draws": rules.draw.output[0]}
 
 
-def sensitivity_file(case, order=None):
-    """The run at this order, or the reference. A run that Table 4.1 has made is not made again."""
-    if order == 0:
-        return UNPERTURBED
-    if case == {"sigma": SIGMA, "condition": "stated"}:
-        if order is None:
-            return REFERENCE
-        if order == STUDY.order and 1 in STUDY.taus:
-            return series_file(1.0)
-    return f"<results>/sensitivity/{CASE.format(**case)}/{'reference' if order is None else f'order-{order}'}.npz"
-
-
 use rule solve_reference as solve_sensitivity_reference with:
     input:
         **CASE_INPUTS,
@@ -29,6 +17,9 @@ use rule solve_reference as solve_sensitivity_reference with:
     log:
         "<logs>/solve_sensitivity/sigma-{sigma}_{condition}_reference.log",
     threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=30,
     params:
         problem=model_at,
         settings={"solver": {"method": "direct"}, "strict": False},
@@ -42,6 +33,9 @@ use rule solve_reference as solve_sensitivity with:
     log:
         "<logs>/solve_sensitivity/sigma-{sigma}_{condition}_order-{order}.log",
     threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=30,
     params:
         problem=model_at,
         settings=lambda wildcards: {"solver": STUDY.series(order=int(wildcards.order)), "strict": False},
@@ -59,6 +53,8 @@ rule table_sensitivity:
         table_files("table_sensitivity", "The numbers of Figure 4.5"),
     log:
         "<logs>/table_sensitivity.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,
@@ -76,6 +72,8 @@ rule figure_4_5:
         figure_files("figure_4_5", "4.5 Error against R and sigma"),
     log:
         "<logs>/figure_4_5.log",
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=1000,
         runtime=5,

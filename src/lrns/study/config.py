@@ -1,13 +1,15 @@
-"""This module validates the workflow's config before any job starts. docs/reproduction.md explains each key."""
+"""This module reads and validates the workflow's config before any job starts. config/README.md explains each key."""
 
+import json
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, create_model, model_validator
 
 from lrns.errors import InputError
 from lrns.problem.base import File, Fraction, Positive, Regional, Scalar, Section, Share, at_key, whole
+from lrns.problem.files import read_yaml
 from lrns.problem.models import Compression, Problem, Sampling
 from lrns.study.problems import Listed, Variant
 
@@ -31,7 +33,7 @@ FilledSet = Annotated[Set[Item], Field(min_length=1)]
 Range = Annotated[Set[Item], Field(min_length=2)]
 Count = Annotated[int, *whole(1, 10**7)]
 Order = Annotated[int, *whole(0, 1000)]
-Optimiser = Literal["steepest-descent", "sgd", "lbfgs"]
+Optimiser = Literal["steepest-descent", "sgd", "plain-sgd", "lbfgs"]
 Method = Literal["lrns", "reduced", "auto"]
 
 
@@ -150,10 +152,21 @@ class Study(Section):
             found |= at_key(f"problems[{index}]", entry.variants, self.problem)
         return found
 
-    @property
-    def folder(self) -> Path:
-        """Return the folder that holds the workflow's results."""
-        return Path(self.pathvars.results)
+
+def read_config(path: Path) -> dict[str, Any]:
+    """Read one file of the config by the YAML rules of problem files, under which 010 is ten and 1e-3 a number."""
+    try:
+        return read_yaml(path)
+    except InputError as error:
+        raise InputError("", f"{path}: {error}") from None
+
+
+def config_schema() -> str:
+    """Return the text of the config's JSON schema, which refers to the schema of problem files for `problem`."""
+    problem = (Annotated[Any, WithJsonSchema({"type": "object"})], ...)
+    schema = create_model("Study", __base__=Study, __doc__=Study.__doc__, problem=problem).model_json_schema()
+    schema["properties"]["problem"] = {"$ref": "../../docs/problem.schema.json"}
+    return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1)
 
 
 def _require_like_the_papers(problem: Problem) -> None:

@@ -27,6 +27,28 @@ class Variant:
     hashes: dict[str, str]  # of the files that it reads
     entry: "Listed"
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The names of all the files that the run's result will have, with solution.npz first."""
+        problem, names = self.problem, ["solution.npz", "summary.json"]
+        if problem.probes or problem.output.averages or problem.output.fluxes:
+            names.append("quantities.csv")
+        if self.entry.command == "control":
+            names.append("history.csv")
+        if problem.output.series == "xdmf":
+            names += ["solution.xdmf", "solution.h5"]
+        elif problem.output.series == "vtu":
+            names += ["solution.pvd", *(f"solution-{row:04d}.vtu" for row in range(_output_times(problem)))]
+        return tuple(names)
+
+
+def _output_times(problem: Problem) -> int:
+    """Count the times at which a result holds fields."""
+    time, chosen = problem.time, problem.output.times
+    if time is None:
+        return 1
+    return time.steps + 1 if chosen is None else len({round(each / time.end * time.steps) for each in chosen})
+
 
 class Listed(Section):
     """This is one entry under `problems` in the config: a problem, the values to sweep, and its jobs' resources."""
