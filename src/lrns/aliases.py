@@ -123,7 +123,15 @@ class _OldModule(ModuleType):
         if name.startswith("__") or isinstance(value, _OldModule) or (place := self._locate(name)) is None:
             super().__setattr__(name, value)
         else:
+            vars(self).setdefault("__replaced__", {}).setdefault(name, getattr(*place))
             setattr(*place, value)
+
+    def __delattr__(self, name: str) -> None:
+        """Undo the setting of an attribute, which is what a test's patch expects of deleting it."""
+        if name in (replaced := vars(self).get("__replaced__", {})) and (place := self._locate(name)) is not None:
+            setattr(*place, replaced.pop(name))
+        else:
+            super().__delattr__(name)
 
     def __dir__(self) -> list[str]:
         names = {name for home in self._homes() for name in vars(home) if not name.startswith("_")}

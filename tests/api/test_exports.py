@@ -32,6 +32,14 @@ def test_a_program_for_the_first_release_runs():
     assert run.mean == pytest.approx(lrns.load_result(ROOT / "tests/stored/format-1-forward").mean, abs=1e-13)
 
 
+def test_a_patch_at_an_old_path_reaches_the_code_and_is_undone():
+    old, new = import_module("lrns.forward"), import_module("lrns.analysis.forward")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(old, "CHECKPOINT_SECONDS", 0.0)
+        assert new.CHECKPOINT_SECONDS == 0
+    assert old.CHECKPOINT_SECONDS == new.CHECKPOINT_SECONDS > 0
+
+
 def test_star_imports_from_old_paths():
     for path, name in (("fields", "Kernel"), ("sampling", "draws_for"), ("compression", "glram"), ("warm", "warm")):
         assert name in import_module(f"lrns.{path}").__all__
