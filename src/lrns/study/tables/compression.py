@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrns.study.tables.layouts import SOURCES, paired
 from lrns.study.tables.table import Column, Row, Table, as_published
 
 METHODS = {
@@ -26,10 +27,11 @@ def table_3_1(measurements: list[Row], published: Row) -> Table:
     shared, svd = rows["shared"], rows["svd"]
     ratio = {"name": "Algorithm 1 over SVD", "method": "ratio", "seconds": shared["seconds"] / svd["seconds"]}
     caption = (
-        f"Table 3.1. The paper's formulas beside measurements at τ = {shared['tau']:g}, N = {shared['nodes']}, "
-        f"k = {shared['k']} and M = {shared['samples']}. Growth is the fitted exponent of N or M. The bytes for "
-        f"M = {samples} are the shared part plus M times the part of one matrix. The SVD keeps its two rank-k factors; "
-        "the paper's M N² is the row of dense matrices. The last row holds ratios. Seconds are for one thread."
+        f"Space and time of the methods of compression, as in the paper's Table 3.1. We measure on one thread, at "
+        f"τ = {shared['tau']:g}, N = {shared['nodes']}, k = {shared['k']} and M = {shared['samples']}, and fit the "
+        f"powers by which each grows with M and N. The bytes for M = {samples} are the shared part plus M times the "
+        "part of one matrix. "
+        "Our SVD keeps its two rank-k factors; the paper's M N² is the row of dense matrices."
     )
     columns = [
         Column("name", "Method"),
@@ -46,7 +48,20 @@ def table_3_1(measurements: list[Row], published: Row) -> Table:
         Column("error", "Relative RMSRE", ".3f"),
     ]
     ratio |= {key: shared[key] / svd[key] for key in ("bytes", "scaled_bytes")}
-    return Table(caption, columns, [*rows.values(), ratio | as_published(published["table_3_1"]["ratio"])])
+    every = [*rows.values(), ratio | as_published(published["table_3_1"]["ratio"])]
+    measured = [row | {"space": _cost(row, "bytes"), "time": _cost(row, "seconds")} for row in every]
+    shown = [Column("space", "Space"), Column("time", "Time")]
+    note = f"Our space is for M = {samples}. {SOURCES}"
+    return Table(caption, columns, every, paired(f"{caption} {note}", columns[0], shown, measured))
+
+
+def _cost(row: Row, key: str) -> str | None:
+    """Put a method's bytes or seconds into words, with the powers of M and N by which they grow."""
+    value = row.get("scaled_bytes" if key == "bytes" else key)
+    if value is None or row["method"] == "ratio":
+        return value and f"{value:.2g}"
+    amount = f"{value / 1e6:,.1f} MB" if key == "bytes" else f"{value:.3g} s"
+    return f"{amount}, ∝ M^{row[f'{key}_growth_in_m']:.1f} N^{row[f'{key}_growth_in_n']:.1f}"
 
 
 def _summary(rows: list[Row], samples: int) -> Row:

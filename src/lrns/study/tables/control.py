@@ -4,6 +4,7 @@ import numpy as np
 
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import relative_error
+from lrns.study.tables.layouts import SOURCES, paired, transposed
 from lrns.study.tables.table import Column, Row, Table, as_published, beside
 
 OPTIMISERS = {
@@ -22,9 +23,10 @@ GRADIENT = Column("gradient", "Final gradient", ".2e")
 OBJECTIVES = Column("initial", "J⁰", ".8f"), Column("final", "J*", ".8f"), Column("ratio", "J*/J⁰", ".2%")
 CHECKED = Column("checked", "J*, reference model", ".8f")
 NOTE = (
-    "J⁰ and J* are under each run's own model, and the reference model is direct MC-FEM on the same draws. "
-    "Our seconds include the compression. The paper's are from another machine."
+    "J⁰ and J* are under each run's own model. Our seconds include the compression. The paper's are from another "
+    "machine."
 )
+CHECK = "The reference model is direct MC-FEM on the same draws."
 
 
 def table_4_2(ensemble: Ensemble, reference: Row, runs: list[Row], published: Row) -> Table:
@@ -35,12 +37,17 @@ def table_4_2(ensemble: Ensemble, reference: Row, runs: list[Row], published: Ro
         ours = {"kind": "series", "name": "LRNS", "tau": run["tau"], "distance": distance} | _entries(run)
         rows.append(ours | as_published(published["table_4_2"].get(str(run["tau"]))))
     caption = (
-        "Table 4.2. Algorithm 4 with Newton's method against τ. Our gradient is relative to the first one, and the "
-        f"distance from the reference control is relative, both in L²(0,T; L²). {NOTE}"
+        "Algorithm 4 with Newton's method against τ, as in the paper's Table 4.2. Our gradient is relative to the "
+        f"first one, in L²(0,T; L²). {NOTE}"
     )
     columns = [NAME, Column("tau", "τ", ".0%"), *beside(SECONDS, ".4f"), *beside(GRADIENT, ".4e")]
     columns += [each for column in OBJECTIVES for each in beside(column)]
-    return Table(caption, [*columns, CHECKED, Column("distance", "Distance", ".2e"), CONVERGED], rows)
+    columns += [CHECKED, Column("distance", "Distance", ".2e"), CONVERGED]
+    named = [_flagged(row, f"{row['tau']:.0%}" if "tau" in row else row["name"]) for row in rows]
+    printed = paired(f"{caption} {SOURCES}", Column("name", "τ"), [SECONDS, GRADIENT, *OBJECTIVES], named)
+    return Table(
+        f"{caption} {CHECK} The distance from its control is relative, in the same norm.", columns, rows, printed
+    )
 
 
 def table_4_3(runs: list[Row], published: Row) -> Table:
@@ -52,12 +59,15 @@ def table_4_3(runs: list[Row], published: Row) -> Table:
         ours = {"optimiser": key, "name": OPTIMISERS[key]} | _entries(run)
         rows.append(ours | as_published(published["table_4_3"].get(key)))
     caption = (
-        f"Table 4.3. Algorithm 4 at τ = {runs[0]['tau']:.0%} by optimiser. The last row uses the paper's per-step "
-        f"derivatives, and the others the discrete adjoint. {NOTE}"
+        f"Algorithm 4 at τ = {runs[0]['tau']:.0%} by optimiser, as in the paper's Table 4.3. The last row uses the "
+        "paper's per-step derivatives, and the others the discrete adjoint. An iteration of a stochastic method is one "
+        f"step on a batch of draws. {NOTE}"
     )
     columns = [NAME, *beside(ITERATIONS), *beside(SECONDS, ".4f")]
     columns += [each for column in OBJECTIVES for each in beside(column)]
-    return Table(caption, [*columns, CHECKED, CONVERGED], rows)
+    named = [_flagged(row, row["name"]) for row in rows]
+    printed = paired(f"{caption} {SOURCES}", NAME, [ITERATIONS, SECONDS, *OBJECTIVES], named)
+    return Table(f"{caption} {CHECK}", [*columns, CHECKED, CONVERGED], rows, printed)
 
 
 def table_bounded_control(reference: Row, bounded: Row) -> Table:
@@ -74,7 +84,13 @@ def table_bounded_control(reference: Row, bounded: Row) -> Table:
     )
     columns = [Column("name", "Control"), ITERATIONS, SECONDS, Column("gradient", "Final residual", ".2e"), *OBJECTIVES]
     extremes = [Column("least", "Least f", ".3f"), Column("largest", "Largest f", ".3f")]
-    return Table(caption, [*columns, *extremes, CONVERGED], rows)
+    columns += [*extremes, CONVERGED]
+    return Table(caption, columns, rows, transposed(caption, columns[0], [[each] for each in columns[1:]], rows))
+
+
+def _flagged(row: Row, name: str) -> Row:
+    """Give a row its name in print, where no column shows whether the run converged."""
+    return row | {"name": name if row["converged"] else f"{name}, not converged"}
 
 
 def _entries(run: Row) -> Row:

@@ -5,6 +5,7 @@ import numpy as np
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import relative_error
 from lrns.linalg.compression import rank_for
+from lrns.study.tables.layouts import SOURCES, transposed
 from lrns.study.tables.table import Column, Row, Table, as_published, beside
 
 TAU = Column("tau", "τ", ".0%")
@@ -41,7 +42,8 @@ def table_4_1(
         row("unperturbed", "Mean coefficient", unperturbed) | dict.fromkeys(("tau", "k", "rank")),
     ]
     caption = (
-        f"Table 4.1. Algorithm 3 against τ. {NORM} The Euclidean error is relative too, over all nodes and steps. "
+        f"Algorithm 3 against τ, as in the paper's Table 4.1, which names no norm. {NORM} "
+        "The Euclidean errors are over all nodes and steps. "
         f"The rank is k, but at most the {len(ensemble.free)} unknowns among the {ensemble.size} nodes. "
         f"Our seconds include the compression; threads: {reference['threads']}. The paper's are from another machine."
     )
@@ -51,13 +53,32 @@ def table_4_1(
         Column("order", "R", "d"),
         *beside(Column("k", "k", "d")),
         Column("rank", "Rank", "d"),
-        Column("euclidean_error", "Euclidean error", ".2e"),
+        Column("euclidean_error", "Euclidean error, relative", ".2e"),
+        Column("absolute_error", "Euclidean error, absolute", ".2e"),
         *beside(ERROR, ".4e"),
         Column("compression_seconds", "Compression seconds", ".2f"),
         *beside(SECONDS, ".3f"),
         *beside(TIME_RATIO, ".4f"),
     ]
-    return Table(caption, columns, rows)
+    return Table(caption, columns, rows, _printed_4_1(caption, rows))
+
+
+def _printed_4_1(caption: str, rows: list[Row]) -> Table:
+    """Lay Table 4.1 out as the paper does, with a column for each tau."""
+
+    def pair(key: str, heading: str, format: str) -> list[Column]:
+        return [Column(f"published_{key}", f"{heading}, paper", format), Column(key, f"{heading}, ours", format)]
+
+    euclidean = {"euclidean_error": "Euclidean, rel., ours", "absolute_error": "Euclidean, abs., ours"}
+    groups = [
+        [*pair("k", "k", "d"), Column("rank", "Rank, ours", "d")],
+        [*pair("error", "Error", ".2e"), *(Column(key, heading, ".2e") for key, heading in euclidean.items())],
+        pair("seconds", "Seconds", ".1f"),
+        pair("time_ratio", "Time ratio", ".2f"),
+    ]
+    times = f"{rows[0]['seconds']:.2f} s here and {rows[0]['published_seconds']:.0f} s in the paper"
+    caption = f"{caption} The time ratio is to direct MC-FEM, which takes {times}. {SOURCES}"
+    return transposed(caption, TAU, groups, [row for row in rows if row["kind"] == "series"])
 
 
 def table_fitted_basis(ensemble: Ensemble, reference: Row, runs: list[Row], table_4_1_rows: list[Row]) -> Table:
@@ -72,7 +93,7 @@ def table_fitted_basis(ensemble: Ensemble, reference: Row, runs: list[Row], tabl
             | _against(ensemble, run, reference)
         )
     caption = (
-        f"Table 4.1 again, with a basis fitted to pilot solutions (the reduced basis method) at the same k. {NORM} "
+        f"A basis fitted to pilot solutions (the reduced basis method) at the k of the paper's Table 4.1. {NORM} "
         "The rank is k, but at most the dimension that the pilots span. The seconds include the pilots and the fitting."
     )
     columns = [
@@ -88,7 +109,8 @@ def table_fitted_basis(ensemble: Ensemble, reference: Row, runs: list[Row], tabl
         Column("series_seconds", "Seconds, Algorithm 3", ".2f"),
         Column("published_error", "Error, paper", ".4e"),
     ]
-    return Table(caption, columns, rows)
+    printed = [column for column in columns if column.key not in ("error_estimate", "time_ratio", "series_seconds")]
+    return Table(caption, columns, rows, Table(caption, printed, rows))
 
 
 def table_solvers(ensemble: Ensemble, reference: Row, runs: list[Row]) -> Table:
@@ -128,9 +150,11 @@ def table_samplers(rows: list[Row]) -> Table:
 def _against(ensemble: Ensemble, run: Row, reference: Row) -> Row:
     """Return a run's errors and time, measured against the reference run on the same draws."""
     seconds = run["seconds"] + run.get("compression_seconds", 0.0)
+    absolute = np.linalg.norm(run["mean"] - reference["mean"])
     return {key: run.get(key) for key in ("method", "rank", "error_estimate", "compression_seconds")} | {
         "error": relative_error(ensemble, run["mean"], reference["mean"]),
-        "euclidean_error": np.linalg.norm(run["mean"] - reference["mean"]) / np.linalg.norm(reference["mean"]),
+        "euclidean_error": absolute / np.linalg.norm(reference["mean"]),
+        "absolute_error": absolute,
         "variance_error": relative_error(ensemble, run["variance"], reference["variance"]),
         "seconds": seconds,
         "time_ratio": seconds / reference["seconds"],

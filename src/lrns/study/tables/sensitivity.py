@@ -34,9 +34,9 @@ def case_rows(
 def table_sensitivity(rows: list[Row]) -> Table:
     """Tabulate the rows that ``case_rows`` gives for all the sets of draws."""
     caption = (
-        f"The error of Algorithm 3 at full rank against R and {SIGMA}, measured as in Table 4.1. Admissible draws are "
-        "conditioned on |a - mean| < mean everywhere. A run has diverged if it broke down, or if its mean reaches "
-        f"{GROWTH} times the largest value of the solution for the mean coefficient."
+        f"The error of Algorithm 3 at full rank against R and {SIGMA}, measured as for the paper's Table 4.1. "
+        "Admissible draws are conditioned on |a - mean| < mean everywhere. A run has diverged if it broke down, "
+        f"or if its mean reaches {GROWTH} times the largest value of the solution for the mean coefficient."
     )
     columns = [
         Column("condition", "Draws"),

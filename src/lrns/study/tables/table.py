@@ -1,25 +1,18 @@
 """This module defines a table of results, and writes it as CSV, Markdown and LaTeX."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from lrns.study.store import save
+from lrns.study.tables.latex import MISSING, environment
+from lrns.study.tables.latex import SIGMA as SIGMA
 
 Row: TypeAlias = dict[str, Any]
-
-MISSING = "\N{EN DASH}"
-SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
-LATEX = str.maketrans(
-    {symbol: "\\" + symbol for symbol in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", MISSING: "--"}
-    | {"<": "$<$", ">": "$>$", "|": "$|$", "≥": r"$\ge$", "*": "$^*$", "⁰": "$^0$", "²": "$^2$", "³": "$^3$"}
-    | {"τ": r"$\tau$", "β": r"$\beta$", SIGMA: r"$\sigma$"}
-)
 
 
 @dataclass(frozen=True)
@@ -42,28 +35,33 @@ class Column:
 class Table:
     """A table is a caption, columns, and rows that are dicts.
 
-    A row may lack a column's key, and may hold keys that no column shows.
+    A row may lack a column's key, and may hold keys that no column shows. If it is too wide for a page, then
+    ``printed`` is the narrower table that LaTeX shows in its place.
     """
 
     caption: str
     columns: list[Column]
     rows: list[Row]
+    printed: "Table | None" = None
 
     def write(self, paths: Iterable[str]) -> None:
         """Write the table to each path in the format of its suffix. A .json file holds the rows, for later rules."""
-        contents = {".csv": self.csv(), ".md": self.markdown(), ".tex": self.latex(), ".json": self.rows}
-        for path in paths:
-            save(path, contents[Path(path).suffix])
+        for path in map(Path, paths):
+            label = "tab:" + path.stem.removeprefix("table_").replace("_", "-")
+            contents = {".csv": self.csv(), ".md": self.markdown(), ".tex": self.latex(label), ".json": self.rows}
+            save(path, contents[path.suffix])
+
+    def frame(self) -> pd.DataFrame:
+        """Return the values as a DataFrame whose columns are named by their keys."""
+        return pd.DataFrame(self.rows, columns=[column.key for column in self.columns])
+
+    def texts(self) -> pd.DataFrame:
+        """Return the formatted entries as a DataFrame whose columns are named by their keys."""
+        return pd.DataFrame({column.key: [column.text(row) for row in self.rows] for column in self.columns})
 
     def csv(self) -> str:
         """Return the table as CSV, with the columns' keys as its header and numbers to ten digits."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(column.key for column in self.columns)
-        for row in self.rows:
-            values = (row.get(column.key) for column in self.columns)
-            writer.writerow(f"{value:.10g}" if isinstance(value, float) else value for value in values)
-        return text.getvalue()
+        return self.frame().to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
     def markdown(self) -> str:
         """Return the caption and the table as Markdown."""
@@ -71,34 +69,17 @@ class Table:
         def line(cells: list[str]) -> str:
             return "| " + " | ".join(map(escaped, cells)) + " |\n"
 
-        headings, *body = self._cells()
+        headings, body = [column.heading for column in self.columns], self.texts().to_numpy().tolist()
         rule = ["---:" if column.format else "---" for column in self.columns]
         return escaped(self.caption) + "\n\n" + "".join(map(line, [headings, rule, *body]))
 
-    def latex(self) -> str:
-        """Return a LaTeX table environment, scaled to the text width. It needs the graphicx package."""
-
-        def cell(text: str) -> str:
-            power = re.fullmatch(r"(-?[\d.]+)e([+-]\d+)", text)
-            return rf"${power[1]} \times 10^{{{int(power[2])}}}$" if power else text.translate(LATEX)
-
-        headings, *body = (" & ".join(map(cell, cells)) + r" \\" for cells in self._cells())
-        alignment = "".join("r" if column.format else "l" for column in self.columns)
-        lines = [
-            r"\begin{table}[htbp]",
-            r"\centering",
-            rf"\caption{{{self.caption.translate(LATEX)}}}",
-            r"\resizebox{\textwidth}{!}{%",
-            rf"\begin{{tabular}}{{{alignment}}}",
-            *(r"\hline", headings, r"\hline", *body, r"\hline"),
-            r"\end{tabular}}",
-            r"\end{table}",
-        ]
-        return "\n".join(lines) + "\n"
-
-    def _cells(self) -> list[list[str]]:
-        headings = [column.heading for column in self.columns]
-        return [headings, *([column.text(row) for column in self.columns] for row in self.rows)]
+    def latex(self, label: str = "") -> str:
+        """Return a LaTeX table environment with the given label. It needs no package."""
+        shown = self.printed or self
+        cells = shown.texts().set_axis([column.heading for column in shown.columns], axis="columns")
+        return environment(
+            cells, "".join("r" if column.format else "l" for column in shown.columns), shown.caption, label
+        )
 
 
 def escaped(text: str) -> str:
