@@ -68,11 +68,15 @@ def final_objective(evidence: Evidence) -> Finding:
 )
 def control_matches(evidence: Evidence) -> Finding:
     row, reference = _chosen(evidence), evidence.row("table_4_2", kind="reference")
+    rows = evidence.rows("table_4_2", kind="series")
+    everywhere = len(rows) > 1 and all(each["distance"] < 0.01 for each in rows)
+    scope = "The match holds for every τ, so it does not single out the chosen one. " if everywhere else ""
     return Finding(
         verdict(row["distance"] < 0.01, row["distance"] < 0.1),
         f"a close match at τ = {row['tau']:.0%}; no figure is given",
         f"{row['distance']:.2%}",
-        f"Under the reference model its objective is {row['checked']:.8f}, and the optimum {reference['final']:.8f}.",
+        f"{scope}The distances are {at_taus(rows, 'distance', '.4%')}. Under the reference model the objective of "
+        f"the chosen control is {row['checked']:.8f}, and the optimum {reference['final']:.8f}.",
     )
 
 
@@ -119,17 +123,24 @@ def optimisers_agree(evidence: Evidence) -> Finding:
 @claim(
     "Newton takes the fewest iterations and stochastic gradient the most",
     "Table 4.3",
-    "Reproduced if each count is within a factor 2 of the paper's; in trend if the counts are in the same order.",
+    "The counts must be in the paper's order. Then reproduced if each is within a factor 2 of the paper's, and in "
+    "trend otherwise.",
 )
 def iteration_counts(evidence: Evidence) -> Finding:
     rows = sorted(_optimisers(evidence), key=lambda row: row["published_iterations"])
     agrees = all(within(2, row["iterations"], row["published_iterations"]) for row in rows)
+    ordered = all(one["iterations"] < other["iterations"] for one, other in pairwise(rows))
+    reduced = "".join(
+        f" With variance reduction, which the paper does not name, stochastic gradient takes {row['iterations']} steps."
+        for row in evidence.rows("table_4_3")
+        if row["optimiser"] == "sgd"
+    )
     return Finding(
-        verdict(agrees, all(one["iterations"] < other["iterations"] for one, other in pairwise(rows))),
+        verdict(ordered and agrees, ordered),
         f"{listed(rows, 'published_iterations', 'd')} for {listed(rows, 'optimiser', 's')}",
         listed(rows, "iterations", "d"),
         "The objective is quadratic, so one exact Newton step reaches its minimum. "
-        f"Our seconds are {listed(rows, 'seconds', '.1f')}.",
+        f"Our seconds are {listed(rows, 'seconds', '.1f')}.{reduced}",
     )
 
 

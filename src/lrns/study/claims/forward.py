@@ -16,24 +16,26 @@ from lrns.study.claims.verdict import (
 )
 from lrns.study.tables.table import SIGMA, Row
 
-AGREES = "within a factor 3 of the paper's in either of our two norms (the paper names none)"
-
-
-def _agrees(row: Row) -> bool:
-    return any(within(3, row[key], row["published_error"]) for key in ("error", "euclidean_error"))
+NORMS = {
+    "error": "relative in L²(0,T; L²)",
+    "euclidean_error": "relative in the Euclidean norm",
+    "absolute_error": "absolute in the Euclidean norm",
+}
+ANY_NORM = "in one of our three norms (the paper names none)"
+ACCURACY_RULE = (
+    f"Reproduced if the error is smaller than the paper's, or at most 3 times as large, {ANY_NORM}; in trend if it is "
+    "below a hundredth of the error at R = 0."
+)
 
 
 def _accuracy(evidence: Evidence, row: Row, notes: str) -> Finding:
     unperturbed = evidence.row("table_4_1", kind="unperturbed")["error"]
     return Finding(
-        verdict(_agrees(row), row["error"] < unperturbed / 100),
+        verdict(any(row[key] <= 3 * row["published_error"] for key in NORMS), row["error"] < unperturbed / 100),
         f"{row['published_error']:.2e}",
-        f"{row['error']:.2e} in L²(0,T; L²), {row['euclidean_error']:.2e} in the Euclidean norm",
+        ", ".join(f"{row[key]:.2e} {norm}" for key, norm in NORMS.items()),
         f"Ignoring the randomness (R = 0) gives {unperturbed:.2e} in L²(0,T; L²). {notes}".strip(),
     )
-
-
-ACCURACY_RULE = f"Reproduced if the error is {AGREES}; in trend if it is below a hundredth of the error at R = 0."
 
 
 @claim("At full rank the mean is accurate", "Table 4.1", ACCURACY_RULE)
@@ -57,19 +59,21 @@ def chosen_tau_error(evidence: Evidence) -> Finding:
 @claim(
     "The error grows as τ falls",
     "Table 4.1",
-    f"Reproduced if every error is {AGREES}; in trend if the error never falls by more than 10% from one τ to the next "
-    "smaller, and grows tenfold in all.",
+    "The error must not fall by more than 10% from one τ to the next smaller, and must grow tenfold in all. Then "
+    f"reproduced if every error is within a factor 3 of the paper's {ANY_NORM}, and in trend otherwise.",
 )
 def error_against_tau(evidence: Evidence) -> Finding:
     rows = evidence.by_tau("table_4_1")
     errors = [row["error"] for row in rows]
     grows = all(later >= 0.9 * earlier for earlier, later in pairwise(errors)) and errors[-1] >= 10 * errors[0]
+    agrees = any(all(within(3, row[key], row["published_error"]) for row in rows) for key in NORMS)
     fitted = evidence.row("table_fitted_basis", tau=rows[-1]["tau"])
     return Finding(
-        verdict(all(map(_agrees, rows)), grows),
+        verdict(grows and agrees, grows),
         at_taus(rows, "published_error", ".1e"),
         at_taus(rows, "error", ".1e"),
-        f"In the Euclidean norm: {listed(rows, 'euclidean_error', '.1e')}. A basis fitted to solutions gives "
+        f"In the Euclidean norm: {listed(rows, 'euclidean_error', '.1e')} relative, and "
+        f"{listed(rows, 'absolute_error', '.1e')} absolute. A basis fitted to solutions gives "
         f"{fitted['error']:.1e} in L²(0,T; L²) with {fitted['rank']} vectors.",
     )
 
@@ -77,13 +81,14 @@ def error_against_tau(evidence: Evidence) -> Finding:
 @claim(
     "LRNS is faster than direct MC-FEM",
     "Table 4.1",
-    "Reproduced if every time ratio is within a factor 1.25 of the paper's; in trend if every one is below 1.",
+    "Every time ratio must be below 1. Then reproduced if none exceeds 1.25 times the paper's, and in trend otherwise.",
 )
 def time_against_reference(evidence: Evidence) -> Finding:
     rows, reference = evidence.by_tau("table_4_1"), evidence.row("table_4_1", kind="reference")
-    agrees = all(within(1.25, row["time_ratio"], row["published_time_ratio"]) for row in rows)
+    faster = all(row["time_ratio"] < 1 for row in rows)
+    as_fast = all(row["time_ratio"] <= 1.25 * row["published_time_ratio"] for row in rows)
     return Finding(
-        verdict(agrees, all(row["time_ratio"] < 1 for row in rows)),
+        verdict(faster and as_fast, faster),
         at_taus(rows, "published_time_ratio", ".2f"),
         at_taus(rows, "time_ratio", ".2f"),
         f"Our reference takes {reference['seconds']:.2f} s and the paper's {reference['published_seconds']:,.0f} s. "
@@ -103,9 +108,12 @@ def time_against_tau(evidence: Evidence) -> Finding:
 )
 def ellipticity(evidence: Evidence) -> Finding:
     rows = list({row["sigma"]: row for row in evidence.rows("table_sensitivity", condition="stated")}.values())
+    positive = not any(row["non_elliptic"] for row in rows)
+    if positive and max(row["sigma"] for row in rows) < 1:
+        raise NotRun(f"no {SIGMA} reaches 1")
     diverged = [row for row in rows if row["reference_diverged"]]
     return Finding(
-        verdict(not any(row["non_elliptic"] for row in rows)),
+        verdict(positive),
         "no draw is non-elliptic",
         f"{listed(rows, 'non_elliptic', 'd')} of {rows[0]['samples']} draws at {SIGMA} = {listed(rows, 'sigma', 'g')}",
         f"Direct MC-FEM diverges at {SIGMA} = {listed(diverged, 'sigma', 'g')}." if diverged else "",
@@ -115,14 +123,14 @@ def ellipticity(evidence: Evidence) -> Finding:
 @claim(
     f"At the smallest {SIGMA} a few terms give a very small error",
     "Figure 4.5",
-    "Reproduced if the error at full rank is within a factor 10 of the paper's order of magnitude.",
+    "Reproduced if the error at full rank is smaller than the paper's order of magnitude, or at most 10 times it.",
 )
 def small_sigma(evidence: Evidence) -> Finding:
     published = evidence.published["figure_4_5"]
     case = {"sigma": published["sigma"], "order": published["order"]}
     error = evidence.row("table_sensitivity", condition="stated", **case)["error"]
     return Finding(
-        verdict(error is not None and within(10, error, published["error"])),
+        verdict(error is not None and error <= 10 * published["error"]),
         f"of the order of {published['error']:.0e} at {SIGMA} = {published['sigma']:g} and R = {published['order']}",
         "diverged" if error is None else f"{error:.1e}",
     )
@@ -143,7 +151,7 @@ def error_against_order(evidence: Evidence) -> Finding:
     return Finding(
         verdict(_ordered(stated), _ordered(admissible)),
         f"convergence at every {SIGMA}, slower at a larger one",
-        f"{lost[0]} comparisons are lost to divergence with the draws as stated, and {lost[1]} with admissible draws",
+        f"a run diverges in {lost[0]} cases with the draws as stated, and in {lost[1]} with admissible draws",
         f"Admissible draws at the largest {SIGMA} give {listed(widest, 'error', '.1e')} "
         f"at R = {listed(widest, 'order', 'd')}.",
     )

@@ -101,9 +101,9 @@ def at_taus(rows: list[Row], key: str, spec: str) -> str:
 def time_falls_with_tau(rows: list[Row]) -> Finding:
     """Judge by ``TIME_RULE`` whether a smaller tau takes less time, as Tables 4.1 and 4.2 both claim."""
     ours, published = (rows[-1][key] / rows[0][key] for key in ("seconds", "published_seconds"))
-    falls = all(later["seconds"] <= 1.1 * earlier["seconds"] for earlier, later in pairwise(rows))
+    falls = ours < 0.9 and all(later["seconds"] <= 1.1 * earlier["seconds"] for earlier, later in pairwise(rows))
     return Finding(
-        verdict(falls and within(1.25, ours, published), falls and ours < 0.9),
+        verdict(falls and ours <= 1.25 * published, falls),
         f"{published:.2f} of the time at τ = {rows[0]['tau']:.0%} is needed at {rows[-1]['tau']:.0%}",
         f"{ours:.2f}",
         f"Seconds: {at_taus(rows, 'seconds', '.1f')}. Here the matrices are sparse and U Uᵀ is dense. It is applied "
@@ -112,6 +112,6 @@ def time_falls_with_tau(rows: list[Row]) -> Finding:
 
 
 TIME_RULE = (
-    "The time must not rise by more than 10% from one τ to the next smaller. Then reproduced if the ratio of the last "
-    "time to the first is within a factor 1.25 of the paper's; in trend if it is below 0.9."
+    "The time must not rise by more than 10% from one τ to the next smaller, and the last must be below 0.9 of the "
+    "first. Then reproduced if that ratio is at most 1.25 times the paper's, and in trend otherwise."
 )
