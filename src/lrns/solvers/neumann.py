@@ -20,6 +20,8 @@ POWER_STEPS = 12  # between two looks at the spectral radius
 POWER_ROUNDS = 12
 CLEARLY_CONVERGENT = 0.7
 BATCH = 256
+CORE_NUMBERS = 2**24  # the most that the cores of the modes and of one block may hold
+CORE_PENALTY = 4  # how much slower an entry is read from a draw's own matrix than from one that all draws share
 
 
 class Truncation(Inverse):
@@ -57,6 +59,11 @@ class Neumann(BlockSolver):
 
     V_m = K_m^T U is never formed: U V_m^T x is U U^T (K_m x), and U U^T is applied as nothing at full rank, as
     I - Q Q^T if its complement Q is the narrower, and as it stands otherwise.
+
+    Where it takes fewer operations, the terms are summed once for each draw, in the k coordinates of U, and not at
+    every step. With the core G_m = U^T K_m K^-1 U, the series is exactly
+
+        K^-1 - K^-1 U T_m U^T K_m K^-1,    T_m = sum over r < R of (-G_m)^r.
     """
 
     width = 8
@@ -73,15 +80,50 @@ class Neumann(BlockSolver):
             if self.complement:
                 q = scipy.linalg.qr(q)[0][:, self.rank :]
         self.q, self.q_transposed = Strips.of(q), Strips.of(q.T)
+        self.mode_cores = self._mode_cores(q) if self._cores_pay() else None
 
     def invert(self, values: FloatArray, draws: FloatArray) -> Truncation:
+        series = self._series(values)
+        if not values.any():  # the mean coefficient, for which every term but the first is zero
+            return Truncation(series._replace(order=0))
+        if self.mode_cores is None:
+            return Truncation(series)
+        core = aligned(self.rank**2, self.width)
+        sums = draws @ self.mode_cores
+        for each in sums:
+            each[:] = _geometric_sum(-each.reshape(self.rank, self.rank), self.order).ravel()
+        core[:] = sums.T
+        return Truncation(series._replace(order=1, core=core))
+
+    def _cores_pay(self) -> bool:
+        """Tell whether K_m is a sum of modes, and the cores fit in memory and take fewer multiplications per draw."""
+        system, rank = self.system, self.rank
+        if self.complement or self.order < 2 or system.modes is None or system.drift is not None:
+            return False
+        terms, steps = system.ensemble.perturbation.terms, system.ensemble.grid.steps
+        spent = (self.order // 2 * rank + terms + CORE_PENALTY * steps) * rank**2
+        saved = (self.order - 1) * steps * 2 * system.size * rank
+        return spent < saved and (terms + 2 * self.width) * rank**2 <= CORE_NUMBERS
+
+    def _mode_cores(self, basis: FloatArray) -> FloatArray:
+        """Compute the core of each mode, as a row of k * k numbers. A draw's core is their weighted sum."""
+        system = self.system
+        assert system.modes is not None
+        padded = np.pad(basis, ((0, 0), (0, -self.rank % self.width)))
+        blocks = np.hsplit(padded, padded.shape[1] // self.width)
+        solved = np.hstack([self.factor.solve(block.copy()) for block in blocks])[:, : self.rank]
+        cores = [basis.T @ (system.pattern.matrix(values) @ solved) for values in system.modes.values.T]
+        return np.reshape(cores, (len(cores), self.rank**2))
+
+    def _series(self, values: FloatArray) -> Series:
+        """Set up the series term by term, for the draws whose K_m have these values."""
         starts, columns, places = self.system.pattern.both_triangles
         own = aligned(len(places), self.width)
         np.take(values, places, axis=0, out=own, mode="clip")
         work = aligned(4, self.system.size + STRIP, self.width)
         matrix, factor = Compressed(starts, columns, own), self.factor
-        return Truncation(
-            Series(factor.panels, factor.values, matrix, self.order, self.q, self.q_transposed, self.complement, work)
+        return Series(
+            factor.panels, factor.values, matrix, self.order, self.q, self.q_transposed, self.complement, work
         )
 
     def cost(self) -> float:
@@ -104,7 +146,7 @@ class Neumann(BlockSolver):
             count = 0
             for at in range(0, len(doubtful), self.width):
                 block = np.resize(doubtful[at : at + self.width], (self.width, doubtful.shape[1]))
-                radius = self.invert(system.terms(block).values, block).spectral_radius(system.size, self.width)
+                radius = Truncation(self._series(system.terms(block).values)).spectral_radius(system.size, self.width)
                 count += int(np.count_nonzero(radius[: len(doubtful) - at] >= 1))
             return count
 
@@ -115,3 +157,12 @@ class Neumann(BlockSolver):
                 "condition the draws (sampling.condition: admissible), give solver.tolerance in place of "
                 "solver.order, or use solver.method: direct"
             )
+
+
+def _geometric_sum(matrix: FloatArray, count: int) -> FloatArray:
+    """Sum the first ``count`` powers I + M + M^2 + ..., at least two of them, by Horner's rule in M^2."""
+    pair, square = np.eye(len(matrix)) + matrix, matrix @ matrix
+    total = pair + square if count % 2 else pair
+    for _ in range(count // 2 - 1):
+        total = pair + square @ total
+    return total

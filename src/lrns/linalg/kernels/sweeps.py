@@ -7,11 +7,13 @@ K is the step matrix of the mean coefficient, and K_m is what draw m adds to it.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lrns.arrays import FloatArray
 from lrns.linalg.kernels.dense import symmetric_product
 from lrns.linalg.kernels.factor import Panels, substitute
 from lrns.linalg.kernels.jit import kernel
-from lrns.linalg.kernels.lanes import Lanes, view
+from lrns.linalg.kernels.lanes import Lanes, fill, view
 from lrns.linalg.kernels.products import Compressed, Strips, dense_product, sparse_product
 
 
@@ -34,7 +36,8 @@ class Series(NamedTuple):
 
         sum over r <= order of (-K^-1 P K_m)^r K^-1        (3.14)
 
-    P is the projection that compresses K_m. It is Q Q^T or, with ``complement``, I - Q Q^T.
+    P is the projection that compresses K_m. It is Q Q^T or, with ``complement``, I - Q Q^T. If there is a
+    ``core``, which holds a small matrix T for each draw, P stands for Q T Q^T.
     """
 
     panels: Panels
@@ -45,6 +48,7 @@ class Series(NamedTuple):
     q_transposed: Strips
     complement: bool
     work: FloatArray  # (4, n + STRIP, W)
+    core: FloatArray = np.empty((0, 0))  # (k * k, W), row by row, or with no rows
 
 
 @kernel
@@ -93,9 +97,30 @@ def sweep_dense(
 
 
 @kernel
-def _project(series: Series, block: FloatArray, lanes: Lanes) -> None:
+def _core_product(core: FloatArray, block: FloatArray, result: FloatArray, transpose: bool, lanes: Lanes) -> None:
+    """Multiply each lane's vector by its own square matrix, or by the transpose. The matrices are read in order."""
+    a, x, y, size = view(core, lanes), view(block, lanes), view(result, lanes), len(result)
+    for row in range(size):
+        y[row] = 0.0
+    for row in range(size):
+        at = row * size
+        if transpose:
+            value = x[row]
+            for column in range(size):
+                y[column] += a[at + column] * value
+        else:
+            total = fill(0.0, lanes)
+            for column in range(size):
+                total += a[at + column] * x[column]
+            y[row] = total
+
+
+@kernel
+def _project(series: Series, block: FloatArray, transpose: bool, lanes: Lanes) -> None:
     coordinates, image = series.work[2, : series.q_transposed.rows], series.work[3]
-    dense_product(series.q_transposed, block, coordinates, lanes)
+    dense_product(series.q_transposed, block, image if len(series.core) else coordinates, lanes)
+    if len(series.core):
+        _core_product(series.core, image, coordinates, transpose, lanes)
     dense_product(series.q, coordinates, image, lanes)
     x, y = view(block, lanes), view(image, lanes)
     for row in range(len(block)):
@@ -110,10 +135,10 @@ def next_term(series: Series, term: FloatArray, result: FloatArray, transpose: b
     """
     truncated = series.q_transposed.rows > 0 or not series.complement
     if truncated and transpose:
-        _project(series, term, lanes)
+        _project(series, term, transpose, lanes)
     sparse_product(series.perturbation, term, -1.0, result, 0.0, result, lanes)
     if truncated and not transpose:
-        _project(series, result, lanes)
+        _project(series, result, transpose, lanes)
     substitute(series.panels, series.factor, result, lanes)
 
 
