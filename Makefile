@@ -39,4 +39,5 @@ $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'lrns needs Python 3.11 or later; try make PYTHON=python3.11')"
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c requirements.txt -e ".[workflow,dev]"
+	$(BIN)/python -m compileall -q src
 	touch $@

@@ -15,6 +15,7 @@ rule solve_fitted:
         "<results>/accuracy/fitted_tau-{tau}.npz",
     log:
         "<logs>/solve_fitted/tau-{tau}.log",
+    priority: TIMED
     conda:
         "../envs/lrns.yaml"
     threads: timed_threads
@@ -48,7 +49,7 @@ rule converge_mean:
         "<results>/accuracy/converged.npz",
     log:
         "<logs>/converge_mean.log",
-    priority: 1  # the longest job that shares the machine
+    priority: LONG
     conda:
         "../envs/lrns.yaml"
     resources:
@@ -71,6 +72,7 @@ rule measure_sampler:
         "<results>/accuracy/sampler_{sampler}.json",
     log:
         "<logs>/measure_sampler/{sampler}.log",
+    priority: TIMED
     conda:
         "../envs/lrns.yaml"
     threads: timed_threads

@@ -74,6 +74,9 @@ def timed_threads(wildcards):
     return workflow.cores if workflow.local_exec else 1
 
 
+# Priorities. Timed jobs go first, one after another, so that the others are left to share the machine with no core idle.
+TIMED, LONG = 2, 1
+
 # The resources by which a timed job asks for a node alone. Without a count of CPUs, Slurm gives the task all of them.
 ALONE = {"exclusive": 1, "slurm_extra": "--exclusive"} | ({"cpus_per_task": -1} if STUDY.timed_threads == "all" else {})
 
@@ -96,7 +99,7 @@ def rows_of(name):
 
 def lock_results():
     try:
-        hold_lock(Path(workflow.pathvars.apply("<results>")))
+        hold_lock(STUDY.folder)
     except BlockingIOError as error:
         raise WorkflowError(str(error)) from None
 
@@ -139,16 +142,24 @@ def series_file(tau, algorithm="configured"):
 # For sensitivity.smk
 
 
+def case_files(sigma, condition):
+    """The file of each solver's run on one set of draws."""
+    folder = f"<results>/sensitivity/sigma-{sigma}_{condition}"
+    return {name: f"{folder}/{name.replace('_', '-')}.npz" for name in CASE_SOLVERS}
+
+
+def earlier_runs(wildcards):
+    """The runs that have been made on the stated draws of this sigma, by the stated case or for Table 4.1."""
+    if wildcards.condition == "admissible":
+        return case_files(wildcards.sigma, "stated")
+    if float(wildcards.sigma) != SIGMA:
+        return {}
+    return {"reference": REFERENCE} | ({f"order_{STUDY.order}": series_file(1.0)} if 1 in STUDY.taus else {})
+
+
 def sensitivity_file(case, order=None):
-    """The run at this order, or the reference. A run that Table 4.1 has made is not made again."""
-    if order == 0:
-        return UNPERTURBED
-    if case == {"sigma": SIGMA, "condition": "stated"}:
-        if order is None:
-            return REFERENCE
-        if order == STUDY.order and 1 in STUDY.taus:
-            return series_file(1.0)
-    return f"<results>/sensitivity/{CASE.format(**case)}/{'reference' if order is None else f'order-{order}'}.npz"
+    """The run at this order, or the reference. Order 0 ignores the draws, so one run serves all cases."""
+    return UNPERTURBED if order == 0 else case_files(**case)["reference" if order is None else f"order_{order}"]
 
 
 # For control.smk

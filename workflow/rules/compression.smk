@@ -14,6 +14,7 @@ rule sum_gram:
         "<results>/compression/gram.pickle",
     log:
         "<logs>/sum_gram.log",
+    priority: TIMED
     conda:
         "../envs/lrns.yaml"
     threads: timed_threads
@@ -50,6 +51,7 @@ rule compress:
         BASIS,
     log:
         "<logs>/compress/{algorithm}_tau-{tau}.log",
+    priority: TIMED
     conda:
         "../envs/lrns.yaml"
     threads: timed_threads
@@ -70,6 +72,7 @@ rule measure_compression:
         "<results>/compression/measurements.json",
     log:
         "<logs>/measure_compression.log",
+    priority: TIMED
     conda:
         "../envs/lrns.yaml"
     threads: timed_threads

@@ -23,6 +23,7 @@ use rule solve_reference as solve_uncontrolled with:
         "<results>/control/uncontrolled.npz",
     log:
         "<logs>/solve_uncontrolled.log",
+    priority: 0
     threads: 1
     resources:
         mem_mb=2000,
@@ -39,6 +40,7 @@ rule optimise_reference:
         "<results>/control/reference.npz",
     log:
         "<logs>/optimise_reference.log",
+    priority: TIMED
     conda:
         "../envs/lrns.yaml"
     threads: timed_threads

@@ -13,6 +13,7 @@ rule solve_reference:
         REFERENCE,
     log:
         "<logs>/solve_reference.log",
+    priority: TIMED
     conda:
         "../envs/lrns.yaml"
     threads: timed_threads

@@ -1,44 +1,38 @@
 # Figure 4.5: the error at full rank against R and sigma, for the draws as stated and for admissible ones.
 
-CASE = "sigma-{sigma}_{condition}"
 CASES = [
     {"sigma": sigma, "condition": condition}
     for condition in ("stated", "admissible")
     for sigma in STUDY.sensitivity.sigmas
 ]
-CASE_INPUTS = SOLVE_INPUTS | {"model": rules.assemble.output.model, "draws": rules.draw.output[0]}
+CASE_SOLVERS = {"reference": {"method": "direct"}} | {
+    f"order_{order}": STUDY.series(order=order) for order in STUDY.sensitivity.orders if order
+}
 
 
-use rule solve_reference as solve_sensitivity_reference with:
+rule solve_sensitivity:
     input:
-        **CASE_INPUTS,
+        library("solve_sensitivity"),
+        KERNELS,
+        unpack(earlier_runs),
+        model=rules.assemble.output.model,
+        draws=rules.draw.output[0],
+        stated_draws="<results>/draws/sigma-{sigma}_stated.npz",
     output:
-        "<results>/sensitivity/sigma-{sigma}_{condition}/reference.npz",
+        **case_files("{sigma}", "{condition}"),
     log:
-        "<logs>/solve_sensitivity/sigma-{sigma}_{condition}_reference.log",
-    threads: 1
+        "<logs>/solve_sensitivity/sigma-{sigma}_{condition}.log",
+    priority: LONG
+    conda:
+        "../envs/lrns.yaml"
     resources:
         mem_mb=2000,
-        runtime=30,
+        runtime=60,
     params:
         problem=model_at,
-        settings={"solver": {"method": "direct"}, "strict": False},
-
-
-use rule solve_reference as solve_sensitivity with:
-    input:
-        **CASE_INPUTS,
-    output:
-        "<results>/sensitivity/sigma-{sigma}_{condition}/order-{order}.npz",
-    log:
-        "<logs>/solve_sensitivity/sigma-{sigma}_{condition}_order-{order}.log",
-    threads: 1
-    resources:
-        mem_mb=2000,
-        runtime=30,
-    params:
-        problem=model_at,
-        settings=lambda wildcards: {"solver": STUDY.series(order=int(wildcards.order)), "strict": False},
+        solvers=CASE_SOLVERS,
+    script:
+        "../scripts/solve_sensitivity.py"
 
 
 rule table_sensitivity:

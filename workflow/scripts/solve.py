@@ -11,6 +11,4 @@ problem = Problem(**snakemake.params.problem, solver=settings["solver"])
 model, draws = load(snakemake.input.model), load(snakemake.input.draws)["draws"]
 compression = load(snakemake.input.basis) if snakemake.input.get("basis") else {}
 basis, threads = compression.pop("basis", None), usable_threads(snakemake.threads)
-save(
-    snakemake.output[0], run_forward(problem, model, threads, draws, basis, settings.get("strict", True)) | compression
-)
+save(snakemake.output[0], run_forward(problem, model, threads, draws, basis) | compression)

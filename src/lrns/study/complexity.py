@@ -4,6 +4,9 @@ The matrices are the perturbations of the paper's problem: the random part of ea
 """
 
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -21,27 +24,36 @@ Answer = TypeVar("Answer")
 REPEAT_FOR = 0.2  # seconds; a quicker method is repeated, and its best time counts
 
 
-@working(1)
 def measure(
-    problem: Problem, tau: float, cells: list[int], samples: list[int], options: dict[str, Any]
+    problem: Problem, tau: float, cells: list[int], samples: list[int], options: dict[str, Any], processes: int = 1
 ) -> list[dict[str, Any]]:
     """Measure every method of compression at the rank k = ceil(tau N), and return a row per method and case.
 
     The cases are each mesh in ``cells`` with the fewest ``samples``, and each sample count on the coarsest mesh.
-    ``options`` go to Algorithm 1. BLAS gets one thread: with more, the small cases time the threads' waiting.
+    ``options`` go to Algorithm 1. BLAS gets one thread: with more, the small cases time the threads' waiting. As many
+    cases as there are ``processes`` are measured at once, each on a core of its own.
     """
-    rows = []
-    for divisions in sorted(cells):
-        ensemble = build(problem.with_changes({"mesh.cells": [divisions] * 2})).ensemble
-        assert ensemble.perturbation.modes is not None
-        modes = [ensemble.pattern.matrix(values) for values in ensemble.perturbation.modes]
-        for count in sorted(samples) if divisions == min(cells) else [min(samples)]:
-            draws = draws_for(ensemble, problem.sampling).take(0, count)
-            matrices = [ensemble.pattern.matrix(values) for values in ensemble.perturbation.values(draws)]
-            size = {"nodes": ensemble.size, "samples": count, "tau": tau, "k": rank_for(tau, ensemble.size)}
-            methods = _compressed(matrices, tau, options) | _exact(matrices, modes, draws)
-            rows += [{"method": method} | size | values for method, values in methods.items()]
-    return rows
+    cases = [(min(cells), count) for count in sorted(samples)] + [(each, min(samples)) for each in sorted(cells)[1:]]
+    measure_case = partial(_measure_case, problem, tau, options)
+    if processes == 1:
+        return [row for case in cases for row in measure_case(case)]
+    with ProcessPoolExecutor(min(processes, len(cases)), get_context("spawn")) as pool:
+        futures = {case: pool.submit(measure_case, case) for case in reversed(cases)}  # the finest mesh takes longest
+        return [row for case in cases for row in futures[case].result()]
+
+
+@working(1)
+def _measure_case(problem: Problem, tau: float, options: dict[str, Any], case: tuple[int, int]) -> list[dict[str, Any]]:
+    """Measure every method for one ``case``, which is the cells along a side and the number of draws."""
+    divisions, count = case
+    ensemble = build(problem.with_changes({"mesh.cells": [divisions] * 2})).ensemble
+    assert ensemble.perturbation.modes is not None
+    modes = [ensemble.pattern.matrix(values) for values in ensemble.perturbation.modes]
+    draws = draws_for(ensemble, problem.sampling).take(0, count)
+    matrices = [ensemble.pattern.matrix(values) for values in ensemble.perturbation.values(draws)]
+    size = {"nodes": ensemble.size, "samples": count, "tau": tau, "k": rank_for(tau, ensemble.size)}
+    methods = _compressed(matrices, tau, options) | _exact(matrices, modes, draws)
+    return [{"method": method} | size | values for method, values in methods.items()]
 
 
 def _compressed(matrices: list[SparseMatrix], tau: float, options: dict[str, Any]) -> dict[str, dict[str, Any]]:

@@ -152,6 +152,11 @@ class Study(Section):
             found |= at_key(f"problems[{index}]", entry.variants, self.problem)
         return found
 
+    @property
+    def folder(self) -> Path:
+        """Return the folder that holds the workflow's results."""
+        return Path(self.pathvars.results)
+
 
 def read_config(path: Path) -> dict[str, Any]:
     """Read one file of the config by the YAML rules of problem files, under which 010 is ten and 1e-3 a number."""
@@ -163,7 +168,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 def config_schema() -> str:
     """Return the text of the config's JSON schema, which refers to the schema of problem files for `problem`."""
-    problem = (Annotated[Any, WithJsonSchema({"type": "object"})], ...)
+    problem: Any = (Annotated[Any, WithJsonSchema({"type": "object"})], ...)
     schema = create_model("Study", __base__=Study, __doc__=Study.__doc__, problem=problem).model_json_schema()
     schema["properties"]["problem"] = {"$ref": "../../docs/problem.schema.json"}
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1)

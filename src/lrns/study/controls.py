@@ -1,4 +1,4 @@
-"""Control runs on stored matrices."""
+"""The paper's control runs on stored matrices, with only the checks that its tables report."""
 
 from typing import Any
 
@@ -12,11 +12,17 @@ from lrns.problem.provenance import describe
 
 
 def run_control(problem: Problem, model: Model, basis: FloatArray | None, threads: int, shown: bool) -> dict[str, Any]:
-    """The control and the summary. A run that is ``shown`` in a figure also has its target and mean state."""
+    """Find the control and its summary, whose ``objective_reference`` is J under the direct solver.
+
+    A run that is ``shown`` in a figure also has its target and its mean state.
+    """
     if shown:
-        result = optimise(problem, threads=threads, model=model, basis=basis)
-        return {"control": result.control, "summary": result.summary, "mean": result.mean} | result.extras
+        is_reference = problem.solver.method == "direct"
+        result = optimise(problem, threads=threads, model=model, basis=basis, verify=not is_reference)
+        summary = result.summary | ({"objective_reference": result.summary["objective"]} if is_reference else {})
+        return {"control": result.control, "summary": summary, "mean": result.mean} | result.extras
     with working(threads) as workers:
-        setting = PreparedControl(problem, workers, model, basis)
-        control, summary, _ = find_optimum(setting)
-    return {"control": setting.design.nodal(control), "summary": summary | {"problem": describe(problem)}}
+        prepared = PreparedControl(problem, workers, model, basis)
+        control, summary, _ = find_optimum(prepared, verify=False)
+        summary |= {"objective_reference": prepared.exact.value(control), "problem": describe(problem)}
+    return {"control": prepared.design.nodal(control), "summary": summary}
