@@ -33,4 +33,5 @@ rule all:
         rules.accuracy.input,
         rules.control.input,
         rules.claims.output,
+        rules.compare.output,
         rules.problems.input,
