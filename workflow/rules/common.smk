@@ -24,6 +24,8 @@ def merged_config():
     merged = {}
     for layer in (*map(read_config, files), given):
         update_config(merged, layer)
+    if workflow.modifier.is_main_snakefile():
+        config.update(merged)  # for the report
     return merged
 
 
