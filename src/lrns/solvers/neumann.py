@@ -79,6 +79,7 @@ class Neumann(BlockSolver):
             q = system.basis[system.ensemble.free].T @ basis
             if self.complement:
                 q = scipy.linalg.qr(q)[0][:, self.rank :]
+            q = scipy.linalg.qr(q.T, mode="r")[0].T  # this leaves Q Q^T as it is, and zeros above the diagonal of Q
         self.q, self.q_transposed = Strips.of(q), Strips.of(q.T)
         self.mode_cores = self._mode_cores(q) if self._cores_pay() else None
 
@@ -122,9 +123,8 @@ class Neumann(BlockSolver):
         np.take(values, places, axis=0, out=own, mode="clip")
         work = aligned(4, self.system.size + STRIP, self.width)
         matrix, factor = Compressed(starts, columns, own), self.factor
-        return Series(
-            factor.panels, factor.values, matrix, self.order, self.q, self.q_transposed, self.complement, work
-        )
+        projection = self.q, self.q_transposed, self.complement
+        return Series(factor.panels, factor.values, matrix, self.order, *projection, work, trapezoidal=True)
 
     def cost(self) -> float:
         system = self.system

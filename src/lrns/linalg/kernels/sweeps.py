@@ -14,7 +14,7 @@ from lrns.linalg.kernels.dense import symmetric_product
 from lrns.linalg.kernels.factor import Panels, substitute
 from lrns.linalg.kernels.jit import kernel
 from lrns.linalg.kernels.lanes import Lanes, fill, view
-from lrns.linalg.kernels.products import Compressed, Strips, dense_product, sparse_product
+from lrns.linalg.kernels.products import STRIP, Compressed, Strips, dense_product, sparse_product
 
 
 class Steps(NamedTuple):
@@ -37,7 +37,8 @@ class Series(NamedTuple):
         sum over r <= order of (-K^-1 P K_m)^r K^-1        (3.14)
 
     P is the projection that compresses K_m. It is Q Q^T or, with ``complement``, I - Q Q^T. If there is a
-    ``core``, which holds a small matrix T for each draw, P stands for Q T Q^T.
+    ``core``, which holds a small matrix T for each draw, P stands for Q T Q^T. With ``trapezoidal``, Q is zero
+    above its diagonal, and those entries are skipped.
     """
 
     panels: Panels
@@ -49,6 +50,7 @@ class Series(NamedTuple):
     complement: bool
     work: FloatArray  # (4, n + STRIP, W)
     core: FloatArray = np.empty((0, 0))  # (k * k, W), row by row, or with no rows
+    trapezoidal: bool = False
 
 
 @kernel
@@ -117,11 +119,19 @@ def _core_product(core: FloatArray, block: FloatArray, result: FloatArray, trans
 
 @kernel
 def _project(series: Series, block: FloatArray, transpose: bool, lanes: Lanes) -> None:
-    coordinates, image = series.work[2, : series.q_transposed.rows], series.work[3]
-    dense_product(series.q_transposed, block, image if len(series.core) else coordinates, lanes)
+    size, rank = len(block), series.q_transposed.rows
+    coordinates, image = series.work[2, :rank], series.work[3]
+    products = image if len(series.core) else series.work[2]
+    for row in range(0, rank, STRIP):
+        first = row if series.trapezoidal else 0
+        strip = Strips(STRIP, series.q_transposed.values[row * size + first * STRIP :])
+        dense_product(strip, block[first:], products[row:], lanes)
     if len(series.core):
         _core_product(series.core, image, coordinates, transpose, lanes)
-    dense_product(series.q, coordinates, image, lanes)
+    whole = -(-rank // STRIP) * STRIP if series.trapezoidal else 0  # the first row from which all strips are full
+    for row in range(0, whole, STRIP):
+        dense_product(Strips(STRIP, series.q.values[row * rank :]), coordinates[: row + STRIP], image[row:], lanes)
+    dense_product(Strips(size - whole, series.q.values[whole * rank :]), coordinates, image[whole:], lanes)
     x, y = view(block, lanes), view(image, lanes)
     for row in range(len(block)):
         x[row] = x[row] - y[row] if series.complement else y[row]
