@@ -29,14 +29,29 @@ rule solve_fitted:
         "../scripts/solve_fitted.py"
 
 
-use rule solve_reference as solve_to_tolerance with:
+rule solve_to_tolerance:
+    input:
+        library("solve_to_tolerance"),
+        KERNELS,
+        model=MODEL,
+        draws=DRAWS,
     output:
-        "<results>/accuracy/{method}_tolerance-{tolerance}.npz",
+        expand("<results>/accuracy/{{method}}_tolerance-{tolerance}.npz", tolerance=ACCURACY.tolerances),
     log:
-        "<logs>/solve_to_tolerance/{method}_{tolerance}.log",
+        "<logs>/solve_to_tolerance/{method}.log",
+    priority: TIMED
+    conda:
+        "../envs/lrns.yaml"
+    threads: timed_threads
+    resources:
+        **ALONE,
+        mem_mb=2000,
+        runtime=30,
     params:
         problem=model_of(STUDY.problem),
-        settings=lambda wildcards: {"solver": {"method": wildcards.method, "tolerance": float(wildcards.tolerance)}},
+        tolerances=ACCURACY.tolerances,
+    script:
+        "../scripts/solve_to_tolerance.py"
 
 
 rule converge_mean:
@@ -116,7 +131,7 @@ rule table_solvers:
         library("table_solvers"),
         model=MODEL,
         reference=REFERENCE,
-        runs=expand(rules.solve_to_tolerance.output, method=ACCURACY.solvers, tolerance=ACCURACY.tolerances),
+        runs=[file for method in ACCURACY.solvers for file in expand(rules.solve_to_tolerance.output, method=method)],
     output:
         table_files("table_solvers", "The solvers that meet a tolerance"),
     log:

@@ -14,6 +14,10 @@ from lrns.study.sources import library_files
 ROOT = Path(str(workflow.current_basedir)).parents[1]
 os.environ.update(LRNS_REPOSITORY=str(ROOT))  # from which envs/lrns.post-deploy.sh installs the library
 
+# Let glibc keep freed memory for the next block of draws. Fetching it anew takes a tenth of a control run's time.
+for name, megabytes in {"MALLOC_TRIM_THRESHOLD_": 256, "MALLOC_MMAP_THRESHOLD_": 32, "MALLOC_TOP_PAD_": 64}.items():
+    os.environ.setdefault(name, str(megabytes * 2**20))
+
 
 def merged_config():
     """Lay the user's config over the paper's. Files are read again here, since Snakemake takes 010 for 8."""
@@ -47,8 +51,6 @@ NUMBER = r"[0-9.e+-]+"
 wildcard_constraints:
     tau=NUMBER,
     sigma=NUMBER,
-    tolerance=NUMBER,
-    order=r"\d+",
     condition="stated|admissible",
 
 

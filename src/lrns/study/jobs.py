@@ -1,6 +1,7 @@
 """This module gives a workflow job its log and its threads, and keeps two runs of the workflow out of one folder."""
 
 import atexit
+import gc
 import os
 import sys
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ from lrns.results.locks import exclusive
 
 def log_to(path: str) -> None:
     """Send all that this process prints, a traceback included, to the file."""
+    atexit.register(gc.freeze)  # a job then ends at once, without searching all of numba's objects for cycles
     with open(path, "w") as log:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(log.fileno(), stream.fileno())
