@@ -6,6 +6,8 @@ READY := .venv/ready
 
 reproduce: $(READY)
 	$(BIN)/snakemake --cores 8
+	@head -n 1 results/comparison.md
+	@grep -q '^reproduced' results/comparison.md
 
 # The kernels are compiled first, or every worker would compile them.
 test: $(READY)
