@@ -127,3 +127,25 @@ def test_kernel_formulas():
     for name, exponent in expected.items():
         value = Kernel(name, np.array([1.0, 0.5]))(np.zeros((1, 2)), np.array([[3.0, -2.0]]))
         assert np.log(value.item()) == pytest.approx(exponent)
+
+
+def test_points_too_far_apart_need_no_dense_eigensolver(monkeypatch):
+    monkeypatch.setattr(expansion, "eigh", None)
+    nodes = np.array([[0.0, 0.0], [1.0, 1.0]])
+    basis = expansion.karhunen_loeve(Kernel("exponential", np.full(2, 5e-4)), nodes, nodes, np.full(2, 0.5), terms=4)
+    assert np.allclose(basis.eigenvalues, 1 / expansion.MAX_POINTS)  # the matrix is the diagonal of the weights
+    assert np.isfinite(basis.modes).all()
+
+
+@pytest.mark.parametrize("size", [{"terms": 12}, {"share": 0.93}])
+@pytest.mark.parametrize("hole", [0.0, 0.3])
+def test_a_quick_expansion_is_close_to_the_dense_one(monkeypatch, size, hole):
+    monkeypatch.setattr(expansion, "QUICK_POINTS", 500)
+    monkeypatch.setattr(expansion, "MAX_POINTS", 1024)
+    points = np.random.default_rng(0).random((4000, 2)) * [2, 1]
+    points = points[np.linalg.norm(points - 0.5, axis=1) > hole]
+    arguments = Kernel("exponential", np.array([0.6, 0.4])), points[:50], points, np.full(len(points), 2 / 4000)
+    dense, quick = (expansion.karhunen_loeve(*arguments, **size, quick=quick) for quick in (False, True))
+    assert 0 <= len(quick.eigenvalues) - len(dense.eigenvalues) <= 2
+    assert np.allclose(quick.eigenvalues[:12], dense.eigenvalues[:12], rtol=1e-3)
+    assert np.allclose(quick.modes[:4], dense.modes[:4], atol=1e-3)

@@ -7,7 +7,7 @@ x_j with weights w_j, whose number does not grow with the mesh, and then extends
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -18,11 +18,15 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.point_sets import binned_points, grid_points
+from lrns.inputs.subspace_iteration import leading_eigenpairs
 
 MAX_TERMS = 1000
 MIN_POINTS, MAX_POINTS = 1024, 4096
 POINTS_PER_TERM = 85
 POINTS_PER_LENGTH = 4
+QUICK_POINTS = 1700  # up to which a dense eigensolver takes less than a second
+FIRST_COUNT = 128  # the eigenvalues that an iteration finds before it is asked for all that are allowed
+SPARES = (8, 32, 128)  # eigenpairs beyond the terms, so that an eigenspace which `terms` cuts is found whole
 EQUAL = 1e-6  # relative gap below which eigenvalues share an eigenspace
 NEGLIGIBLE = 1e-13  # against the largest eigenvalue: rounding error
 _PAIRS_AT_ONCE = 2**18
@@ -43,24 +47,32 @@ def karhunen_loeve(
     weights: FloatArray,
     terms: int | None = None,
     share: float | None = None,
+    quick: bool = False,
 ) -> KLBasis:
     """Compute the leading Karhunen-Loeve modes of a kernel, and evaluate them at the ``nodes``.
 
     The result has the first ``terms`` modes or, if that is None, the fewest that hold ``share`` of the variance.
     ``points`` and ``weights`` are a quadrature rule that describes the domain. On a box the rule is not used, so the
-    field is the same on any mesh.
+    field is the same on any mesh. With ``quick``, a large eigenproblem is solved approximately, for a forecast.
     """
     if terms is not None and terms > MAX_TERMS:
         raise InputError("coefficient.terms", f"the limit is {MAX_TERMS}. Use fewer, or realisations from a file.")
     low, high, volume = nodes.min(axis=0), nodes.max(axis=0), float(weights.sum())
     is_box = _is_box(nodes, volume)
     if is_box and kernel.is_separable and len(low) > 1:
-        return _separable(kernel, nodes, terms, (share or 1) * volume)
+        return _separable(kernel, nodes, terms, (share or 1) * volume, quick)
     rule = partial(grid_points, low, high) if is_box else partial(binned_points, points, weights)
-    problem = partial(_Eigenproblem.sized, kernel, rule, low, high, volume)
-    if terms is None:
-        terms = _terms_for(problem, (share or 1) * volume)
-    return problem(terms).solve(terms, nodes)
+    problem = partial(_Eigenproblem.sized, kernel, rule, low, high, volume, quick)
+    if terms is not None:
+        return problem(terms).solve(terms, nodes)
+    terms, counted = _terms_for(problem, (share or 1) * volume)
+    return (counted if counted.iterates else problem(terms)).solve(terms, nodes)
+
+
+def point_count(lengths: FloatArray, volume: float, terms: int) -> int:
+    """Choose the most points for the eigenproblem, from the terms and from the correlation lengths."""
+    wanted = max(POINTS_PER_TERM * terms, volume * float(np.prod(POINTS_PER_LENGTH / lengths)))
+    return int(np.clip(wanted, MIN_POINTS, MAX_POINTS))
 
 
 def is_resolved(kernel: Kernel, nodes: FloatArray, volume: float) -> bool:
@@ -68,10 +80,15 @@ def is_resolved(kernel: Kernel, nodes: FloatArray, volume: float) -> bool:
 
     If it has not, the eigenvalues come out too large.
     """
-    spans = np.ptp(nodes, axis=0) / kernel.lengths
+    extent = np.ptp(nodes, axis=0)
     if kernel.is_separable and _is_box(nodes, volume):
-        return bool(spans.max() <= MAX_POINTS)
-    return bool(volume / np.prod(kernel.lengths * spans) * np.prod(spans.clip(min=1)) <= MAX_POINTS)
+        return bool((extent / kernel.lengths).max() <= MAX_POINTS)
+    return patches(kernel.lengths, extent, volume) <= MAX_POINTS
+
+
+def patches(lengths: FloatArray, extent: FloatArray, volume: float) -> float:
+    """Count the boxes with sides of one correlation length that cover a domain of this extent and volume."""
+    return float(volume / np.prod(extent) * np.prod((extent / lengths).clip(min=1)))
 
 
 def _is_box(nodes: FloatArray, volume: float) -> bool:
@@ -80,12 +97,19 @@ def _is_box(nodes: FloatArray, volume: float) -> bool:
 
 @dataclass(frozen=True)
 class _Eigenproblem:
-    """This is Nystrom's eigenproblem on one point set, made symmetric by the square roots of the weights."""
+    """This is Nystrom's eigenproblem on one point set, made symmetric by the square roots of the weights.
+
+    If it ``iterates``, it is solved approximately. That is so for a forecast, and for points that are more than a
+    correlation length apart. Then the matrix is nearly diagonal, and thousands of eigenvalues are nearly equal.
+    """
 
     kernel: Kernel
     points: FloatArray
     roots: FloatArray  # of the weights
     unit: FloatArray  # the points, with the bounding box scaled to the unit cube
+    spans: FloatArray  # the sides of that box, in correlation lengths
+    iterates: bool
+    found: list[FloatArray] = field(default_factory=list)  # the eigenvalues and vectors of the widest iteration so far
 
     @classmethod
     def sized(
@@ -95,30 +119,51 @@ class _Eigenproblem:
         low: FloatArray,
         high: FloatArray,
         volume: float,
+        quick: bool,
         terms: int,
     ) -> "_Eigenproblem":
         """Set the problem up on enough points of the ``rule`` for so many terms and for the correlation length."""
-        wanted = max(POINTS_PER_TERM * terms, volume * float(np.prod(POINTS_PER_LENGTH / kernel.lengths)))
-        points, weights = rule(kernel.lengths, int(np.clip(wanted, MIN_POINTS, MAX_POINTS)))
-        return cls(kernel, points, np.sqrt(weights), (points - low) / (high - low))
+        points, weights = rule(kernel.lengths, point_count(kernel.lengths, volume, terms))
+        extent = high - low
+        iterates = len(points) > QUICK_POINTS and (quick or patches(kernel.lengths, extent, volume) > MAX_POINTS)
+        return cls(kernel, points, np.sqrt(weights), (points - low) / extent, extent / kernel.lengths, iterates)
 
     def matrix(self) -> FloatArray:
-        return self.kernel(self.points, self.points) * self.roots * self.roots[:, None]
+        matrix = self.kernel(self.points, self.points)
+        matrix *= self.roots
+        matrix *= self.roots[:, None]
+        return matrix
+
+    def leading(self, count: int) -> tuple[FloatArray, FloatArray]:
+        """Find about ``count`` eigenvalues, or all if there are fewer, in descending order, and their vectors."""
+        size = len(self.points)
+        if not self.iterates:
+            values, vectors = eigh(self.matrix(), subset_by_index=(max(size - count, 0), size - 1))
+            return values[::-1], vectors[:, ::-1]
+        if not self.found or len(self.found[0]) < count:
+            self.found[:] = leading_eigenpairs(self.matrix(), self.unit, self.roots, self.spans, count)
+        return self.found[0], self.found[1]
+
+    def spectrum(self, variance: float) -> FloatArray:
+        """Find the eigenvalues in descending order: enough to add up to ``variance``, if the allowed terms can."""
+        if not self.iterates:
+            return eigh(self.matrix(), eigvals_only=True)[::-1].clip(min=0)
+        values = self.leading(FIRST_COUNT)[0].clip(min=0)[:FIRST_COUNT]
+        if values.sum() < variance <= values.sum() + values[-1] * (MAX_TERMS - FIRST_COUNT):
+            return self.leading(MAX_TERMS)[0].clip(min=0)
+        return values
 
     def solve(self, terms: int, nodes: FloatArray) -> KLBasis:
         """Find the leading ``terms`` eigenpairs, and extend their modes to the nodes."""
         size = len(self.points)
         if terms > size:
             raise InputError("coefficient.terms", f"this mesh resolves at most {size}. Use fewer, or a finer mesh.")
-        spare = 8  # so that an eigenspace which `terms` cuts is found whole
-        while True:
-            values, vectors = eigh(self.matrix(), subset_by_index=(max(size - terms - spare, 0), size - 1))
-            values, vectors = values[::-1], vectors[:, ::-1]
+        for spare in SPARES[:1] if self.iterates else SPARES:
+            values, vectors = self.leading(terms + spare)
             values = np.where(values > NEGLIGIBLE * values[0], values, 0.0)
             spaces = _eigenspaces(values)
             if len(values) == size or spaces[-1] > spaces[terms - 1] or values[-1] == 0:
                 break
-            spare *= 4
         coefficients = np.zeros_like(vectors)
         for space in np.unique(spaces[:terms][values[:terms] > 0]):
             members = spaces == space
@@ -145,40 +190,48 @@ def _eigenspaces(values: FloatArray) -> IndexArray:
     return np.append(0, np.cumsum(values[1:] < (1 - EQUAL) * values[:-1]))
 
 
-def _count(values: FloatArray, variance: float) -> int:
-    """Count how many of the descending eigenvalues it takes to add up to ``variance``."""
+def _count(values: FloatArray, variance: float, size: int) -> int:
+    """Count how many of the descending eigenvalues it takes to add up to ``variance``, of ``size`` in all."""
     terms = int(np.searchsorted(np.cumsum(values), variance * (1 - 1e-12))) + 1
     if terms > min(MAX_TERMS, len(values)):
         raise InputError(
             "coefficient.variance_share",
-            f"this share needs more than {min(MAX_TERMS, len(values))} terms. Lower it, or give `terms`.",
+            f"this share needs more than {min(MAX_TERMS, size)} terms. Lower it, or give `terms`.",
         )
     return terms
 
 
-def _terms_for(problem: Callable[[int], _Eigenproblem], variance: float) -> int:
-    """Count the terms on a small point set, and again on the larger one that so many terms call for."""
-    terms, size = 1, 0
-    while len((finer := problem(terms)).points) > size:
-        size = len(finer.points)
-        terms = _count(eigh(finer.matrix(), eigvals_only=True)[::-1].clip(min=0), variance)
-    return terms
+def _terms_for(problem: Callable[[int], _Eigenproblem], variance: float) -> tuple[int, _Eigenproblem]:
+    """Count the terms on a small point set, and again on the larger one that so many terms call for.
+
+    The result is the last count, and the eigenproblem that gave it.
+    """
+    counted = problem(1)
+    while True:
+        terms = _count(counted.spectrum(variance), variance, len(counted.points))
+        if len((finer := problem(terms)).points) <= len(counted.points):
+            return terms, counted
+        counted = finer
 
 
-def _separable(kernel: Kernel, nodes: FloatArray, terms: int | None, variance: float) -> KLBasis:
+def _separable(kernel: Kernel, nodes: FloatArray, terms: int | None, variance: float, quick: bool) -> KLBasis:
     """Expand a separable kernel on a box, where its eigenpairs are products of those on each axis.
 
     These one-dimensional problems are far better resolved than the whole one.
     """
-    factors, places = [], []
+    problems, lines, places = [], [], []
     for axis, coordinate in enumerate(nodes.T):
         line, place = np.unique(coordinate, return_inverse=True)
         along = replace(kernel, lengths=kernel.lengths[axis : axis + 1])
         rule = partial(grid_points, line[:1], line[-1:])
         # One axis seldom supplies all the terms, so the point set is sized for its share of them.
-        problem = _Eigenproblem.sized(along, rule, line[:1], line[-1:], np.ptp(line), int(np.sqrt(terms or 1)))
-        factors.append(problem.solve(min(terms or MAX_TERMS, len(problem.points)), line[:, None]))
+        problem = _Eigenproblem.sized(along, rule, line[:1], line[-1:], np.ptp(line), quick, int(np.sqrt(terms or 1)))
+        problems.append(problem)
+        lines.append(line[:, None])
         places.append(place)
+    # Two axes that are both hundreds of correlation lengths long have far more products than are needed.
+    most = min(terms or MAX_TERMS, FIRST_COUNT if sum(each.iterates for each in problems) > 1 else MAX_TERMS)
+    factors = [each.solve(min(most, len(each.points)), line) for each, line in zip(problems, lines, strict=True)]
     values, indices = np.ones(1), np.zeros((1, 0), dtype=int)
     for factor in factors:
         products = np.outer(values, factor.eigenvalues).ravel()
@@ -186,7 +239,7 @@ def _separable(kernel: Kernel, nodes: FloatArray, terms: int | None, variance: f
         kept = kept[np.lexsort((kept, _eigenspaces(products[kept])))]  # ties go by index, not by rounding error
         earlier, own = np.divmod(kept, len(factor.eigenvalues))
         values, indices = products[kept], np.column_stack([indices[earlier], own])
-    terms = terms or _count(values, variance)
+    terms = terms or _count(values, variance, len(values))
     modes = np.ones((terms, len(nodes)))
     for factor, index, place in zip(factors, indices[:terms].T, places, strict=True):
         modes *= factor.modes[index][:, place]
