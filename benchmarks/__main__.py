@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, control, samplers, scale, speed
+from benchmarks import accuracy, control, forecasts, samplers, scale, speed
 from lrns.analysis.precompile import precompile
 from lrns.results.atomic import atomic_write
 
@@ -24,6 +24,7 @@ PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
     "steady-samplers": lambda: samplers.table(100, {"mesh.cells": [8, 8], "time": None}),
     "scale": scale.table,
     "cube": scale.cube_table,
+    "forecasts": forecasts.table,
 }
 
 

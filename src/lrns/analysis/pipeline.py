@@ -18,8 +18,10 @@ import numpy as np
 from lrns.analysis.diagnostics import diagnose
 from lrns.analysis.estimates import Fields, deviation_sampling_error, quantity_statistics
 from lrns.analysis.evaluator import Evaluator
+from lrns.analysis.memory import Holding, require_memory, result_numbers
 from lrns.analysis.precompile import precompile
 from lrns.analysis.sampling_doubts import sampling_doubts
+from lrns.analysis.scale import MeshCounts, likely_draws, require_limits, scale_of
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly import Model, build
@@ -41,22 +43,25 @@ from lrns.solvers.plan import Plan
 from lrns.solvers.registry import method_named
 from lrns.solvers.system import System, full_system
 
-TYPICAL_SCATTER = 0.05  # of a solution, relative to its mean; only to guess how many draws a tolerance will take
-
 
 def output_levels(grid: TimeGrid, times: list[float] | None) -> IndexArray:
     """Find the time levels at which fields are kept: those of ``output.times``, or by default of every step."""
     if times is None or grid.is_steady:
         return grid.reported
-    nearest = np.abs(grid.times[:, None] - np.array(times)).argmin(axis=0)
-    for index, (time, step) in enumerate(zip(times, nearest, strict=True)):
-        if abs(grid.times[step] - time) > 1e-3 * grid.times[1]:
-            raise InputError(
-                f"output.times[{index}]",
-                f"{time:g} is not the time of a step; the nearest is {grid.times[step]:.10g}. "
-                "Use that, or change time.steps",
-            )
-    return grid.reported[np.unique(nearest)]
+    return grid.reported[output_steps(float(grid.levels[-1]), len(grid.reported) - 1, times)]
+
+
+def output_steps(end: float, steps: int, times: list[float]) -> IndexArray:
+    """Find which of so many equal steps end at the ``output.times``, and refuse a time at which none does."""
+    places = np.array(times) / end * steps
+    nearest = np.rint(places).clip(0, steps).astype(int)
+    for index in np.flatnonzero(np.abs(places - nearest) > 1e-3)[:1]:
+        raise InputError(
+            f"output.times[{index}]",
+            f"{times[index]:g} is not the time of a step; the nearest is {nearest[index] * end / steps:.10g}. "
+            "Use that, or change time.steps",
+        )
+    return np.unique(nearest)
 
 
 def most_draws(sampling: Sampling, draws: Draws) -> int:
@@ -66,10 +71,7 @@ def most_draws(sampling: Sampling, draws: Draws) -> int:
 
 def expected_draws(sampling: Sampling, draws: Draws) -> int:
     """A guess at the number of draws that a run will take, for the choice of its method."""
-    if sampling.tolerance is None:
-        return draws.count
-    guess = (TYPICAL_SCATTER / sampling.tolerance) ** (2 if sampling.method == "monte-carlo" else 1.5)
-    return int(max(min(guess, most_draws(sampling, draws)), draws.count))
+    return likely_draws(sampling, draws.count, draws.limit)
 
 
 class PreparedProblem:
@@ -77,6 +79,9 @@ class PreparedProblem:
 
     What a caller has at hand is not made again: ``model`` is the problem's ``build``, and ``basis`` is U for the
     paper's series. ``draws`` replaces those that the problem's ``sampling`` section asks for.
+
+    A run that cannot fit in memory is refused, and on a box before anything is assembled. ``holding`` counts what the
+    later stages will hold. With None they will not run, so that nothing is refused or compiled for them.
     """
 
     def __init__(
@@ -86,20 +91,31 @@ class PreparedProblem:
         model: Model | None = None,
         basis: FloatArray | None = None,
         draws: Draws | None = None,
+        holding: Holding | None = result_numbers,
     ) -> None:
         began = perf_counter()
         workers.report("assembly", 0, None)
         self.problem = problem
         self.workers = workers
         self.inputs = input_hashes(problem)
+        if holding and model is None and problem.mesh is not None and problem.mesh.box:
+            scale = scale_of(problem, MeshCounts.of_box(problem))
+            require_limits(problem, scale)
+            require_memory(problem, scale, workers.threads, holding, basis is not None)
         self.model = model or build(problem)
         self.ensemble = self.model.ensemble
         self.basis = basis
         self.levels = output_levels(self.ensemble.grid, problem.output.times)
         self.draws = draws or draws_for(self.ensemble, problem.sampling)
         self.settings = solver_settings(problem)
-        workers.report("kernels", 0, None)
-        precompile(self.settings)
+        self.doubts: list[str] = []
+        if holding:
+            scale = scale_of(problem, MeshCounts.of_model(problem, self.model), self.model, self.draws)
+            self.doubts = require_memory(problem, scale, workers.threads, holding, basis is not None)
+            for doubt in self.doubts:
+                warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+            workers.report("kernels", 0, None)
+            precompile(self.settings)
         self.ready = perf_counter()
         self.setup_seconds = self.ready - began
 
@@ -172,7 +188,7 @@ class PreparedProblem:
             "confidence_factor": tally.state.confidence_factor(),
             "quantile_draws": len(tally.kept),
             "converged": True,
-            "warnings": [*self.model.notes, *doubts],
+            "warnings": [*self.model.notes, *self.doubts, *doubts],
             "notes": notes,
         }
         return Result(

@@ -1,22 +1,54 @@
-"""The time and the memory that a run will take, which is what ``lrns check`` prints."""
+"""This module checks a problem in a few seconds, and forecasts the time and the memory of its run.
 
-from dataclasses import dataclass
+A small problem goes through the pipeline's first stage as it stands. For a large one a stand-in does, and the counts of
+the problem itself decide the limits, the method and the forecast. No kernel of a solver is compiled or loaded.
+"""
 
-from lrns.analysis.pipeline import PreparedProblem
-from lrns.assembly.draws import require_elliptic
-from lrns.linalg.workers import working
+import math
+import warnings
+from dataclasses import dataclass, replace
+from time import process_time
+
+import numpy as np
+
+from lrns.analysis import timing
+from lrns.analysis.memory import Holding, peak_bytes, require_memory, result_numbers
+from lrns.analysis.pipeline import PreparedProblem, output_steps
+from lrns.analysis.scale import MeshCounts, Scale, likely_draws, require_limits, scale_of, source_varies
+from lrns.analysis.stand_in import held_nodes, sampled_model, stand_in, table_shape
+from lrns.assembly import Model, Space, build
+from lrns.assembly.coefficient import expansion
+from lrns.assembly.conditions import impose
+from lrns.assembly.draws import draws_for, first_count, require_elliptic, require_rows
+from lrns.assembly.field_warnings import field_warnings
+from lrns.assembly.key_warnings import idle_key_notes
+from lrns.assembly.supply import Source
+from lrns.errors import AccuracyWarning, InputError
+from lrns.inputs.draws import ATTEMPTS, Draws
+from lrns.inputs.karhunen_loeve import FIRST_COUNT
+from lrns.linalg.machine import available_threads
+from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
+from lrns.linalg.workers import Workers, working
+from lrns.mesh import Geometry, box_mesh, from_skfem, read_mesh
+from lrns.problem.expressions import depends_on_time
 from lrns.problem.models import Problem
+from lrns.solvers import costs
+from lrns.solvers.accuracy.limits import solver_settings
 from lrns.solvers.choice import likely_method
 
-INTERPRETER = 300e6  # bytes for Python, the libraries and the kernels
-CONTROL_SWEEPS = 14  # marches of all draws in a typical optimisation
+DRAW_WORK = 3e9  # multiplications for the check of ellipticity, if every draw needs its exact range
+MOST_CHECKED = 100_000  # draws
+ORDERED_ENTRIES = (
+    100_000  # up to which the unknowns are ordered, so that the factor's size is exact; many terms leave no time
+)
 
 
 @dataclass(frozen=True)
 class ResourceEstimate:
     """The size of a problem, the method that its run tries first, and what the run should cost.
 
-    ``seconds`` is for one core. It and ``bytes`` are rough, as the rank of a reduced basis is not known beforehand.
+    ``seconds`` is for one core, and ``bytes`` is the peak with a thread for each CPU. Both are rough, as the rank of a
+    reduced basis is not known beforehand.
     """
 
     nodes: int
@@ -28,26 +60,240 @@ class ResourceEstimate:
     seconds: float
     bytes: float
     variance_share: float | None = None  # that the terms of an expansion keep
+    unchecked: tuple[str, ...] = ()  # what would have taken too long to check
+    refusal: InputError | None = None  # that the run would raise, since it cannot fit in the memory here
+
+
+@dataclass(frozen=True)
+class Examined:
+    """A problem that has passed the checks, with its scale. ``model`` is that of ``stand_in``, which may be itself."""
+
+    problem: Problem
+    scale: Scale
+    stand_in: Problem
+    model: Model
+    is_whole: bool
+    samples: int  # the best guess at the number of draws
+    setup_seconds: float
+    unchecked: tuple[str, ...]
 
 
 def estimate_resources(problem: Problem) -> ResourceEstimate:
-    """Prepare the problem, check its draws and choose its method, but solve nothing."""
-    with working() as workers:
-        prepared = PreparedProblem(problem, workers)
-        draws, request = prepared.draws, prepared.request()
-        require_elliptic(prepared.ensemble, draws, 0, draws.count)
-    sizes = request.system.sizes
-    method, seconds = likely_method(sizes, request.expected, request.settings)
-    matrices = sizes.entries * (12 + 6 * sizes.terms)
-    fields = sizes.nodes * (6 * sizes.steps + len(prepared.levels) * (4 + draws.replicates))
+    """Check a problem and forecast what ``solve`` takes for it, but solve nothing."""
+    return forecast_of(examine(problem))
+
+
+def forecast_of(examined: Examined) -> ResourceEstimate:
+    """Forecast the forward run of a problem that has been examined."""
+    problem, scale, settings = examined.problem, examined.scale, solver_settings(examined.problem)
+    method = likely_method(scale.sizes, scale.draws, settings)[0]
+    solving = method.forecast(scale.sizes, examined.samples, settings)
+    solving += examined.samples * timing.draw_seconds(problem, scale)
+    return estimate_for(examined, method.name, solving, result_numbers)
+
+
+def estimate_for(examined: Examined, method: str, solving: float, holding: Holding) -> ResourceEstimate:
+    """Complete the estimate for a run whose draws take so many seconds, and warn if it may not fit in memory."""
+    problem, scale, threads, refusal = examined.problem, examined.scale, available_threads(), None
+    try:
+        for doubt in require_memory(problem, scale, threads, holding):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+    except InputError as error:
+        refusal = error
     return ResourceEstimate(
-        nodes=sizes.nodes,
-        unknowns=sizes.unknowns,
-        terms=sizes.terms,
-        samples=request.expected,
+        nodes=scale.sizes.nodes,
+        unknowns=scale.sizes.unknowns,
+        terms=scale.sizes.terms,
+        samples=examined.samples,
         steps=0 if problem.time is None else problem.time.steps,
-        method=method.name,
-        seconds=prepared.setup_seconds + seconds * (1 if problem.control is None else CONTROL_SWEEPS),
-        bytes=INTERPRETER + 8.0 * (matrices + fields + method.numbers(sizes, request.settings, workers.threads)),
-        variance_share=prepared.model.field_summary.get("variance_share"),
+        method=method,
+        seconds=examined.setup_seconds + solving + timing.result_seconds(problem, scale),
+        bytes=peak_bytes(problem, scale, threads, holding),
+        variance_share=examined.model.field_summary.get("variance_share"),
+        unchecked=examined.unchecked,
+        refusal=refusal,
     )
+
+
+def examine(problem: Problem) -> Examined:
+    """Refuse what a run would refuse, as far as a few seconds allow, and count the run."""
+    began, mesh, geometry = process_time(), problem.mesh, None
+    if mesh is not None and not mesh.box:
+        geometry = read_mesh(mesh.file) if mesh.file else from_skfem(mesh.object)
+    reading = process_time() - began
+    if problem.time is not None and problem.output.times:
+        output_steps(problem.time.end, problem.time.steps, problem.output.times)
+    with working(1) as workers:
+        if mesh is None:
+            small, unchecked, model = problem, list[str](), build(problem)
+            counts = MeshCounts.of_model(problem, model)
+        else:
+            counts = MeshCounts.of_geometry(geometry, problem.element.order) if geometry else MeshCounts.of_box(problem)
+            require_limits(problem, scale_of(problem, counts))
+            small, cells, unchecked = stand_in(problem, counts)
+            with warnings.catch_warnings():
+                if small is not problem or cells < counts.cells:  # its doubts are not those of the problem
+                    warnings.simplefilter("ignore", AccuracyWarning)
+                    unchecked.append("whether the mesh and the steps resolve the data, of which a run may warn")
+                model = _assembled(small, geometry, cells)
+            for doubt in _doubts(problem, small, model, geometry) if unchecked else ():
+                warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        is_whole = not unchecked
+        draws = _draws(small, model, workers, is_whole)
+        attempts, unchecked_draws = _check_draws(model, draws, problem.sampling.condition)
+        scale = (
+            scale_of(problem, counts, model, draws) if is_whole else _scaled_up(problem, small, counts, model, geometry)
+        )
+        scale = _refined(replace(scale, attempts=attempts), model, draws, is_whole)
+    require_limits(problem, scale)
+    extent = np.ptp(model.ensemble.points, axis=0).tolist()
+    setup = timing.assembly_seconds(problem, scale) + timing.expansion_seconds(problem, scale, extent)
+    setup += timing.START + reading + timing.system_seconds(scale) + _moving_source_seconds(problem, small, model)
+    samples = scale.draws
+    if scale.sizes.terms and problem.sampling.tolerance is not None and not scale.table:
+        samples = likely_draws(problem.sampling, first_count(problem.sampling), math.inf, scale.sizes.scatter / 2)
+    return Examined(problem, scale, small, model, is_whole, samples, setup, (*unchecked, *unchecked_draws))
+
+
+def _assembled(problem: Problem, geometry: Geometry | None, cells: int) -> Model:
+    """Build a model with a quick expansion: on the whole mesh, or on a sample of so many cells."""
+    mesh, coefficient = problem.mesh, problem.coefficient
+    if geometry is not None and cells < len(geometry.cells):
+        return sampled_model(problem, geometry, cells)
+    if coefficient.covariance is None or not (coefficient.sigma or coefficient.cv):
+        return build(problem)
+    if geometry is None:
+        assert mesh is not None and mesh.box and mesh.cells
+        geometry = box_mesh(mesh.box, mesh.cells, mesh.shape)
+    return build(problem, expansion(Space(geometry, problem.element.order), coefficient, quick=True))
+
+
+def _doubts(problem: Problem, small: Problem, model: Model, geometry: Geometry | None) -> list[str]:
+    """Give the warnings that a stand-in's model can tell of the problem: those on its keys, mesh and field."""
+    assert model.space is not None and problem.mesh is not None and small.mesh is not None
+    doubts = [*idle_key_notes(problem), *model.space.geometry.notes]
+    if (share := model.field_summary.get("variance_share")) is not None:
+        finer = np.divide(problem.mesh.cells or 1, small.mesh.cells or 1)
+        scale = len(geometry.cells) / len(model.space.cells) if geometry else 1.0
+        doubts += field_warnings(model.space, problem.coefficient, share, finer, scale)
+    return doubts
+
+
+def _draws(problem: Problem, model: Model, workers: Workers, is_whole: bool) -> Draws:
+    """Define the draws without their condition, as meeting that can take any time."""
+    plain = problem.sampling.model_copy(update={"condition": "none"})
+    if is_whole:
+        return PreparedProblem(problem.model_copy(update={"sampling": plain}), workers, model, holding=None).draws
+    return draws_for(model.ensemble, plain)
+
+
+def _check_draws(model: Model, draws: Draws, condition: str) -> tuple[float, list[str]]:
+    """Refuse draws that are not elliptic, or a condition that none meets, among as many as there is time for.
+
+    ``draws`` are taken without the condition. The result is the attempts that each draw takes, and what is unchecked.
+    """
+    perturbation, points = model.ensemble.perturbation, model.space.interior.weights.size if model.space else 1
+    work = (points + 1000) * (perturbation.terms + (10 if perturbation.modes is not None else 100))
+    affordable = int(np.clip(DRAW_WORK / work, 32, MOST_CHECKED))
+    if condition == "none" or not perturbation.terms or (condition == "positive" and perturbation.modes is None):
+        require_elliptic(model.ensemble, draws, 0, min(draws.count, affordable))
+        if draws.count <= affordable or perturbation.modes is None:
+            return 1.0, []
+        return 1.0, [f"whether the coefficient is positive beyond the first {affordable:,} draws"]
+    reaches = []  # how far each draw takes a / mean from 1; it meets the condition below 1
+    for first in range(0, min(affordable, ATTEMPTS), 512):
+        bounds = perturbation.bounds(draws.take(first, min(first + 512, affordable)))
+        assert bounds is not None
+        reaches += np.maximum(1 - bounds[0], (bounds[1] - 1) * (condition == "admissible")).tolist()
+        if (met := np.count_nonzero(np.array(reaches) < 1)) >= 16:
+            break
+    if met:
+        return len(reaches) / met, []
+    logs = np.log(np.minimum(reaches, 1e100))
+    if len(reaches) >= ATTEMPTS / 2 or logs.mean() > 4 * logs.std():
+        raise InputError(
+            "sampling.condition",
+            f"almost no draw is {condition}; use a smaller coefficient.sigma, or a lognormal coefficient",
+        )
+    return 4.0 * len(reaches), [f"whether enough draws are {condition}; none of the first {len(reaches):,} is"]
+
+
+def _moving_source_seconds(problem: Problem, small: Problem, model: Model) -> float:
+    """Measure what a source takes in all steps. A narrow one that moves is integrated anew in each, which is slow."""
+    if model.space is None or problem.time is None or not source_varies(problem):
+        return 0.0
+    source, began = Source(model.space, small.source, np.linspace(0, problem.time.end, 9)), process_time()
+    for time in model.ensemble.grid.levels[1:3]:
+        source(time)
+    return problem.time.steps * (process_time() - began) / 2
+
+
+def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Model, geometry: Geometry | None) -> Scale:
+    """Count a problem, with what its stand-in's model tells of the terms, the steps and the fixed nodes."""
+    ensemble, coefficient, sampling = model.ensemble, problem.coefficient, problem.sampling
+    order = problem.element.order
+    if geometry is not None:
+        fixed = len(held_nodes(problem, geometry)) * order ** (geometry.dimension - 1)
+    else:
+        fixed = _fixed_in_box(problem, counts)
+    scale = scale_of(problem, counts, unknowns=max(counts.nodes - fixed, 1))
+    steps = scale.sizes.steps + ensemble.grid.steps - (small.time.steps if small.time else 1)
+    terms = ensemble.perturbation.terms if coefficient.variance_share else scale.sizes.terms
+    drifts = any(entry.robin and depends_on_time(entry.robin.h) for entry in problem.boundary)
+    sizes = replace(
+        scale.sizes,
+        steps=steps,
+        terms=terms,
+        factorisations=steps if drifts else 1,
+        flux_gain=costs.flux_gain(ensemble),
+    )
+    scale = replace(scale, sizes=sizes)
+    if not terms or (path := coefficient.file or sampling.file) is None:
+        return scale
+    key = "coefficient.file" if coefficient.file else "sampling.file"
+    rows, columns = table_shape(path, key)
+    if path.suffix.lower() == ".npy":
+        require_rows(sampling, rows)
+        vertices = len(geometry.points) if geometry else math.prod((side - 1) // order + 1 for side in counts.sides)
+        widths = {vertices, counts.nodes, counts.cells} if coefficient.file else {terms}
+        if columns not in widths and not (geometry and order == 2):
+            raise InputError(
+                key, f"{path} has {columns} columns; give each row {' or '.join(map(str, sorted(widths)))}"
+            )
+    first = sampling.samples or rows if sampling.tolerance is None else min(first_count(sampling), rows)
+    return replace(scale, draws=likely_draws(sampling, first, rows), table=rows * columns)
+
+
+def _fixed_in_box(problem: Problem, counts: MeshCounts) -> int:
+    """Count the nodes on the Dirichlet sides of a box, from the same box with two cells along each axis."""
+    assert problem.mesh is not None and problem.mesh.box is not None
+    dimension = len(problem.mesh.box)
+    space = Space(box_mesh([(0, 2)] * dimension, [2] * dimension, "tensor"), 1)
+    numbers = [
+        entry.model_copy(update={"dirichlet": 0.0} if entry.dirichlet is not None else {"flux": 0.0, "robin": None})
+        for entry in problem.boundary[-64:]
+    ]
+    places = space.points[impose(space, numbers, np.zeros(1)).fixed]
+    return int(np.where(places == 1, np.array(counts.sides) - 2, 1).prod(axis=1).sum())
+
+
+def _refined(scale: Scale, model: Model, draws: Draws, is_whole: bool) -> Scale:
+    """Add the scatter of the coefficient to a scale and, if they are quick to find, the exact sizes of the factor."""
+    ensemble, sizes = model.ensemble, scale.sizes
+    if ensemble.perturbation.terms:
+        diagonal = ensemble.pattern.rows == ensemble.pattern.columns
+        mean = ensemble.stiffness.diagonal()
+        changes = ensemble.perturbation.values(draws.take(0, min(draws.count, 16)))[:, diagonal]
+        sizes = replace(sizes, scatter=float(np.sqrt(np.mean(np.square(changes / np.where(mean > 0, mean, np.inf))))))
+    if is_whole and len(ensemble.pattern) <= ORDERED_ENTRIES and sizes.terms <= FIRST_COUNT:
+        pattern = restrict_pattern(ensemble.pattern, elimination_order(ensemble.pattern, ensemble.free))[0]
+        factor = SymbolicFactor(pattern)
+        sizes = replace(
+            sizes,
+            nodes=ensemble.size,
+            entries=len(ensemble.pattern),
+            free_entries=len(pattern),
+            factor_entries=factor.entries,
+            factor_work=factor.work,
+        )
+    return replace(scale, sizes=sizes)

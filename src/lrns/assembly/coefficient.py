@@ -10,7 +10,7 @@ import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Perturbation
-from lrns.assembly.limits import require_room
+from lrns.assembly.limits import require_modes_fit
 from lrns.assembly.lognormal import Ratio, effective_dimension, homogenised, rescaled
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
 from lrns.assembly.space import Space
@@ -23,15 +23,22 @@ from lrns.problem.models import Coefficient
 Mode = Callable[[int], FloatArray]  # i -> mode i at the quadrature points, (cells, points per cell)
 
 
-def expansion(space: Space, coefficient: Coefficient) -> KLBasis:
-    """Compute the Karhunen-Loeve modes of a coefficient's covariance at the nodes of a space."""
+def expansion(
+    space: Space, coefficient: Coefficient, quick: bool = False, scale: float = 1.0, nodes: FloatArray | None = None
+) -> KLBasis:
+    """Compute the Karhunen-Loeve modes of a coefficient's covariance at the nodes of a space.
+
+    A forecast asks for ``quick`` ones, perhaps from a sample in which each cell stands for ``scale`` of them, and
+    at other ``nodes``.
+    """
     if coefficient.covariance is None:
         raise InputError("coefficient.covariance", "there is nothing to expand. Give a covariance.")
-    x, weights = space.interior.x, space.interior.weights.ravel()
+    x, weights = space.interior.x, scale * space.interior.weights.ravel()
     kernel = Kernel.of(coefficient.covariance, len(x))
-    _require_room(space, coefficient.terms or 0)
+    require_modes_fit(coefficient.terms or 0, weights.size)
     points = x.reshape(len(x), -1).T
-    return karhunen_loeve(kernel, space.points, points, weights, coefficient.terms, coefficient.variance_share)
+    nodes = space.points if nodes is None else nodes
+    return karhunen_loeve(kernel, nodes, points, weights, coefficient.terms, coefficient.variance_share, quick)
 
 
 def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
@@ -61,16 +68,11 @@ def expanded(
             return space.field(explicit[i], f"coefficient.modes[{i}]")
         return space.interior.interpolate(basis.modes[i])
 
-    _require_room(space, summary["terms"])
+    require_modes_fit(summary["terms"], space.interior.weights.size)
     if coefficient.cv:
         ratio = _lognormal(space, coefficient, mode, summary)
         return AssembledPerturbation(summary["terms"], stiffness, mean, ratio), summary
     return _linear(stiffness, space.interior.x, mean, coefficient.sigma, mode, summary["terms"]), summary
-
-
-def _require_room(space: Space, terms: int) -> None:
-    what, remedy = f"{terms} modes at the quadrature points", "Use fewer terms or a coarser mesh."
-    require_room(terms * space.interior.weights.size, "coefficient", what, remedy)
 
 
 def _linear(

@@ -22,10 +22,7 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
     perturbation = ensemble.perturbation
     if perturbation.terms == 0:
         return Listed(np.zeros((1, 0)))
-    first = sampling.samples or (
-        DEFAULT_SAMPLES if sampling.tolerance is None else min(FIRST_BATCH, sampling.max_samples)
-    )
-    table = ensemble.draws
+    first, table = first_count(sampling), ensemble.draws
     if sampling.file is not None:
         table = read_table(sampling.file, key="sampling.file")
         if table.shape[1] != perturbation.terms:
@@ -35,12 +32,7 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
                 "terms; give one row per draw and one column per term",
             )
     if table is not None:
-        if sampling.samples is not None and sampling.samples > len(table):
-            raise InputError(
-                "sampling.samples",
-                f"{sampling.samples} draws are asked for, but the file has {len(table)} rows; "
-                "lower the number, or leave it out to use them all",
-            )
+        require_rows(sampling, len(table))
         return Listed(table, first) if sampling.tolerance is not None else Listed(table[: sampling.samples])
     if sampling.condition != "none" and perturbation.bounds(np.zeros((1, perturbation.terms))) is None:
         raise InputError("sampling.condition", "matrices alone do not show the coefficient's range; remove this key")
@@ -48,6 +40,22 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
     return Generated(
         first, perturbation, ensemble.distribution, sampling.method, sampling.seed, sampling.condition, replicates
     )
+
+
+def first_count(sampling: Sampling) -> int:
+    """The number of draws that a sampler gives before any tolerance is tested."""
+    default = DEFAULT_SAMPLES if sampling.tolerance is None else min(FIRST_BATCH, sampling.max_samples)
+    return sampling.samples or default
+
+
+def require_rows(sampling: Sampling, rows: int) -> None:
+    """Raise an InputError if more draws are asked for than a table has rows."""
+    if sampling.samples is not None and sampling.samples > rows:
+        raise InputError(
+            "sampling.samples",
+            f"{sampling.samples} draws are asked for, but the file has {rows} rows; "
+            "lower the number, or leave it out to use them all",
+        )
 
 
 def require_elliptic(ensemble: Ensemble, draws: Draws, start: int, stop: int) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrns.arrays import FloatArray
 from lrns.assembly.space import Space
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.karhunen_loeve import is_resolved
@@ -13,17 +14,22 @@ DROPPED_IF_LAYERED = 0.1  # and the same if the correlation lengths differ by mo
 LAYERED = 4
 
 
-def field_warnings(space: Space, coefficient: Coefficient, variance_share: float) -> tuple[str, ...]:
-    """Judge the expansion of a coefficient's covariance, whose terms hold this share of the variance."""
+def field_warnings(
+    space: Space, coefficient: Coefficient, variance_share: float, finer: FloatArray | float = 1.0, scale: float = 1.0
+) -> tuple[str, ...]:
+    """Judge the expansion of a coefficient's covariance, whose terms hold this share of the variance.
+
+    The space may stand in for a mesh that is ``finer`` times as fine along each axis, or has ``scale`` times the cells.
+    """
     assert coefficient.covariance is not None
     kernel, volumes = Kernel.of(coefficient.covariance, space.geometry.dimension), space.interior.weights.sum(axis=1)
     found = []
-    if not is_resolved(kernel, space.points, float(volumes.sum())):
+    if not is_resolved(kernel, space.points, scale * float(volumes.sum())):
         found.append(
             "The correlation length is too short for the Karhunen-Loeve expansion on this domain, so the field "
             "comes out too smooth and too strong. Give realisations in coefficient.file instead."
         )
-    widths = (np.ptp(space.points[space.cells], axis=1) / kernel.lengths).max(axis=1)
+    widths = (np.ptp(space.points[space.cells], axis=1) / finer / kernel.lengths).max(axis=1)
     if (coarse := volumes[widths > 1 + 1e-9].sum() / volumes.sum()) > COARSE_SHARE:
         found.append(
             f"In {coarse:.0%} of the domain the cells are wider than the correlation length, by up to "

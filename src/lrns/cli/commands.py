@@ -34,16 +34,28 @@ def inspect(options: Namespace) -> int:
 
 def check(options: Namespace) -> int:
     problem = lrns.load(options.path)
-    from lrns.analysis.resources import estimate_resources
+    from lrns.analysis.resources import examine, forecast_of
 
-    found = estimate_resources(problem)
-    print(f"{options.path} is valid.")
+    examined = examine(problem)
+    found, controlled = forecast_of(examined), None
+    if problem.control is not None:
+        from lrns.control.resources import control_forecast
+
+        controlled = control_forecast(examined)
+    refusal = found.refusal or (controlled and controlled.refusal)
+    print(f"{options.path} is {'too large for the memory here' if refusal else 'valid'}.")
     print(f"size: {found.nodes:,} nodes, {found.unknowns:,} unknowns, {found.steps:,} steps")
     print(f"randomness: {found.terms} terms, {found.samples:,} draws")
     _print_variance_share(found.variance_share)
-    print(f"method: {found.method}")
-    print(f"time: roughly {max(round(found.seconds), 1):,} s on one core")
-    print(f"memory: roughly {found.bytes / 1e9:.1f} GB")
+    for prefix, each in (("", found), ("control ", controlled)):
+        if each is not None:
+            print(f"{prefix}method: {each.method}")
+            print(f"{prefix}time: roughly {max(round(each.seconds), 1):,} s on one core")
+            print(f"{prefix}memory: roughly {each.bytes / 1e9:.1f} GB")
+    for omission in (controlled or found).unchecked:
+        print(f"not checked: {omission}")
+    if refusal:
+        raise refusal
     return 0
 
 

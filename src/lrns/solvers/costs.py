@@ -1,8 +1,10 @@
-"""A model of the seconds that one draw takes on one core.
+"""A model of the seconds that one draw takes on one core, and of the size of its factor.
 
 It uses the sizes of the matrices and no measurement, so the choices made by it are the same on every machine.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lrns.assembly.ensemble import Ensemble
@@ -12,6 +14,7 @@ DENSE = 0.06e-9  # one multiply-add in BLAS
 CALL = 0.5e-6  # one call from Python, per lane
 PILOT = 1e-3  # a pilot's share of the fitting that does not depend on the mesh
 CACHED_ENTRIES = 1e6  # factors beyond this come from main memory, at a third of the speed
+IRREGULAR = 1.13  # METIS's factors against those of straight cuts; between 1.06 and 1.29 on boxes
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,27 @@ class Sizes:
     terms: int  # the random variables in a draw
     is_linear: bool  # whether a draw's matrix is a linear function of them
     flux_gain: float = 1.0  # how much more accurately an iteration must solve for the sake of the fluxes
+    dimension: int = 2  # this and the next serve forecasts only, and never the choice of a method
+    scatter: float = 0.1  # the typical deviation of the coefficient, over its mean
+
+
+def dissected(sides: Sequence[float], order: int) -> tuple[int, float]:
+    """Estimate the entries and the work of the factor on a grid with so many nodes along each axis.
+
+    Nested dissection halves the grid again and again across its longest side. The s nodes of a cut are coupled to each
+    other and to the b nodes of the earlier cuts around their part, so they form a dense block of the factor.
+    """
+    lengths, cuts, entries, work = list(sides), [0] * len(sides), 0.0, 0.0
+    while True:
+        nodes, parts, longest = math.prod(lengths), 2 ** sum(cuts), lengths.index(max(lengths))
+        around = sum(2 * (1 - 0.5**count) * nodes / length for count, length in zip(cuts, lengths, strict=True))
+        is_last = lengths[longest] <= order + 1
+        cut = nodes if is_last else nodes / lengths[longest]
+        entries += parts * cut * ((cut + 1) / 2 + around)
+        work += parts * ((cut + around) ** 3 - around**3) / 6
+        if is_last:
+            return int(IRREGULAR * entries), IRREGULAR * work
+        lengths[longest], cuts[longest] = (lengths[longest] - 1) / 2, cuts[longest] + 1
 
 
 def factorised(size: int, entries: float, work: float, steps: int, factorisations: int) -> float:
@@ -50,6 +74,11 @@ def factorisations(ensemble: Ensemble) -> int:
 def direct(sizes: Sizes) -> float:
     """The seconds for one draw of the full model by a factorisation of its own."""
     return factorised(sizes.unknowns, sizes.factor_entries, sizes.factor_work, sizes.steps, sizes.factorisations)
+
+
+def tallied(sizes: Sizes) -> float:
+    """The seconds for handling one draw of the full model: forming its matrix, and summing up its solution."""
+    return 120 * CALL + ENTRY * (sizes.free_entries * (30 + 2 * sizes.terms) + 25 * sizes.unknowns * sizes.steps)
 
 
 def reduced(sizes: Sizes, rank: int) -> float:

@@ -3,7 +3,7 @@
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Solver
 from lrns.solvers.costs import Sizes
-from lrns.solvers.full import EXACT, exact_cost, exact_solver
+from lrns.solvers.full import EXACT, exact_cost, exact_numbers, exact_solver
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Method, Request
 from lrns.solvers.plan import Plan
@@ -26,3 +26,6 @@ class DirectMethod(Method):
 
     def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:
         return count * exact_cost(sizes, EXACT)
+
+    def numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
+        return threads * exact_numbers(sizes)

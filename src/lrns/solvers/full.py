@@ -27,8 +27,13 @@ def exact_cost(sizes: Sizes, accuracy: float) -> float:
 def exact_numbers(sizes: Sizes) -> float:
     """The floats that ``exact_solver`` holds for one block of draws."""
     if _factorises(sizes, EXACT):
-        return Direct.width * sizes.factor_entries
-    return ConjugateGradients.width * 4 * sizes.free_entries
+        return Direct.width * (sizes.factor_entries + 2 * sizes.free_entries + 6 * sizes.unknowns)
+    return iteration_numbers(sizes)
+
+
+def iteration_numbers(sizes: Sizes) -> float:
+    """The floats that an iteration holds for one block of draws: their matrices, and a dozen vectors."""
+    return ConjugateGradients.width * (4 * sizes.free_entries + 12 * sizes.unknowns)
 
 
 def _factorises(sizes: Sizes, accuracy: float) -> bool:

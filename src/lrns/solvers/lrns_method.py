@@ -8,16 +8,25 @@ from lrns.arrays import FloatArray
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Solver
+from lrns.solvers import costs
 from lrns.solvers.accuracy.held_out import CHECKED_DRAWS, check_full_solver
 from lrns.solvers.accuracy.limits import Errors, limits_of, uses_series
 from lrns.solvers.accuracy.output_errors import energy_accuracy
 from lrns.solvers.accuracy.pilots import pilot_accuracy
 from lrns.solvers.costs import Sizes
-from lrns.solvers.full import EXACT, accelerated_cost, accelerated_solver, exact_cost
+from lrns.solvers.full import (
+    EXACT,
+    LARGEST_FACTOR,
+    accelerated_cost,
+    accelerated_solver,
+    exact_cost,
+    exact_numbers,
+    iteration_numbers,
+)
 from lrns.solvers.interface import BlockSolver
-from lrns.solvers.method import Choice, Method, Request, with_errors
-from lrns.solvers.neumann import Neumann
-from lrns.solvers.paper_basis import paper_basis, require_basis_fits
+from lrns.solvers.method import Choice, Method, Request, checking_numbers, with_errors
+from lrns.solvers.neumann import POWER_STEPS, Neumann
+from lrns.solvers.paper_basis import basis_cost, likely_rank, paper_basis, require_basis_fits
 from lrns.solvers.plan import Plan
 from lrns.solvers.system import System
 
@@ -60,6 +69,30 @@ class LrnsMethod(Method):
     def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:
         checks = 2 * CHECKED_DRAWS * exact_cost(sizes, EXACT)
         return checks + count * accelerated_cost(sizes, _first_step_accuracy(limits_of(settings)) / sizes.flux_gain)
+
+    def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
+        if not uses_series(settings):
+            return super().forecast(sizes, count, settings)
+        rank, size = likely_rank(sizes, settings), sizes.unknowns
+        terms = sizes.steps * (1 + (DEFAULT_ORDER if settings.order is None else settings.order))
+        terms += POWER_STEPS if rank < size else 0
+        entries = sizes.factor_entries + size * min(rank, size - rank)
+        draw = costs.iterated(size, entries, sizes.free_entries, terms, 1) + costs.tallied(sizes)
+        shared = basis_cost(sizes, rank, settings)[0] + 4 * costs.factorised(
+            size, sizes.factor_entries, sizes.factor_work, 0, 1
+        )
+        return shared + 2 * CHECKED_DRAWS * exact_cost(sizes, EXACT) + (count + CHECKED_DRAWS) * draw
+
+    def numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
+        return self._numbers(sizes, settings, threads, likely_rank(sizes, settings))
+
+    def fewest_numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
+        return self._numbers(sizes, settings, threads, 1 if settings.energy else likely_rank(sizes, settings))
+
+    def _numbers(self, sizes: Sizes, settings: Solver, threads: int, rank: int) -> float:
+        factor = sizes.factor_entries if uses_series(settings) or sizes.factor_entries <= LARGEST_FACTOR else 0
+        checking = factor + exact_numbers(sizes) + checking_numbers(sizes) + threads * iteration_numbers(sizes)
+        return max(basis_cost(sizes, rank, settings)[1], 5 * factor, checking)
 
     def rehearsals(self, settings: Solver) -> list[Solver]:
         if settings.method != self.name:  # auto seldom takes it, and its kernels are slow to compile

@@ -14,6 +14,7 @@ from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Solver
 from lrns.problem.models import Problem
+from lrns.solvers import costs
 from lrns.solvers.accuracy.held_out import CHECKED_DRAWS, check_full_solver
 from lrns.solvers.accuracy.limits import Errors, limits_of
 from lrns.solvers.accuracy.pilots import Pilots
@@ -104,13 +105,21 @@ class Method(ABC):
         """Roughly the time on one core for ``count`` draws, with the pilots. ``auto`` takes the least."""
         return (count + 2 * CHECKED_DRAWS) * exact_cost(sizes, EXACT)
 
+    def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
+        """The seconds that ``lrns check`` expects. They may use guesses that should not sway the choice of method."""
+        return self.seconds(sizes, count, settings) + count * costs.tallied(sizes)
+
     def is_worth_trying(self, sizes: Sizes, count: int, settings: Solver) -> bool:
         """Whether ``auto`` should consider the method for ``count`` draws."""
         return True
 
     def numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
         """Roughly how many floats the method holds at once, beyond the problem's own matrices."""
-        return threads * exact_numbers(sizes)
+        return threads * exact_numbers(sizes) + checking_numbers(sizes)
+
+    def fewest_numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
+        """The same if all that is unknown beforehand turns out well. A run is refused if even these do not fit."""
+        return self.numbers(sizes, settings, threads)
 
     def plan_survives(self, planned_count: int, count: int, draws: Draws) -> bool:
         """Whether a plan that was made for ``planned_count`` draws is what ``plan`` would return for ``count``."""
@@ -119,6 +128,11 @@ class Method(ABC):
     def rehearsals(self, settings: Solver) -> list[Solver]:
         """The settings with which a tiny problem is solved, so that the kernels that ``settings`` need are compiled."""
         return [Solver(method=self.name)]
+
+
+def checking_numbers(sizes: Sizes) -> float:
+    """The floats in the exact and the approximate trajectories of the checked draws, and in their differences."""
+    return 4 * CHECKED_DRAWS * sizes.unknowns * sizes.steps if sizes.terms else 0.0
 
 
 def with_errors(plan: Plan, errors: Errors, pilots: Pilots) -> Plan:

@@ -9,9 +9,10 @@ from lrns.inputs.draws import Draws
 from lrns.linalg import compression
 from lrns.linalg.symbolic_factor import restrict_pattern
 from lrns.problem.models import Solver
+from lrns.solvers.costs import DENSE, Sizes
 
 BATCH = 4096
-LARGEST_DENSE = 20_000  # unknowns; the basis and its complement take 3 GB at this size
+LARGEST_DENSE = 20_000  # unknowns; at this size, finding the basis takes up to 25 GB
 
 
 def perturbation_gram(ensemble: Ensemble, draws: Draws) -> FloatArray | SparseMatrix:
@@ -42,6 +43,29 @@ def require_basis_fits(nodes: int, unknowns: int, settings: Solver) -> None:
 def is_truncated(nodes: int, unknowns: int, settings: Solver) -> bool:
     """Whether the settings ask for a basis U that may have fewer columns than there are unknowns."""
     return settings.energy is not None or compression.rank_for(settings.tau or 1.0, nodes) < unknowns
+
+
+def likely_rank(sizes: Sizes, settings: Solver) -> int:
+    """The rank of the basis. That for an ``energy`` is a guess, as the spectrum of a stiffness matrix falls slowly."""
+    share = settings.tau or 1.0 if settings.energy is None else 1 - (1 - settings.energy) ** 0.4
+    return min(compression.rank_for(share, sizes.nodes), sizes.unknowns)
+
+
+def basis_cost(sizes: Sizes, rank: int, settings: Solver) -> tuple[float, float]:
+    """The seconds and the floats that a truncated basis of this rank takes, with the solver's form of it."""
+    size, options = sizes.unknowns, settings.compression
+    if not is_truncated(sizes.nodes, size, settings):
+        return 0.0, 0.0
+    if options.method == "exact":
+        work, numbers = 3 * size**3, (2 if 4 * rank < size else 4) * size**2
+    else:
+        width = min(rank + options.oversampling, size)
+        work, numbers = (2 * options.power_steps + 8) * size * width**2 + 3 * width**3, 4 * size * width + 4 * width**2
+    if settings.energy is not None:
+        work, numbers = work + 2 * size**3, max(numbers, 2 * size**2)
+    if 2 * rank > size:
+        work, numbers = work + 2 * size**2 * rank, max(numbers, 4 * size * rank + size**2)
+    return DENSE * work, numbers
 
 
 def paper_basis(ensemble: Ensemble, draws: Draws, settings: Solver) -> FloatArray | None:

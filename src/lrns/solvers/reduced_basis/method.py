@@ -14,7 +14,7 @@ from lrns.solvers.accuracy.held_out import MANY_DRAWS
 from lrns.solvers.accuracy.limits import Errors, limits_of
 from lrns.solvers.accuracy.pilots import pilot_accuracy
 from lrns.solvers.costs import Sizes
-from lrns.solvers.full import EXACT, exact_cost, exact_solver
+from lrns.solvers.full import EXACT, exact_cost, exact_numbers, exact_solver
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Method, Request, StatesAndAdjoints, with_errors
 from lrns.solvers.plan import Plan
@@ -86,8 +86,22 @@ class ReducedMethod(Method):
         return limits_of(settings).mean >= FINEST_TOLERANCE and count >= 2 * _typical_fit(sizes, settings)[1]
 
     def numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
-        snapshots_and_pilots = sizes.nodes * (8 * TYPICAL_RANK + 8 * threads * sizes.steps)
-        return super().numbers(sizes, settings, threads) + snapshots_and_pilots
+        return _numbers(sizes, _likely_rank(sizes, settings), threads)
+
+    def fewest_numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
+        return _numbers(sizes, min(settings.rank or 1, sizes.unknowns), threads)
+
+    def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
+        rank = _likely_rank(sizes, settings)
+        pilots = max(FIRST_TRAINING, 2 * rank // sizes.steps) + HELD_OUT
+        on_mesh = sizes.nodes * (
+            sizes.steps * (300 * min(sizes.steps, 128) + rank**2 / 2) + (sizes.terms + 20) * rank * (rank + 60)
+        )
+        fitting = pilots * _pilot_cost(sizes, limits_of(settings)) + costs.DENSE * on_mesh
+        run, exact = count * costs.reduced(sizes, rank), count * (exact_cost(sizes, EXACT) + costs.tallied(sizes))
+        if settings.method == self.name:
+            return fitting + run
+        return min(fitting + run, (1 + MOST_FITTING) * exact)
 
     def plan_survives(self, planned_count: int, count: int, draws: Draws) -> bool:
         return planned_count == count or MANY_DRAWS <= planned_count < count < draws.limit
@@ -111,6 +125,21 @@ def _typical_fit(sizes: Sizes, settings: Solver) -> tuple[int, int]:
     """A guess at the rank that a problem needs, and at the number of pilots that find it."""
     rank = min(settings.rank or TYPICAL_RANK, sizes.unknowns)
     return rank, max(FIRST_TRAINING, 2 * rank // sizes.steps) + HELD_OUT
+
+
+def _likely_rank(sizes: Sizes, settings: Solver) -> int:
+    """A closer guess at the rank, for forecasts. It grows with the terms, and with the digits that must be gained."""
+    digits = max(np.log10(max(sizes.scatter, 1e-9) / limits_of(settings).mean), 0.5)
+    rank = 4.5 * sizes.dimension * sizes.terms ** (2 / 3) * (digits / 3) ** 1.5 * (1 if sizes.is_linear else 1.5)
+    return min(settings.rank or min(int(rank) + 1, MAX_RANK), sizes.unknowns)
+
+
+def _numbers(sizes: Sizes, rank: int, threads: int) -> float:
+    """The floats in the pilots' factors and trajectories, the snapshots, the projected modes and the covariances."""
+    snapshots = (FIRST_TRAINING + HELD_OUT) * min(sizes.steps, 2 + rank / 8) + 2 * rank
+    on_mesh = sizes.nodes * (3 * snapshots + (4 + 12 * threads) * sizes.steps)
+    small = 1.5 * sizes.terms * rank**2 + (threads + 2) * min(sizes.steps * rank**2, MAX_COVARIANCE)
+    return threads * exact_numbers(sizes) + on_mesh + small
 
 
 def _pilot_cost(sizes: Sizes, limits: Errors) -> float:

@@ -1,0 +1,99 @@
+"""This module forecasts the seconds that the stages of a run take on one core, from its scale.
+
+The methods forecast their own solves. The constants here are seconds, and ``benchmarks/forecasts.py`` measures them.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lrns.analysis.scale import Scale, boundary_data, eigenproblem_points, file_size, is_separable
+from lrns.inputs.karhunen_loeve import MAX_POINTS, patches, point_count
+from lrns.problem.expressions import depends_on_time
+from lrns.problem.models import Problem, Regional
+from lrns.problem.physics import scalars
+
+START = 1.5  # for Python, the libraries and the cached kernels
+TEXT_BYTE, BINARY_BYTE = 6e-8, 1e-8  # for reading and hashing a table
+
+
+def assembly_seconds(problem: Problem, scale: Scale) -> float:
+    """The time for the mesh, the data and the matrices, but not for the eigenproblem of the expansion."""
+    mesh, sizes, coefficient = scale.mesh, scale.sizes, problem.coefficient
+    matrices = 3e-6 * mesh.cells + 1.5e-8 * mesh.products + 2e-7 * mesh.pairs + 3e-7 * mesh.points
+    modes = sizes.terms * (1e-4 + 3e-8 * mesh.points + (1e-9 * mesh.products + 4e-9 * mesh.pairs) * sizes.is_linear)
+    extended = sum(mesh.sides) if is_separable(problem) else mesh.nodes  # the places to which modes are extended
+    points = eigenproblem_points(problem, scale)
+    points = points if points == 0 or (problem.mesh and problem.mesh.box) else MAX_POINTS  # the volume is not known
+    modes += extended * points * (9e-9 + 6e-11 * sizes.terms)
+    values = [coefficient.mean, *(coefficient.modes or ()), problem.capacity, problem.initial, problem.source]
+    data = _evaluating(values, mesh.points, sizes.steps) + _evaluating(
+        boundary_data(problem), 2 * mesh.surface, sizes.steps
+    )
+    if (control := problem.control) is not None:
+        bounds, shapes = [each for each in (control.lower, control.upper) if each is not None], control.actuators or []
+        data += _evaluating([control.target], mesh.nodes, sizes.steps) + sizes.steps * _evaluating(
+            bounds, mesh.nodes, 0
+        )
+        data += 3 * _evaluating(shapes, mesh.points, 0) + len(shapes) * mesh.points * (3e-8 + 1e-10 * len(shapes))
+    entries = len(problem.boundary)
+    boundary = entries * (1e-3 + 1e-8 * mesh.nodes + 1e-6 * entries) + sizes.steps * (2e-7 + 2e-8 * mesh.surface)
+    outputs = scale.outputs * (3e-3 + 3e-8 * mesh.cells + 3e-8 * sizes.steps)
+    outputs += (len(problem.output.averages) + len(problem.output.fluxes)) * 3e-8 * mesh.points
+    return matrices + modes + data + boundary + outputs + table_seconds(problem)
+
+
+def table_seconds(problem: Problem) -> float:
+    """The time for reading the files of realisations and of draws."""
+    files = filter(None, (problem.coefficient.file, problem.sampling.file))
+    return sum(file_size(path) * (BINARY_BYTE if path.suffix.lower() == ".npy" else TEXT_BYTE) for path in files)
+
+
+def expansion_seconds(problem: Problem, scale: Scale, extent: list[float]) -> float:
+    """The time for the eigenproblem of the expansion, on a domain with these sides."""
+    covariance, terms = problem.coefficient.covariance, scale.sizes.terms
+    if covariance is None or not terms:
+        return 0.0
+    if is_separable(problem):
+        return 0.3 * len(extent) * (1 if problem.coefficient.terms else 3)
+    lengths, volume = np.broadcast_to(covariance.length, len(extent)), float(np.prod(extent))
+    if patches(lengths, np.array(extent), volume) > MAX_POINTS:
+        return 1 + 2e-3 * terms
+    return 8e-11 * point_count(lengths, volume, terms) ** 3 * (1 if problem.coefficient.terms else 2.2)
+
+
+def system_seconds(scale: Scale) -> float:
+    """The time for ordering the unknowns, and for the loads and the modes on them."""
+    sizes = scale.sizes
+    return sizes.entries * (3e-6 + 2e-8 * sizes.terms * sizes.is_linear) + 5e-8 * sizes.nodes * sizes.steps
+
+
+def draw_seconds(problem: Problem, scale: Scale) -> float:
+    """The time that each draw takes under any method: for its numbers, its coefficient and its outputs."""
+    mesh, sizes = scale.mesh, scale.sizes
+    drawing = 2e-6 + 2.5e-7 * sizes.terms
+    if problem.sampling.condition != "none":
+        drawing = 2 * scale.attempts * (drawing + mesh.points * (1e-9 + 5e-11 * sizes.terms))
+    assembling = mesh.points * (1.2e-8 + 2e-10 * sizes.terms) + 5e-10 * mesh.products + 5e-9 * mesh.pairs
+    outputs = 2e-8 * sizes.steps * scale.outputs * (2 + len(problem.output.thresholds))
+    return drawing + outputs + (0 if sizes.is_linear else assembling)
+
+
+def result_seconds(problem: Problem, scale: Scale) -> float:
+    """The time for merging the tallies, and for computing and writing the fields and the tables."""
+    rows, fields = (scale.sizes.steps + 1) * scale.outputs, scale.levels * scale.sizes.nodes
+    return (
+        fields * (2e-7 + 3e-8 * scale.replicates) + 2e-4 * scale.levels + rows * (5e-5 + 1e-7 * min(scale.draws, 1000))
+    )
+
+
+def _evaluating(values: Iterable[Regional], points: float, steps: int) -> float:
+    """The time for evaluating data at so many points: once, or in each step if they change in time."""
+    total = 0.0
+    for value in values:
+        parts = [part for _, part in scalars("", value)]
+        for part in parts:
+            operations = 3 + len(part) / 4 if isinstance(part, str) else 3
+            once = 5e-5 + operations * (3e-6 + 2e-9 * points / len(parts))
+            total += once * (10 + steps if depends_on_time(part) else 1)
+    return total
