@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, control, forecasts, samplers, scale, speed
+from benchmarks import accuracy, control, forecasts, readme, samplers, scale, speed
 from lrns.analysis.precompile import precompile
 from lrns.results.atomic import atomic_write
 
@@ -44,6 +44,7 @@ def main(names: list[str]) -> None:
         page = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda match, table=table: match[1] + table, PAGE.read_text())
         with atomic_write(PAGE) as temporary:
             temporary.write_text(page)
+    readme.main()
 
 
 if __name__ == "__main__":

@@ -49,14 +49,14 @@ class AccuracyWarning(UserWarning):
     """This warning says that the run goes on, but that its answer is less accurate than the user may expect.
 
     Example:
-        Here the boundary value jumps at t = 0, which may make Crank-Nicolson oscillate. A filter stops the run there.
+        Here a steady problem is given an initial value. A filter stops the run at that warning.
 
         >>> import warnings
         >>> import lrns
         >>> ends = {"where": "all", "dirichlet": 1}
-        >>> rod = lrns.Problem(mesh={"box": [[0, 1]], "cells": [4]}, time={"end": 1, "steps": 4}, boundary=[ends])
+        >>> rod = lrns.Problem(mesh={"box": [[0, 1]], "cells": [4]}, initial=20, boundary=[ends])
         >>> with warnings.catch_warnings(action="error", category=lrns.AccuracyWarning):
         ...     lrns.solve(rod)  # doctest: +ELLIPSIS
         Traceback (most recent call last):
-        lrns.errors.AccuracyWarning: The initial and boundary values differ by 1 ...
+        lrns.errors.AccuracyWarning: initial has no effect...
     """

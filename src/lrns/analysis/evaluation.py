@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lrns.analysis.memory import no_numbers
 from lrns.analysis.pipeline import PreparedProblem
 from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.ensemble import Ensemble
@@ -110,7 +111,7 @@ class OutputModel:
             raise InputError("output", "there is nothing to evaluate; add probes, output.averages or output.fluxes")
         self._threads = threads
         with working(threads) as workers:
-            prepared = PreparedProblem(problem, workers)
+            prepared = PreparedProblem(problem, workers, holding=no_numbers)
             if planned_draws is not None and len(table := checked_draws(prepared.ensemble, planned_draws)):
                 prepared.draws = Draws.of(table)
             plan, self._solver = choose(replace(prepared.request(), per_draw=True))

@@ -8,6 +8,7 @@ from lrns.assembly import Model
 from lrns.assembly.draws import require_elliptic
 from lrns.control.descent import Descent
 from lrns.control.design import design_of
+from lrns.control.memory import control_numbers
 from lrns.control.objective import Objective
 from lrns.errors import InputError
 from lrns.inputs.draws import Draws
@@ -61,7 +62,8 @@ class PreparedControl:
     def __init__(
         self, problem: Problem, workers: Workers, model: Model | None = None, basis: FloatArray | None = None
     ) -> None:
-        self.forward = forward = PreparedProblem(by_backward_euler(problem), workers, model, basis)
+        forward = PreparedProblem(by_backward_euler(problem), workers, model, basis, holding=control_numbers)
+        self.forward = forward
         assert problem.control is not None
         self.settings: Control = problem.control
         self.notes: list[str] = []
