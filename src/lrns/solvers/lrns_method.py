@@ -120,7 +120,7 @@ class LrnsMethod(Method):
             errors = check_full_solver(pilots, solver, request.draws.count)
             if errors.within(limits, 1 / 2):
                 return with_errors(Plan(self.name, system.size, accuracy=accuracy), errors, pilots), solver
-            accuracy /= 10
+            accuracy /= 3
         return None
 
 

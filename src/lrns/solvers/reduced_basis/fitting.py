@@ -13,9 +13,11 @@ from lrns.solvers.reduced_basis.pod import Snapshots
 from lrns.solvers.reduced_basis.rank_search import Fit, RankSearch
 
 HELD_OUT = 16
-FIRST_TRAINING = 24
+FIRST_TRAINING = 32
+BATCH = 24  # of pilots whose snapshots are added at once; a basis of a given rank starts from one batch
 DEAR_PILOT = 0.2  # seconds; from here on, only as many as are held out are tried first
-ROUGH = 5  # training trajectories are kept to this many times the accuracy of held-out ones
+ROUGH = 5  # training trajectories are kept to this many times the accuracy of held-out ones,
+FIRST_ROUGH = 50  # or to this many in the first round, which is mostly the last, and has far fewer snapshots that way
 FIRST_RANK = 128  # the modes beyond these are formed only if these will not do
 
 
@@ -38,11 +40,12 @@ def fit_basis(
             return RankSearch(held, draws, snapshots.basis(max_rank), accuracy).smallest(limits, FIRST_RANK)
         return fit
 
-    training = FIRST_TRAINING if pilots.exact.cost() < DEAR_PILOT else HELD_OUT
+    training = HELD_OUT if pilots.exact.cost() >= DEAR_PILOT else BATCH if whole else FIRST_TRAINING
     while pilots.available >= training + HELD_OUT:
-        for done in range(0, training, FIRST_TRAINING):
-            draws = pilots.next_draws(min(FIRST_TRAINING, training - done))
-            snapshots.add(_shapes(pilots.solve(draws, ROUGH * accuracy).fields), max_rank)
+        rough = ROUGH if whole or pilots.used else FIRST_ROUGH
+        for done in range(0, training, BATCH):
+            draws = pilots.next_draws(min(BATCH, training - done))
+            snapshots.add(_shapes(pilots.solve(draws, rough * accuracy).fields), max_rank)
         if whole and snapshots.added < 3 * max_rank and 2 * pilots.used < max_pilots:
             training = pilots.used
             continue
