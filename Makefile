@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+PRECOMPILE := $(BIN)/python -c "from lrns.analysis.precompile import precompile; precompile()"
 
 .PHONY: reproduce test lint schemas bench install check-install check-kills
 
@@ -11,7 +12,7 @@ reproduce: $(READY)
 
 # The kernels are compiled first, or every worker would compile them.
 test: $(READY)
-	$(BIN)/python -c "from lrns.analysis.precompile import precompile; precompile()"
+	$(PRECOMPILE)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
@@ -42,4 +43,5 @@ $(READY): requirements.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c requirements.txt -e ".[workflow,dev]"
 	$(BIN)/python -m compileall -q src
+	$(PRECOMPILE)
 	touch $@

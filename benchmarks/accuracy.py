@@ -80,7 +80,8 @@ def output_runs(first_seed: int) -> Iterator[dict[str, Any]]:
             yield from (run | {"case": (*case, seed)} for run in compared(with_outputs(*case, seed), tolerance))
 
 
-def table(first_seed: int = 0) -> list[dict[str, str]]:
+def table(first_seed: int = 5000) -> list[dict[str, str]]:
+    """The estimates' constants were set on seeds below 3,000."""
     rows = []
     for problems, runs in (("Fields", list(field_runs(first_seed))), ("Outputs", list(output_runs(first_seed)))):
         for method in METHODS:
