@@ -51,6 +51,12 @@ def test_groundwater_drains_the_recharge():
     assert 17.5 < means["well"] < 18.5
 
 
+def test_groundwater_has_the_exceedance_of_untruncated_fields():
+    """Those give 0.159 with a standard error of 0.003; rescaling the truncated field gives 0.194."""
+    found = lrns.solve(lrns.load(PROBLEMS / "groundwater.yaml").with_changes({"sampling.samples": 1024})).quantities
+    assert found.exceedance[0, 0, 0] == pytest.approx(0.159, abs=3 * np.hypot(0.003, found.exceedance_error[0, 0, 0]))
+
+
 def test_outside_matrices_settle_to_resistances_in_series():
     result = lrns.solve(runpy.run_path(ROOT / "examples" / "outside_matrices.py")["problem"], threads=1)
     resistance = 1 / np.random.default_rng(0).uniform(0.6, 1.4, (200_000, 4))
