@@ -116,7 +116,7 @@ def test_missing_entries_leave_whole_numbers_and_truth_values_as_they_are():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_tables_fit_a_plain_article(tables, tmp_path):
     committed = [path.read_text() for path in (ROOT / "paper_tables").glob("*.tex")]
-    texts = [table.latex() for table in tables[1].values()] + [text for text in committed if "resizebox" not in text]
+    texts = [table.latex() for table in tables[1].values()] + list(committed)
     body = r"\clearpage".join(texts)
     (tmp_path / "all.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "all.tex"]
