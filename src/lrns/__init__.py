@@ -22,10 +22,13 @@ if TYPE_CHECKING:
     from lrns.errors import AccuracyWarning, ComputationError, InputError
     from lrns.linalg import compression
     from lrns.problem.control import Control, Risk
+    from lrns.problem.domain import Element, Mesh
     from lrns.problem.files import load
     from lrns.problem.methods import Compression, Output, Sampling, Solver
     from lrns.problem.models import Problem
-    from lrns.problem.physics import Boundary, Coefficient, Covariance, Element, Matrices, Mesh, Robin, Time
+    from lrns.problem.physics import Boundary, Coefficient, Matrices, Robin
+    from lrns.problem.randomness import Covariance
+    from lrns.problem.time import Time
     from lrns.results.plot import plot
     from lrns.results.result import Result
     from lrns.results.store import load_result, save_result

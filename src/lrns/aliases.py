@@ -85,7 +85,10 @@ RENAMED = {
 }
 
 # The names that have left a module which is still in its place, with the module that holds each today.
-LEFT = {"problem.provenance": {"input_hashes": "results.input_files"}}
+LEFT = {
+    "problem.physics": {"Element": "problem.domain", "Mesh": "problem.domain", "Time": "problem.time"},
+    "problem.provenance": {"input_hashes": "results.input_files"},
+}
 
 
 def names_that_left(module: str) -> Callable[[str], Any]:

@@ -51,20 +51,19 @@ def expanded(
 ) -> tuple[Perturbation, dict[str, Any]]:
     """Build the perturbation of a coefficient that is given by modes, and a summary of those modes.
 
-    The modes are the problem's explicit ones, or else those of the Karhunen-Loeve ``basis``, which is computed if it is
-    None. ``mean`` is the mean coefficient at the quadrature points.
+    The modes are those of the Karhunen-Loeve ``basis``, or the problem's explicit ones if that is None.
+    ``mean`` is the mean coefficient at the quadrature points.
     """
     explicit = coefficient.modes or []
     summary: dict[str, Any] = {"terms": len(explicit)}
-    if not explicit:
-        basis = basis or expansion(space, coefficient)
+    if basis is not None:
         if basis.modes.shape != (coefficient.terms or len(basis.eigenvalues), len(space.points)):
             raise InputError("coefficient", "the basis belongs to another mesh or number of terms. Expand it again.")
         share = min(1.0, float(basis.eigenvalues.sum() / space.interior.weights.sum()))
         summary = {"terms": len(basis.modes), "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
 
     def mode(i: int) -> FloatArray:
-        if basis is None or explicit:
+        if basis is None:
             return space.field(explicit[i], f"coefficient.modes[{i}]")
         return space.interior.interpolate(basis.modes[i])
 

@@ -3,8 +3,8 @@
 Tags, probes and data are checked before the Karhunen-Loeve expansion, which is the heavy part.
 """
 
-import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.assembly.coefficient import deterministic, expanded, expansion
 from lrns.assembly.conditions import BoundaryData, require_regular
+from lrns.assembly.domain import mesh_notes, space_of
 from lrns.assembly.ensemble import Drift, Ensemble
 from lrns.assembly.field_warnings import field_warnings
 from lrns.assembly.integrands import missed_by_nodes
@@ -26,13 +27,10 @@ from lrns.assembly.quantities import quantities
 from lrns.assembly.realisations import read_realisations
 from lrns.assembly.sharp_changes import Changes
 from lrns.assembly.space import Space
-from lrns.assembly.stiffness import StiffnessMap, products_per_cell
+from lrns.assembly.stiffness import StiffnessMap
 from lrns.assembly.supply import Source, Supply, by_part, supply_of
-from lrns.errors import AccuracyWarning, InputError
+from lrns.errors import AccuracyWarning
 from lrns.inputs.karhunen_loeve import KLBasis
-from lrns.mesh import box_mesh, from_skfem, read_mesh
-from lrns.mesh.objects import box_shape
-from lrns.mesh.shapes import Shape
 from lrns.problem.models import Problem
 
 
@@ -49,6 +47,7 @@ class Model:
         field_summary: The number of random ``terms``. A Karhunen-Loeve expansion adds its ``eigenvalues`` and
             ``variance_share``, and a coefficient from a file adds its number of ``realisations``.
         supply: What the data put in and which values they allow, for the checks of a solution. None without a mesh.
+        bases: The expansion of each random field by its name, which is "coefficient" for ``coefficient.covariance``.
 
     Example:
         >>> from lrns import Problem
@@ -63,9 +62,10 @@ class Model:
     notes: tuple[str, ...] = ()  # each was also given as an AccuracyWarning
     field_summary: dict[str, Any] = field(default_factory=dict)  # terms; of an expansion, eigenvalues, variance_share
     supply: Supply | None = None
+    bases: dict[str, KLBasis] = field(default_factory=dict)
 
 
-def build(problem: Problem, basis: KLBasis | None = None) -> Model:
+def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None) -> Model:
     """Assemble the finite element matrices and vectors of a problem, without solving it.
 
     For draw m they form the system
@@ -78,6 +78,7 @@ def build(problem: Problem, basis: KLBasis | None = None) -> Model:
     Args:
         problem: The problem, with a mesh or with matrices from another code.
         basis: The result of ``expand(problem)``, if that is at hand. It saves computing the expansion again.
+            The ``bases`` of a model on the same nodes serve likewise.
 
     Returns:
         The model, whose ``ensemble`` holds the matrices.
@@ -96,7 +97,7 @@ def build(problem: Problem, basis: KLBasis | None = None) -> Model:
     time = problem.time
     times = np.linspace(0.0, time.end, time.steps + 1) if time else np.zeros(1)
     if problem.matrices is None:
-        model = _from_mesh(problem, times, basis)
+        model = _from_mesh(problem, times, {"coefficient": basis} if isinstance(basis, KLBasis) else basis or {})
     else:
         ensemble, notes = with_schedule(problem.matrices, time, times)
         model = Model(ensemble, None, tuple(notes), {"terms": ensemble.perturbation.terms})
@@ -129,11 +130,11 @@ def expand(problem: Problem) -> KLBasis:
         >>> basis.eigenvalues.round(3).tolist(), basis.modes.shape
         ([0.739, 0.138], (2, 9))
     """
-    return expansion(_space(problem), problem.coefficient)
+    return expansion(space_of(problem), problem.coefficient)
 
 
-def _from_mesh(problem: Problem, times: FloatArray, basis: KLBasis | None) -> Model:
-    space, coefficient = _space(problem), problem.coefficient
+def _from_mesh(problem: Problem, times: FloatArray, given: Mapping[str, KLBasis]) -> Model:
+    space, coefficient = space_of(problem), problem.coefficient
     room = len(times) * len(space.points)
     require_room(room, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
     boundary, source = BoundaryData(space, problem.boundary, times), Source(space, problem.source, times)
@@ -150,7 +151,7 @@ def _from_mesh(problem: Problem, times: FloatArray, basis: KLBasis | None) -> Mo
     supply = supply_of(source, loads, boundary, conditions, None if grid.is_steady else initial)
     if len(conditions.facets):
         loads = loads + np.array([conditions.surface.load(inflow) for inflow in conditions.inflow])
-    notes = (*conditions.notes, *_mesh_notes(space), *source.notes(), *schedule.notes)
+    notes = (*conditions.notes, *mesh_notes(space), *source.notes(), *schedule.notes)
     if not grid.is_steady:
         notes += capacity_notes(problem, mean, space.interior.weights)
         for key, value, rule, _ in by_part(space, problem.initial, "initial"):
@@ -179,39 +180,16 @@ def _from_mesh(problem: Problem, times: FloatArray, basis: KLBasis | None) -> Mo
     ensemble = replace(ensemble, quantities=quantities(problem, space, conditions, ensemble))
 
     summary: dict[str, Any] = {"terms": 0}
+    bases: dict[str, KLBasis] = {}
     if rows:
         listed = AssembledPerturbation(1, stiffness, mean, partial(rows.ratio, mean))
         ensemble = replace(ensemble, perturbation=listed, draws=np.arange(len(rows.table), dtype=float)[:, None])
         summary = {"terms": 1, "realisations": len(rows.table)}
     elif coefficient.sigma or coefficient.cv:
-        perturbation, summary = expanded(space, stiffness, mean, coefficient, basis)
+        if coefficient.covariance is not None:
+            bases["coefficient"] = given.get("coefficient") or expansion(space, coefficient)
+        perturbation, summary = expanded(space, stiffness, mean, coefficient, bases.get("coefficient"))
         ensemble = replace(ensemble, perturbation=perturbation)
         if coefficient.covariance is not None:
             notes += field_warnings(space, coefficient, summary["variance_share"])
-    return Model(ensemble, space, notes, summary, supply)
-
-
-def _space(problem: Problem) -> Space:
-    mesh, order = problem.mesh, problem.element.order
-    if mesh is None:
-        raise InputError("mesh", "matrices from outside have no mesh to expand a field on. Give a mesh.")
-
-    def require_fit(shape: Shape, cells: int) -> None:
-        values = cells * products_per_cell(shape.of_order(order))
-        require_room(values, "mesh", f"the element matrices of {cells:,} cells", "Use a coarser mesh.")
-
-    if mesh.box and mesh.cells:
-        shape = box_shape(len(mesh.box), mesh.shape)
-        require_fit(shape, math.prod(mesh.cells) * (math.factorial(shape.dimension) if shape.is_simplex else 1))
-        return Space(box_mesh(mesh.box, mesh.cells, mesh.shape), order)
-    geometry = read_mesh(mesh.file) if mesh.file else from_skfem(mesh.object)
-    require_fit(geometry.shape, len(geometry.cells))
-    return Space(geometry, order)
-
-
-def _mesh_notes(space: Space) -> tuple[str, ...]:
-    """Warn of what the mesh's reader found doubtful, and of curved cells that linear elements cannot follow."""
-    notes = list(space.geometry.notes)
-    if space.order == 1 and space.geometry.is_curved:
-        notes.append("The mesh has curved cells, which order 1 makes straight. Set element.order to 2 to follow them.")
-    return tuple(notes)
+    return Model(ensemble, space, notes, summary, supply, bases)

@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
+from lrns.inputs.mode_functions import AxisProducts, KernelSums, ModeFunctions
 from lrns.inputs.point_sets import binned_points, grid_points
 from lrns.inputs.subspace_iteration import leading_eigenpairs
 
@@ -29,7 +30,6 @@ FIRST_COUNT = 128  # the eigenvalues that an iteration finds before it is asked 
 SPARES = (8, 32, 128)  # eigenpairs beyond the terms, so that an eigenspace which `terms` cuts is found whole
 EQUAL = 1e-6  # relative gap below which eigenvalues share an eigenspace
 NEGLIGIBLE = 1e-13  # against the largest eigenvalue: rounding error
-_PAIRS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,12 @@ class KLBasis:
 
     eigenvalues: FloatArray  # (terms,) lambda_i, descending
     modes: FloatArray  # (terms, N) sqrt(lambda_i) phi_i at the nodes
+    functions: ModeFunctions | None = None  # the same modes at any point; None if only the arrays were stored
+
+    def at(self, nodes: FloatArray) -> "KLBasis":
+        """Return the same expansion at other nodes, so that a draw is the same field on another mesh."""
+        assert self.functions is not None
+        return replace(self, modes=self.functions.at(nodes))
 
 
 def karhunen_loeve(
@@ -169,9 +175,8 @@ class _Eigenproblem:
             members = spaces == space
             coefficients[:, members] = self._canonical(vectors[:, members]) / np.sqrt(values[members])
         coefficients = coefficients[:, :terms] * self.roots[:, None]
-        chunks = np.array_split(nodes, 1 + len(nodes) * size // _PAIRS_AT_ONCE)
-        modes = np.vstack([self.kernel(chunk, self.points) @ coefficients for chunk in chunks])
-        return KLBasis(values[:terms], np.ascontiguousarray(modes.T))
+        functions = KernelSums(self.kernel, self.points, coefficients)
+        return KLBasis(values[:terms], functions.at(nodes), functions)
 
     def _canonical(self, vectors: FloatArray) -> FloatArray:
         """Choose a basis of an eigenspace that does not depend on the one that LAPACK returned.
@@ -219,16 +224,14 @@ def _separable(kernel: Kernel, nodes: FloatArray, terms: int | None, variance: f
 
     These one-dimensional problems are far better resolved than the whole one.
     """
-    problems, lines, places = [], [], []
-    for axis, coordinate in enumerate(nodes.T):
-        line, place = np.unique(coordinate, return_inverse=True)
+    problems, lines = [], []
+    for axis, line in enumerate(np.sort(nodes, axis=0)[[0, -1]].T):
         along = replace(kernel, lengths=kernel.lengths[axis : axis + 1])
         rule = partial(grid_points, line[:1], line[-1:])
         # One axis seldom supplies all the terms, so the point set is sized for its share of them.
         problem = _Eigenproblem.sized(along, rule, line[:1], line[-1:], np.ptp(line), quick, int(np.sqrt(terms or 1)))
         problems.append(problem)
         lines.append(line[:, None])
-        places.append(place)
     # Two axes that are both hundreds of correlation lengths long have far more products than are needed.
     most = min(terms or MAX_TERMS, FIRST_COUNT if sum(each.iterates for each in problems) > 1 else MAX_TERMS)
     factors = [each.solve(min(most, len(each.points)), line) for each, line in zip(problems, lines, strict=True)]
@@ -240,7 +243,5 @@ def _separable(kernel: Kernel, nodes: FloatArray, terms: int | None, variance: f
         earlier, own = np.divmod(kept, len(factor.eigenvalues))
         values, indices = products[kept], np.column_stack([indices[earlier], own])
     terms = terms or _count(values, variance, len(values))
-    modes = np.ones((terms, len(nodes)))
-    for factor, index, place in zip(factors, indices[:terms].T, places, strict=True):
-        modes *= factor.modes[index][:, place]
-    return KLBasis(values[:terms], modes)
+    functions = AxisProducts([factor.functions for factor in factors if factor.functions], indices[:terms])
+    return KLBasis(values[:terms], functions.at(nodes), functions)

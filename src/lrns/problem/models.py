@@ -12,21 +12,20 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from lrns.errors import InputError
 from lrns.problem.base import Regional, Scalar, Section, Tag, at_key, point
 from lrns.problem.control import Control
+from lrns.problem.domain import Element, Mesh
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.methods import MAX_OUTPUTS, Compression, Output, Sampling, Solver
 from lrns.problem.physics import (
     Boundary,
     Coefficient,
-    Covariance,
-    Element,
     Matrices,
-    Mesh,
     Robin,
-    Time,
     require_constant_in_time,
     require_positive,
     scalars,
 )
+from lrns.problem.randomness import Covariance
+from lrns.problem.time import Time
 
 __all__ = [
     "Boundary",

@@ -1,18 +1,14 @@
-"""This module defines the sections that state the equation: domain, time, coefficient and boundary conditions."""
+"""This module defines the sections that state the equation: its coefficient and its boundary conditions."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
-from pydantic.json_schema import SkipJsonSchema
 
+from lrns.aliases import names_that_left
 from lrns.errors import InputError
 from lrns.problem.base import (
     File,
-    Lengths,
     NonNegative,
-    Number,
-    Positive,
     Regional,
     Scalar,
     Section,
@@ -21,10 +17,9 @@ from lrns.problem.base import (
     whole,
 )
 from lrns.problem.expressions import depends_on_time
+from lrns.problem.randomness import MAX_TERMS, Covariance
 
-MAX_CELLS = 20_000_000
-MAX_STEPS = 10_000_000
-MAX_TERMS = 10_000
+__getattr__ = names_that_left(__name__)
 
 
 def scalars(key: str, value: Any) -> list[tuple[str, Any]]:
@@ -44,125 +39,6 @@ def require_positive(key: str, value: Any) -> None:
     for place, scalar in scalars(key, value):
         if isinstance(scalar, float) and scalar <= 0:
             raise InputError(place, f"{scalar:g} is out of range; give a value above 0")
-
-
-class Mesh(Section):
-    """This section gives the domain and its cells: a divided box, a mesh file, or in Python a scikit-fem mesh.
-
-    Raises:
-        InputError: Unless exactly one of the three is given, and a box has an interval and a count for each axis.
-
-    Example:
-        >>> import lrns
-        >>> lrns.Mesh(box=[[0, 2], [0, 1]], cells=[32, 16]).box
-        [(0.0, 2.0), (0.0, 1.0)]
-    """
-
-    box: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=3)] | None = None
-    """The interval along each axis, such as [[0, 1], [0, 2]]."""
-    cells: list[Annotated[int, *whole(1, MAX_CELLS)]] | None = None
-    """The number of divisions along each axis of the box."""
-    shape: Literal["simplex", "tensor"] = "simplex"
-    """The cells of a box: triangles and tetrahedra, or quadrilaterals and hexahedra."""
-    file: File | None = None
-    """A mesh file, relative to the problem file."""
-    object: SkipJsonSchema[Any] = None
-    """A scikit-fem mesh; ``Problem(mesh=skfem_mesh)`` fills it."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.changed("box", "file", "object")) != 1:
-            raise InputError("", "give either `box` with `cells`, or `file`")
-        if self.box is None:
-            self.refuse(("cells", "shape"), "without `box`; remove it")
-            return self
-        for axis, (low, high) in enumerate(self.box):
-            if not 0 < high - low < math.inf:
-                raise InputError(f"box[{axis}]", f"[{low:g}, {high:g}] is no interval; write [lower end, upper end]")
-        if self.cells is None or len(self.cells) != len(self.box):
-            raise InputError("cells", f"give one count for each axis of the box, such as {[16] * len(self.box)}")
-        if (count := math.prod(self.cells)) > MAX_CELLS:
-            raise InputError("cells", f"{count:,} cells exceed the limit of {MAX_CELLS:,}; use a coarser mesh")
-        return self
-
-
-class Element(Section):
-    """This section chooses the finite element, which is a Lagrange element of degree 1 or 2.
-
-    Raises:
-        InputError: If the order is neither 1 nor 2, or the mass is neither consistent nor lumped.
-
-    Example:
-        >>> import lrns
-        >>> lrns.Element(order=2)
-        Element(order=2, mass='consistent')
-    """
-
-    order: Literal[1, 2] = 1
-    """The polynomial degree."""
-    mass: Literal["consistent", "lumped"] = "consistent"
-    """A lumped mass matrix is diagonal. With order 1 it prevents undershoots ahead of a front that is very thin."""
-
-
-class Time(Section):
-    """This section divides the time from 0 to T into L equal steps. Without it the problem is steady.
-
-    Raises:
-        InputError: If `end` or `steps` is missing or not positive, or backward Euler is given a damped start.
-
-    Example:
-        >>> import lrns
-        >>> time = lrns.Time(end=2, steps=100)
-        >>> time.end / time.steps, time.scheme
-        (0.02, 'damped-crank-nicolson')
-    """
-
-    end: Positive
-    """The final time T."""
-    steps: Annotated[int, *whole(1, MAX_STEPS)]
-    """The number of steps L."""
-    scheme: Literal["damped-crank-nicolson", "crank-nicolson", "backward-euler"] = "damped-crank-nicolson"
-    """The rule of each step. The default takes backward Euler half steps at the start and after jumps in the data."""
-    damped_start: bool = False
-    """Start with exactly four backward Euler half steps (Rannacher), for rough initial data."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.scheme == "backward-euler":
-            self.refuse(("damped_start",), "with backward Euler, which damps every step; remove it")
-        return self
-
-
-class Covariance(Section):
-    """This section says how the random field's values at two points are correlated.
-
-    The correlation is a function, the kernel, of the points' separation in correlation lengths. At a distance of r such
-    lengths the exponential kernel is exp(-r), and the Gaussian one exp(-r^2).
-
-    Raises:
-        InputError: If a length is not positive, or `nu` is missing for the Matern kernel or given for another.
-
-    Example:
-        >>> import lrns
-        >>> layered = lrns.Covariance(kernel="matern", nu=1.5, length=[0.5, 0.1])
-        >>> layered.length
-        [0.5, 0.1]
-    """
-
-    kernel: Literal["exponential", "separable-exponential", "gaussian", "matern"] = "exponential"
-    """How the correlation falls with distance."""
-    length: Lengths
-    """The correlation length: one number, or one for each axis."""
-    nu: Annotated[Positive, Field(le=100)] | None = None
-    """The smoothness of the Matern kernel."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.kernel != "matern":
-            self.refuse(("nu",), "unless `kernel` is matern; remove it")
-        elif self.nu is None:
-            raise InputError("nu", "is missing; give the smoothness of the Matern kernel, such as 1.5")
-        return self
 
 
 class Coefficient(Section):

@@ -1,0 +1,70 @@
+"""This module defines the sections that say where the equation holds: the mesh and its finite element."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from lrns.errors import InputError
+from lrns.problem.base import File, Number, Section, whole
+
+MAX_CELLS = 20_000_000
+
+
+class Mesh(Section):
+    """This section gives the domain and its cells: a divided box, a mesh file, or in Python a scikit-fem mesh.
+
+    Raises:
+        InputError: Unless exactly one of the three is given, and a box has an interval and a count for each axis.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Mesh(box=[[0, 2], [0, 1]], cells=[32, 16]).box
+        [(0.0, 2.0), (0.0, 1.0)]
+    """
+
+    box: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=3)] | None = None
+    """The interval along each axis, such as [[0, 1], [0, 2]]."""
+    cells: list[Annotated[int, *whole(1, MAX_CELLS)]] | None = None
+    """The number of divisions along each axis of the box."""
+    shape: Literal["simplex", "tensor"] = "simplex"
+    """The cells of a box: triangles and tetrahedra, or quadrilaterals and hexahedra."""
+    file: File | None = None
+    """A mesh file, relative to the problem file."""
+    object: SkipJsonSchema[Any] = None
+    """A scikit-fem mesh; ``Problem(mesh=skfem_mesh)`` fills it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.changed("box", "file", "object")) != 1:
+            raise InputError("", "give either `box` with `cells`, or `file`")
+        if self.box is None:
+            self.refuse(("cells", "shape"), "without `box`; remove it")
+            return self
+        for axis, (low, high) in enumerate(self.box):
+            if not 0 < high - low < math.inf:
+                raise InputError(f"box[{axis}]", f"[{low:g}, {high:g}] is no interval; write [lower end, upper end]")
+        if self.cells is None or len(self.cells) != len(self.box):
+            raise InputError("cells", f"give one count for each axis of the box, such as {[16] * len(self.box)}")
+        if (count := math.prod(self.cells)) > MAX_CELLS:
+            raise InputError("cells", f"{count:,} cells exceed the limit of {MAX_CELLS:,}; use a coarser mesh")
+        return self
+
+
+class Element(Section):
+    """This section chooses the finite element, which is a Lagrange element of degree 1 or 2.
+
+    Raises:
+        InputError: If the order is neither 1 nor 2, or the mass is neither consistent nor lumped.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Element(order=2)
+        Element(order=2, mass='consistent')
+    """
+
+    order: Literal[1, 2] = 1
+    """The polynomial degree."""
+    mass: Literal["consistent", "lumped"] = "consistent"
+    """A lumped mass matrix is diagonal. With order 1 it prevents undershoots ahead of a front that is very thin."""
