@@ -10,9 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from lrns.arrays import FloatArray
-from lrns.assembly.ensemble import Ensemble
-
-ROUNDING = 16 * np.finfo(float).eps
+from lrns.assembly.ensemble import Ensemble, RandomRow
+from lrns.assembly.parametric import added, difference
 
 
 def centred(ensemble: Ensemble) -> Ensemble:
@@ -27,11 +26,15 @@ def centred(ensemble: Ensemble) -> Ensemble:
         exchange = exchange + drift.profile @ [ensemble.pattern.matrix(each).sum(axis=1) for each in drift.values]
     loads = ensemble.loads[:1] if ensemble.loads.strides[0] == 0 else ensemble.loads  # a constant load stays one row
     if quantities is not None and quantities.exchange is not None:
-        quantities = replace(quantities, constant=_difference(quantities.constant, -datum * quantities.exchange))
+        quantities = replace(quantities, constant=difference(quantities.constant, -datum * quantities.exchange))
+    if quantities is not None:
+        quantities = replace(quantities, random=tuple(_centred_row(row, datum) for row in quantities.random))
+    variation = ensemble.variation
     return replace(
         ensemble,
+        variation=replace(variation, loads=added(variation.loads, variation.exchange, -datum)),
         datum=datum,
-        loads=np.broadcast_to(_difference(loads, datum * exchange), ensemble.loads.shape),
+        loads=np.broadcast_to(difference(loads, datum * exchange), ensemble.loads.shape),
         initial=ensemble.initial - datum,
         boundary=ensemble.boundary - datum,
         quantities=quantities,
@@ -43,10 +46,12 @@ def choose_datum(ensemble: Ensemble) -> float:
 
     A steady problem with neither has a Robin boundary, on which the balance of the loads fixes the average value.
     """
-    if len(ensemble.fixed) == 0 and ensemble.grid.is_steady:
+    if len(ensemble.fixed) == 0 and (ensemble.grid.is_steady or ensemble.starts_steady):
         assert ensemble.exchange is not None
         total = ensemble.exchange.sum()
-        return float(ensemble.loads[-1].sum() / total) if total > 0 else 0.0
+        if (drift := ensemble.drift) is not None:
+            total += ensemble.pattern.matrix(drift.profile[0] @ drift.values).sum()
+        return float(ensemble.loads[0 if ensemble.starts_steady else -1].sum() / total) if total > 0 else 0.0
     values, counts = np.unique(ensemble.boundary[0] if len(ensemble.fixed) else ensemble.initial, return_counts=True)
     return float(values[counts.argmax()])
 
@@ -57,8 +62,7 @@ def output_datum(ensemble: Ensemble) -> FloatArray:
     return np.where(ensemble.quantities.is_flux, 0.0, ensemble.datum)
 
 
-def _difference(whole: FloatArray, part: FloatArray) -> FloatArray:
-    """Subtract, and give exactly zero where the two agree but for rounding, as when the ambient value is the datum."""
-    difference = whole - part
-    difference[np.abs(difference) <= ROUNDING * np.abs(part)] = 0.0
-    return difference
+def _centred_row(row: RandomRow, datum: float) -> RandomRow:
+    if row.state is None:
+        return row
+    return replace(row, constant=added(row.constant, row.state.mapped(np.ones((len(row.nodes), 1))), datum))

@@ -3,7 +3,8 @@
     G du/dt + (A + A_m + D(t)) u = b(t),   u = g(t) at the fixed nodes,   m = 1..M        (4.5)
 
 G is the mass matrix, A the mean stiffness, A_m the perturbation by draw m, D the change of the Robin terms in time, b
-the load and g the Dirichlet values.
+the load and g the Dirichlet values. These are the terms of the nominal draw, at which every random input has its mean.
+Named random inputs may change each of them, and the ensemble's ``variation`` tells how.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray, Mask, SparseMatrix
+from lrns.assembly.parametric import Parametric, Timed
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import RandomCoefficient
 from lrns.linalg.pattern import Pattern
@@ -42,15 +44,49 @@ class Drift:
 
 
 @dataclass(frozen=True)
+class Variation:
+    """The variation is what a draw adds to the nominal terms beside A_m. A part that is not random is None.
+
+        (G + G_m) du/dt + (A + A_m + D(t) + D_m(t)) u = b(t) + b_m(t),   u = g(t) + g_m(t) at the fixed nodes
+
+    Matrices are values on the ensemble's pattern.
+    """
+
+    mass: Parametric | None = None  # G_m
+    drift: Timed | None = None  # D_m, of a Robin coefficient that is random and changes in time
+    loads: Timed | None = None  # b_m, at all N nodes
+    boundary: Timed | None = None  # g_m, at the fixed nodes
+    initial: Parametric | None = None  # at all N nodes; the fixed nodes take g_m instead
+    exchange: Timed | None = None  # (A_m + D_m) times ones, free of rounding. Only the datum needs it.
+
+    def __bool__(self) -> bool:
+        return any(part is not None for part in (self.mass, self.drift, self.loads, self.boundary, self.initial))
+
+
+@dataclass(frozen=True)
+class RandomRow:
+    """A random row is a part of the quantity ``owner`` whose weights depend on the draw, as on a face with a random film.
+
+    At level s it has the value  constant[s] + state[s] . u_s[nodes] + rate . du/dt[nodes],  where None is zero.
+    """
+
+    owner: int
+    nodes: IndexArray
+    constant: Timed | None = None  # of size 1
+    state: Timed | None = None
+    rate: Parametric | None = None
+
+
+@dataclass(frozen=True)
 class Quantities:
     """Quantities are the scalar outputs of a problem, each written as a sum of linear functionals of the solution.
 
     At time level s, functional r has the value
 
-        scale[s, r] * state[r] . u_s  +  rate[r] . du/dt  +  reaction[r] . (A_m u_s)
+        scale[s, r] * state[r] . u_s  +  rate[r] . du/dt  +  reaction[r] . (G_m du/dt + (A_m + D_m) u_s - b_m)
 
     with du/dt the backward difference (forward at level 0, zero if steady). Quantity q is ``constant[s, q]`` plus the
-    functionals whose ``owner`` is q.
+    functionals and the ``random`` rows whose ``owner`` is q.
     """
 
     names: tuple[str, ...]
@@ -62,6 +98,7 @@ class Quantities:
     rate: SparseMatrix
     reaction: SparseMatrix
     exchange: FloatArray | None = None  # (levels, quantities): what adding 1 to u adds to each flux, free of rounding
+    random: tuple[RandomRow, ...] = ()
 
     @property
     def is_flux(self) -> Mask:
@@ -91,13 +128,25 @@ class Ensemble:
     draws: FloatArray | None = None  # the only draws there are, if the coefficient comes as a list of realisations
     drift: Drift | None = None
     quantities: Quantities | None = None
-    exchange: FloatArray | None = None  # (N,) A times ones, free of rounding; None unless A_m times ones is zero
+    exchange: FloatArray | None = None  # (N,) A times ones, free of rounding; None if that of A_m is not known
     datum: float = 0.0  # the problem's solution is this constant plus that of these equations
+    variation: Variation = Variation()
+    starts_steady: bool = False  # whether each draw starts from its steady solution at level 0, in place of ``initial``
 
     @property
     def size(self) -> int:
         """The number N of nodes, fixed ones included."""
         return self.pattern.size
+
+    @cached_property
+    def random_stiffness(self) -> Parametric:
+        """The perturbation A_m as a parametric term, whatever its kind."""
+        perturbation = self.perturbation
+        if isinstance(own := getattr(perturbation, "parametric", None), Parametric):
+            return own
+        if perturbation.modes is None:
+            return Parametric(np.zeros((0, len(self.pattern))), rest=perturbation.values)
+        return Parametric(perturbation.modes, (np.asarray,))
 
     def with_source(self, loads: FloatArray) -> "Ensemble":
         """Return a copy of the ensemble with further loads, of shape (levels, N), added to its own.
