@@ -19,6 +19,7 @@ from lrns.analysis.stand_in import held_nodes, sampled_model, stand_in, table_sh
 from lrns.assembly import Model, Space, build
 from lrns.assembly.coefficient import expansion
 from lrns.assembly.conditions import impose
+from lrns.assembly.domain import given_geometry, space_of
 from lrns.assembly.draws import draws_for, first_count, require_elliptic, require_rows
 from lrns.assembly.field_warnings import field_warnings
 from lrns.assembly.key_warnings import idle_key_notes
@@ -29,7 +30,7 @@ from lrns.inputs.karhunen_loeve import FIRST_COUNT
 from lrns.linalg.machine import available_threads
 from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
 from lrns.linalg.workers import Workers, working
-from lrns.mesh import Geometry, box_mesh, from_skfem, read_mesh
+from lrns.mesh import Geometry, box_mesh
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.models import Problem
 from lrns.solvers import costs
@@ -119,7 +120,7 @@ def examine(problem: Problem) -> Examined:
     """Refuse what a run would refuse, as far as a few seconds allow, and count the run."""
     began, mesh, geometry = process_time(), problem.mesh, None
     if mesh is not None and not mesh.box:
-        geometry = read_mesh(mesh.file) if mesh.file else from_skfem(mesh.object)
+        geometry = given_geometry(mesh)
     reading = process_time() - began
     if problem.time is not None and problem.output.times:
         output_steps(problem.time.end, problem.time.steps, problem.output.times)
@@ -128,7 +129,7 @@ def examine(problem: Problem) -> Examined:
             small, unchecked, model = problem, list[str](), build(problem)
             counts = MeshCounts.of_model(problem, model)
         else:
-            counts = MeshCounts.of_geometry(geometry, problem.element.order) if geometry else MeshCounts.of_box(problem)
+            counts = _counts(problem, geometry)
             require_limits(problem, scale_of(problem, counts))
             small, cells, unchecked = stand_in(problem, counts)
             with warnings.catch_warnings():
@@ -155,17 +156,22 @@ def examine(problem: Problem) -> Examined:
     return Examined(problem, scale, small, model, is_whole, samples, setup, (*unchecked, *unchecked_draws))
 
 
+def _counts(problem: Problem, geometry: Geometry | None) -> MeshCounts:
+    """Count a problem's refined mesh. ``geometry`` is the unrefined one, or None for a box."""
+    assert problem.mesh is not None
+    if geometry is None:
+        return MeshCounts.of_box(problem)
+    return MeshCounts.of_geometry(geometry, problem.element.order, problem.mesh.refine)
+
+
 def _assembled(problem: Problem, geometry: Geometry | None, cells: int) -> Model:
     """Build a model with a quick expansion: on the whole mesh, or on a sample of so many cells."""
-    mesh, coefficient = problem.mesh, problem.coefficient
+    coefficient = problem.coefficient
     if geometry is not None and cells < len(geometry.cells):
         return sampled_model(problem, geometry, cells)
-    if coefficient.covariance is None or not (coefficient.sigma or coefficient.cv):
-        return build(problem)
-    if geometry is None:
-        assert mesh is not None and mesh.box and mesh.cells
-        geometry = box_mesh(mesh.box, mesh.cells, mesh.shape)
-    return build(problem, expansion(Space(geometry, problem.element.order), coefficient, quick=True))
+    space = space_of(problem, geometry)
+    is_expanded = coefficient.covariance is not None and (coefficient.sigma or coefficient.cv)
+    return build(problem, expansion(space, coefficient, quick=True) if is_expanded else None, space.unrefined)
 
 
 def _doubts(problem: Problem, small: Problem, model: Model, geometry: Geometry | None) -> list[str]:
@@ -174,7 +180,8 @@ def _doubts(problem: Problem, small: Problem, model: Model, geometry: Geometry |
     doubts = [*idle_key_notes(problem), *model.space.geometry.notes]
     if (share := model.field_summary.get("variance_share")) is not None:
         finer = np.divide(problem.mesh.cells or 1, small.mesh.cells or 1)
-        scale = len(geometry.cells) / len(model.space.cells) if geometry else 1.0
+        finer *= 2 ** (problem.mesh.refine - small.mesh.refine)
+        scale = len(geometry.cells) / len(model.space.unrefined.cells) if geometry else 1.0
         doubts += field_warnings(model.space, problem.coefficient, share, finer, scale)
     return doubts
 
@@ -231,9 +238,10 @@ def _moving_source_seconds(problem: Problem, small: Problem, model: Model) -> fl
 def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Model, geometry: Geometry | None) -> Scale:
     """Count a problem, with what its stand-in's model tells of the terms, the steps and the fixed nodes."""
     ensemble, coefficient, sampling = model.ensemble, problem.coefficient, problem.sampling
+    assert problem.mesh is not None
     order = problem.element.order
     if geometry is not None:
-        fixed = len(held_nodes(problem, geometry)) * order ** (geometry.dimension - 1)
+        fixed = len(held_nodes(problem, geometry)) * (order << problem.mesh.refine) ** (geometry.dimension - 1)
     else:
         fixed = _fixed_in_box(problem, counts)
     scale = scale_of(problem, counts, unknowns=max(counts.nodes - fixed, 1))
@@ -254,8 +262,9 @@ def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Mode
     rows, columns = table_shape(path, key)
     if path.suffix.lower() == ".npy":
         require_rows(sampling, rows)
-        vertices = len(geometry.points) if geometry else math.prod((side - 1) // order + 1 for side in counts.sides)
-        widths = {vertices, counts.nodes, counts.cells} if coefficient.file else {terms}
+        given = _counts(problem.with_changes({"mesh.refine": 0}), geometry)
+        vertices = len(geometry.points) if geometry else math.prod((side - 1) // order + 1 for side in given.sides)
+        widths = {vertices, given.nodes, given.cells} if coefficient.file else {terms}
         if columns not in widths and not (geometry and order == 2):
             raise InputError(
                 key, f"{path} has {columns} columns; give each row {' or '.join(map(str, sorted(widths)))}"

@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from lrns.assembly import Model
+from lrns.assembly.domain import require_mesh_fits
 from lrns.assembly.draws import first_count
 from lrns.assembly.limits import require_modes_fit, require_room
 from lrns.assembly.stiffness import products_per_cell
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.draws import Draws
 from lrns.inputs.karhunen_loeve import MIN_POINTS, point_count
-from lrns.mesh import Geometry, box_mesh
-from lrns.mesh.objects import MAX_BOX_VERTICES, box_shape
+from lrns.mesh import Geometry
+from lrns.mesh.objects import box_shape
 from lrns.mesh.shapes import Shape
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.methods import Sampling
@@ -41,23 +42,28 @@ class MeshCounts:
 
     @classmethod
     def of_box(cls, problem: Problem) -> "MeshCounts":
-        """Count the problem's box."""
+        """Count the problem's box, as ``mesh.refine`` leaves it."""
         mesh, order = problem.mesh, problem.element.order
         assert mesh is not None and mesh.cells is not None
         shape = box_shape(len(mesh.cells), mesh.shape).of_order(order)
-        cells = math.prod(mesh.cells) * (math.factorial(shape.dimension) if shape.is_simplex else 1)
-        sides = tuple(order * count + 1 for count in mesh.cells)
+        cells = math.prod(mesh.divisions) * (math.factorial(shape.dimension) if shape.is_simplex else 1)
+        sides = tuple(order * count + 1 for count in mesh.divisions)
         return cls(shape, cells, math.prod(sides), int(math.prod(sides) * ENTRIES[shape.family][order - 1]), sides)
 
     @classmethod
-    def of_geometry(cls, geometry: Geometry, order: int) -> "MeshCounts":
-        """Count a mesh. The nodes that order 2 adds follow from Euler's formula, which holes change a little."""
+    def of_geometry(cls, geometry: Geometry, order: int, refine: int = 0) -> "MeshCounts":
+        """Count a mesh after so many refinements.
+
+        The nodes that these and order 2 add follow from Euler's formula, which holes change a little.
+        """
         shape, cells, outer = geometry.shape.of_order(order), len(geometry.cells), len(geometry.outer)
-        nodes = vertices = int(np.count_nonzero(np.bincount(geometry.cells[:, : shape.corners].ravel())))
-        if order == 2:
+        nodes = int(np.count_nonzero(np.bincount(geometry.cells[:, : shape.corners].ravel())))
+        for halving in range(refine + order - 1):
             facets = (cells * len(shape.facet_corners) + outer) // 2
-            edges = (cells, facets, vertices + facets - cells - 1)[shape.dimension - 1]
+            edges = (cells, facets, nodes + facets - cells - 1)[shape.dimension - 1]
             nodes += edges + {"quad": cells, "hexahedron": facets + cells}.get(shape.family, 0)
+            if halving < refine:
+                cells, outer = cells << shape.dimension, outer << shape.dimension - 1
         on_surface = outer * order ** (shape.dimension - 1) / (2 if shape.family == "tetra" else 1)
         sides = _slab(nodes, on_surface, shape.dimension)
         return cls(shape, cells, nodes, int(nodes * ENTRIES[shape.family][order - 1]), sides)
@@ -148,7 +154,8 @@ def scale_of(
     )
     if math.isfinite(limit):
         rows = limit if model is None or model.ensemble.draws is None else len(model.ensemble.draws)
-        table = int(rows) * (min(mesh.nodes, mesh.cells) if coefficient.file else terms)
+        halvings = len(mesh.sides) * problem.mesh.refine if problem.mesh else 0
+        table = int(rows) * (min(mesh.nodes, mesh.cells) >> halvings if coefficient.file else terms)
     free = unknowns / mesh.nodes
     sides = [side * free ** (1 / len(mesh.sides)) for side in mesh.sides]
     factor_entries, factor_work = costs.dissected(sides, problem.element.order)
@@ -188,10 +195,8 @@ def likely_draws(sampling: Sampling, first: int, limit: float, scatter: float = 
 def require_limits(problem: Problem, scale: Scale) -> None:
     """Refuse a problem that passes the fixed limits on the size of one array, as assembly would."""
     mesh, levels = scale.mesh, scale.sizes.steps + 1
-    require_room(mesh.products, "mesh", f"the element matrices of {mesh.cells:,} cells", "Use a coarser mesh.")
-    box = problem.mesh
-    if box and box.box and box.cells and math.prod(count + 1 for count in box.cells) > MAX_BOX_VERTICES:
-        box_mesh(box.box, box.cells)  # which refuses it before it makes anything
+    if problem.mesh is not None and mesh.shape is not None:
+        require_mesh_fits(problem.mesh, mesh.shape, mesh.cells)
     require_room(levels * mesh.nodes, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
     require_room(levels * scale.outputs, "output", "the probes, averages and fluxes at all steps", "Ask for fewer.")
     require_modes_fit(scale.sizes.terms, mesh.points)

@@ -1,9 +1,10 @@
 """This module makes a small stand-in for a problem that is too large to assemble during a check.
 
-A stand-in has the problem's own tags, expressions and field, but fewer steps, outputs or cells. A box is divided more
-coarsely, and any other mesh is replaced by a sample of its cells.
+A stand-in has the problem's own tags, expressions and field, but fewer steps, outputs or cells. The mesh is refined
+less often. Then a box is divided more coarsely, and any other mesh is replaced by a sample of its cells.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -64,7 +65,12 @@ def stand_in(problem: Problem, mesh: MeshCounts) -> tuple[Problem, int, list[str
         if is_quick():
             return small, mesh.cells, unchecked
     while not is_quick() and counts.cells > FEW_CELLS:
-        if small.mesh is not None and small.mesh.cells:
+        if small.mesh is not None and small.mesh.refine:
+            small, share = small.with_changes({"mesh.refine": small.mesh.refine - 1}), 2 ** len(mesh.sides)
+            sides = tuple((side + 1) / 2 for side in counts.sides)
+            nodes, entries = round(math.prod(sides)), counts.entries // share
+            counts = MeshCounts(counts.shape, counts.cells // share, nodes, entries, sides)
+        elif small.mesh is not None and small.mesh.cells:
             most = max(int(0.8 * max(small.mesh.cells)), 2)
             small = small.with_changes({"mesh.cells": [min(count, most) for count in small.mesh.cells]})
             counts = MeshCounts.of_box(small)

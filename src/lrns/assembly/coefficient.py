@@ -28,17 +28,19 @@ def expansion(
 ) -> KLBasis:
     """Compute the Karhunen-Loeve modes of a coefficient's covariance at the nodes of a space.
 
-    A forecast asks for ``quick`` ones, perhaps from a sample in which each cell stands for ``scale`` of them, and
-    at other ``nodes``.
+    They are those of the unrefined space, so a draw is the same field on every refinement. A forecast asks for
+    ``quick`` ones, perhaps from a sample in which each cell stands for ``scale`` of them, and at other ``nodes``.
     """
     if coefficient.covariance is None:
         raise InputError("coefficient.covariance", "there is nothing to expand. Give a covariance.")
-    x, weights = space.interior.x, scale * space.interior.weights.ravel()
+    plain = space.unrefined
+    x, weights = plain.interior.x, scale * plain.interior.weights.ravel()
     kernel = Kernel.of(coefficient.covariance, len(x))
-    require_modes_fit(coefficient.terms or 0, weights.size)
+    require_modes_fit(coefficient.terms or 0, space.interior.weights.size)
     points = x.reshape(len(x), -1).T
-    nodes = space.points if nodes is None else nodes
-    return karhunen_loeve(kernel, nodes, points, weights, coefficient.terms, coefficient.variance_share, quick)
+    at = plain.points if nodes is None else nodes
+    basis = karhunen_loeve(kernel, at, points, weights, coefficient.terms, coefficient.variance_share, quick)
+    return basis.at(space.points) if nodes is None and plain is not space else basis
 
 
 def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
@@ -59,7 +61,7 @@ def expanded(
     if basis is not None:
         if basis.modes.shape != (coefficient.terms or len(basis.eigenvalues), len(space.points)):
             raise InputError("coefficient", "the basis belongs to another mesh or number of terms. Expand it again.")
-        share = min(1.0, float(basis.eigenvalues.sum() / space.interior.weights.sum()))
+        share = min(1.0, float(basis.eigenvalues.sum() / space.unrefined.interior.weights.sum()))
         summary = {"terms": len(basis.modes), "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
 
     def mode(i: int) -> FloatArray:
@@ -98,5 +100,5 @@ def _lognormal(space: Space, coefficient: Coefficient, mode: Mode, summary: dict
     if coefficient.covariance is None or coefficient.rescale:
         return rescaled(modes, coefficient.cv)
     kernel = Kernel.of(coefficient.covariance, space.geometry.dimension)
-    dimension = effective_dimension(kernel, np.ptp(space.points, axis=0), 1 - summary["variance_share"])
+    dimension = effective_dimension(kernel, np.ptp(space.unrefined.points, axis=0), 1 - summary["variance_share"])
     return homogenised(modes, coefficient.cv, dimension)

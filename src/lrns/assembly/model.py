@@ -65,7 +65,9 @@ class Model:
     bases: dict[str, KLBasis] = field(default_factory=dict)
 
 
-def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None) -> Model:
+def build(
+    problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None, unrefined: Space | None = None
+) -> Model:
     """Assemble the finite element matrices and vectors of a problem, without solving it.
 
     For draw m they form the system
@@ -79,6 +81,7 @@ def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None
         problem: The problem, with a mesh or with matrices from another code.
         basis: The result of ``expand(problem)``, if that is at hand. It saves computing the expansion again.
             The ``bases`` of a model on the same nodes serve likewise.
+        unrefined: The ``space.unrefined`` of a model on the same mesh, however refined. It saves reading the mesh.
 
     Returns:
         The model, whose ``ensemble`` holds the matrices.
@@ -97,7 +100,8 @@ def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None
     time = problem.time
     times = np.linspace(0.0, time.end, time.steps + 1) if time else np.zeros(1)
     if problem.matrices is None:
-        model = _from_mesh(problem, times, {"coefficient": basis} if isinstance(basis, KLBasis) else basis or {})
+        bases = {"coefficient": basis} if isinstance(basis, KLBasis) else basis or {}
+        model = _from_mesh(problem, space_of(problem, unrefined), times, bases)
     else:
         ensemble, notes = with_schedule(problem.matrices, time, times)
         model = Model(ensemble, None, tuple(notes), {"terms": ensemble.perturbation.terms})
@@ -133,8 +137,8 @@ def expand(problem: Problem) -> KLBasis:
     return expansion(space_of(problem), problem.coefficient)
 
 
-def _from_mesh(problem: Problem, times: FloatArray, given: Mapping[str, KLBasis]) -> Model:
-    space, coefficient = space_of(problem), problem.coefficient
+def _from_mesh(problem: Problem, space: Space, times: FloatArray, given: Mapping[str, KLBasis]) -> Model:
+    coefficient = problem.coefficient
     room = len(times) * len(space.points)
     require_room(room, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
     boundary, source = BoundaryData(space, problem.boundary, times), Source(space, problem.source, times)

@@ -45,6 +45,7 @@ class Space:
     Args:
         geometry: The mesh, with its named regions and boundaries.
         order: The degree of the elements, 1 or 2.
+        source: The space that this one was made from, if any. See ``unrefined``.
 
     Example:
         >>> from lrns.assembly import Space
@@ -56,6 +57,12 @@ class Space:
 
     geometry: Geometry
     order: int
+    source: "Space | None" = None
+
+    @property
+    def unrefined(self) -> "Space":
+        """The space on the mesh as it was given, which defines the random fields for all its refinements."""
+        return self.source or self
 
     @cached_property
     def numbering(self) -> Nodes:

@@ -3,7 +3,7 @@
 The errors raised here name no key or file, since `read_mesh` adds both.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import meshio
 import numpy as np
@@ -100,8 +100,8 @@ def to_geometry(contents: Contents) -> Geometry:
     for group in contents.groups:
         if group.nodes is not None and len(group.nodes):
             nodes = np.unique(group.nodes).astype(int)
-            facets = _spanned(geometry, nodes)
-            boundaries.append(Part(group.name, group.number, facets=facets, nodes=nodes, aliases=group.aliases))
+            part = Part(group.name, group.number, nodes=nodes, aliases=group.aliases, is_node_set=True)
+            boundaries.append(replace(part, facets=_spanned(geometry, nodes)))
     return geometry.with_tags(regions=tuple(regions), boundaries=tuple(boundaries), notes=contents.notes)
 
 

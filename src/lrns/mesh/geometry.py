@@ -36,6 +36,7 @@ class Part:
     edges: IndexArray = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
     nodes: IndexArray = field(default_factory=_nothing)
     aliases: tuple[str, ...] = ()  # further names that select it
+    is_node_set: bool = False  # whether its nodes also stand for what lies between them, unlike tagged points
 
     @property
     def label(self) -> str:
@@ -60,6 +61,7 @@ class Geometry:
         boundaries: The tagged sets of facets, edges or nodes. Of a name or number used twice, the first counts.
         key: The place in the problem that an error about the cells names.
         notes: Warnings in whole sentences, about what may make a solution on this mesh differ from the one meant.
+        cuts: For each uniform refinement that led to this mesh, the way in which it cut each cell.
 
     Example:
         >>> square = Geometry(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), "quad", np.array([[0, 1, 2, 3]]))
@@ -74,6 +76,7 @@ class Geometry:
     boundaries: tuple[Part, ...] = ()
     key: str = "mesh"
     notes: tuple[str, ...] = ()
+    cuts: tuple[IndexArray, ...] = ()
 
     @property
     def shape(self) -> Shape:

@@ -60,6 +60,13 @@ def number_nodes(geometry: Geometry, order: int) -> Nodes:
 
     The elements are isoparametric: order 2 follows curved cells, and order 1 joins their corners by straight edges.
     """
+    nodes = place_nodes(geometry, order)
+    _check_cells(nodes, geometry.key)
+    return nodes
+
+
+def place_nodes(geometry: Geometry, order: int) -> Nodes:
+    """Place and number the nodes of elements of this order, without checking the cells."""
     shape = geometry.shape.of_order(order)
     given = min(geometry.cells.shape[1], len(shape.nodes))
     origin, inverse = np.unique(geometry.cells[:, :given], return_inverse=True)
@@ -75,9 +82,7 @@ def number_nodes(geometry: Geometry, order: int) -> Nodes:
         cells[:, local] = len(points) + inverse.reshape(-1, len(local))
         owners, which = np.divmod(first, len(local))
         points = np.vstack([points, np.einsum("ng,ngd->nd", placement[local[which]], points[cells[owners, :given]])])
-    nodes = Nodes(shape, points, cells, origin)
-    _check_cells(nodes, geometry.key)
-    return nodes
+    return Nodes(shape, points, cells, origin)
 
 
 def _placement(shape: Shape, given: int) -> FloatArray:

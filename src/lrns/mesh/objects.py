@@ -29,6 +29,12 @@ def box_shape(dimension: int, shape: str) -> Shape:
     return _shape_of(_BOXES[shape][dimension - 1])
 
 
+def require_box_fits(cells: list[int], key: str = "mesh.cells", remedy: str = "Use fewer cells.") -> None:
+    """Raise an InputError if a box with these divisions would have too many vertices."""
+    if (vertices := math.prod(count + 1 for count in cells)) > MAX_BOX_VERTICES:
+        raise InputError(key, f"the box has {vertices:,} vertices; the limit is {MAX_BOX_VERTICES:,}. {remedy}")
+
+
 def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "simplex") -> Geometry:
     """Divide an interval, a rectangle or a cuboid into equal cells, and name its sides.
 
@@ -51,11 +57,7 @@ def box_mesh(box: list[tuple[float, float]], cells: list[int], shape: str = "sim
         >>> mesh.cell_type, len(mesh.cells), [side.name for side in mesh.boundaries]
         ('triangle', 16, ['left', 'right', 'bottom', 'top'])
     """
-    vertices = math.prod(count + 1 for count in cells)
-    if vertices > MAX_BOX_VERTICES:
-        raise InputError(
-            "mesh.cells", f"the box has {vertices:,} vertices; the limit is {MAX_BOX_VERTICES:,}. Use fewer cells."
-        )
+    require_box_fits(cells)
     axes = [np.linspace(low, high, count + 1) for (low, high), count in zip(box, cells, strict=True)]
     geometry = _converted(_BOXES[shape][len(box) - 1].init_tensor(*axes))
     sides = [

@@ -10,6 +10,7 @@ from lrns.errors import InputError
 from lrns.problem.base import File, Number, Section, whole
 
 MAX_CELLS = 20_000_000
+MAX_REFINEMENTS = 24
 
 
 class Mesh(Section):
@@ -32,6 +33,8 @@ class Mesh(Section):
     """The cells of a box: triangles and tetrahedra, or quadrilaterals and hexahedra."""
     file: File | None = None
     """A mesh file, relative to the problem file."""
+    refine: Annotated[int, *whole(0, MAX_REFINEMENTS)] = 0
+    """How often every edge is halved. Each time multiplies the cells by 2, 4 or 8 in 1D, 2D or 3D."""
     object: SkipJsonSchema[Any] = None
     """A scikit-fem mesh; ``Problem(mesh=skfem_mesh)`` fills it."""
 
@@ -50,6 +53,11 @@ class Mesh(Section):
         if (count := math.prod(self.cells)) > MAX_CELLS:
             raise InputError("cells", f"{count:,} cells exceed the limit of {MAX_CELLS:,}; use a coarser mesh")
         return self
+
+    @property
+    def divisions(self) -> list[int]:
+        """The number of divisions along each axis of a box after ``refine``. Any other mesh has none."""
+        return [count * 2**self.refine for count in self.cells or ()]
 
 
 class Element(Section):
