@@ -51,18 +51,20 @@ def series_inverse(order, basis=None):
 def dense_solutions(ensemble, draws, inverse=exact_inverse):
     """(draws, steps reported, N) by the theta scheme on all nodes."""
     grid, free, fixed = ensemble.grid, ensemble.free, ensemble.fixed
-    mean = ensemble.stiffness.toarray() + grid.shift * ensemble.mass.toarray()
+    shifts = [0] if grid.is_steady else 1 / (grid.theta * np.diff(grid.levels))
     solutions = []
     for values in ensemble.perturbation.values(draws.take(0, draws.count)):
         perturbation = ensemble.pattern.matrix(values).toarray()
-        solve = inverse(mean[np.ix_(free, free)], perturbation[np.ix_(free, free)])
         states = [ensemble.initial.copy()]
         states[0][fixed] = ensemble.boundary[0]
-        for s, theta in enumerate(grid.theta):
+        for s, (theta, shift) in enumerate(zip(grid.theta, shifts, strict=True)):
+            if s == 0 or abs(shift - shifts[s - 1]) > 1e-12 * shift:
+                mean = ensemble.stiffness.toarray() + shift * ensemble.mass.toarray()
+                solve = inverse(mean[np.ix_(free, free)], perturbation[np.ix_(free, free)])
             middle = np.zeros(ensemble.size)
             middle[fixed] = theta * ensemble.boundary[s + 1] + (1 - theta) * ensemble.boundary[s]
             load = theta * ensemble.loads[s + 1] + (1 - theta) * ensemble.loads[s]
-            load = load + grid.shift * (ensemble.mass @ states[-1]) - (mean + perturbation) @ middle
+            load = load + shift * (ensemble.mass @ states[-1]) - (mean + perturbation) @ middle
             middle[free] = solve @ load[free]
             states.append((middle - (1 - theta) * states[-1]) / theta)
         solutions.append(np.array(states)[grid.reported])

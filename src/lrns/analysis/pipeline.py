@@ -33,6 +33,7 @@ from lrns.linalg.workers import Workers
 from lrns.problem.methods import Sampling
 from lrns.problem.models import Problem
 from lrns.problem.provenance import describe, versions
+from lrns.problem.time import nearest_steps
 from lrns.results.input_files import input_hashes
 from lrns.results.result import Result
 from lrns.solvers.accuracy.limits import has_tolerance, limits_of, solver_settings
@@ -48,17 +49,17 @@ def output_levels(grid: TimeGrid, times: list[float] | None) -> IndexArray:
     """Find the time levels at which fields are kept: those of ``output.times``, or by default of every step."""
     if times is None or grid.is_steady:
         return grid.reported
-    return grid.reported[output_steps(float(grid.levels[-1]), len(grid.reported) - 1, times)]
+    return grid.reported[output_steps(grid.times, times)]
 
 
-def output_steps(end: float, steps: int, times: list[float]) -> IndexArray:
-    """Find which of so many equal steps end at the ``output.times``, and refuse a time at which none does."""
-    places = np.array(times) / end * steps
-    nearest = np.rint(places).clip(0, steps).astype(int)
-    for index in np.flatnonzero(np.abs(places - nearest) > 1e-3)[:1]:
+def output_steps(step_times: FloatArray, times: list[float]) -> IndexArray:
+    """Find the ``output.times`` among the times of the steps, and refuse one that is not there."""
+    nearest, lengths = nearest_steps(step_times, times), np.diff(step_times)
+    allowed = 1e-3 * np.minimum(np.append(lengths, np.inf), np.append(np.inf, lengths))
+    for index in np.flatnonzero(np.abs(times - step_times[nearest]) > allowed[nearest])[:1]:
         raise InputError(
             f"output.times[{index}]",
-            f"{times[index]:g} is not the time of a step; the nearest is {nearest[index] * end / steps:.10g}. "
+            f"{times[index]:g} is not the time of a step; the nearest is {step_times[nearest[index]]:.10g}. "
             "Use that, or change time.steps",
         )
     return np.unique(nearest)

@@ -106,7 +106,7 @@ def estimate_for(examined: Examined, method: str, solving: float, holding: Holdi
         unknowns=scale.sizes.unknowns,
         terms=scale.sizes.terms,
         samples=examined.samples,
-        steps=0 if problem.time is None else problem.time.steps,
+        steps=0 if problem.time is None else problem.time.step_count,
         method=method,
         seconds=examined.setup_seconds + solving + timing.result_seconds(problem, scale),
         bytes=peak_bytes(problem, scale, threads, holding),
@@ -123,7 +123,7 @@ def examine(problem: Problem) -> Examined:
         geometry = given_geometry(mesh)
     reading = process_time() - began
     if problem.time is not None and problem.output.times:
-        output_steps(problem.time.end, problem.time.steps, problem.output.times)
+        output_steps(problem.time.step_times, problem.output.times)
     with working(1) as workers:
         if mesh is None:
             small, unchecked, model = problem, list[str](), build(problem)
@@ -232,7 +232,7 @@ def _moving_source_seconds(problem: Problem, small: Problem, model: Model) -> fl
     source, began = Source(model.space, small.source, np.linspace(0, problem.time.end, 9)), process_time()
     for time in model.ensemble.grid.levels[1:3]:
         source(time)
-    return problem.time.steps * (process_time() - began) / 2
+    return problem.time.piece_count * (process_time() - began) / 2
 
 
 def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Model, geometry: Geometry | None) -> Scale:
@@ -245,14 +245,14 @@ def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Mode
     else:
         fixed = _fixed_in_box(problem, counts)
     scale = scale_of(problem, counts, unknowns=max(counts.nodes - fixed, 1))
-    steps = scale.sizes.steps + ensemble.grid.steps - (small.time.steps if small.time else 1)
+    steps = scale.sizes.steps + ensemble.grid.steps - (small.time.piece_count if small.time else 1)
     terms = ensemble.perturbation.terms if coefficient.variance_share else scale.sizes.terms
     drifts = any(entry.robin and depends_on_time(entry.robin.h) for entry in problem.boundary)
     sizes = replace(
         scale.sizes,
         steps=steps,
         terms=terms,
-        factorisations=steps if drifts else 1,
+        factorisations=steps if drifts else max(scale.sizes.factorisations, ensemble.grid.length_count),
         flux_gain=costs.flux_gain(ensemble),
     )
     scale = replace(scale, sizes=sizes)

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.sharp_changes import differences
 from lrns.mesh.geometry import format_point
 from lrns.problem.models import Problem
 
@@ -47,7 +48,7 @@ class Ringing:
         self.tail = series[-TURNS - 2 : -1]
         if (count := len(series) - TURNS - 1) < 1:
             return
-        turns = np.diff(series, 2, axis=0)
+        turns = differences(series, self.ensemble.grid.levels[first : first + len(series)], 2)
         turns[::2] *= -1  # those of a ringing series now have one sign
         runs = [turns[shift : shift + count] for shift in range(TURNS)]
         sizes = np.maximum(reduce(np.minimum, runs), -reduce(np.maximum, runs))[self.starts[first : first + count]]

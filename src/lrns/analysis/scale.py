@@ -12,6 +12,7 @@ from lrns.assembly.domain import require_mesh_fits
 from lrns.assembly.draws import first_count
 from lrns.assembly.limits import require_modes_fit, require_room
 from lrns.assembly.stiffness import products_per_cell
+from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.draws import Draws
 from lrns.inputs.karhunen_loeve import MIN_POINTS, point_count
@@ -135,16 +136,19 @@ def scale_of(
     Without them, what only assembly can tell is taken at its least: one term for a share of the variance, for example.
     """
     coefficient, sampling, output = problem.coefficient, problem.sampling, problem.output
-    stated = 1 if problem.time is None else problem.time.steps
+    stated = 1 if problem.time is None else problem.time.step_count
     is_random = bool(coefficient.sigma or coefficient.cv or coefficient.file)
     terms = (coefficient.terms or len(coefficient.modes or [1])) * is_random
-    steps, is_linear = stated, not (coefficient.cv or coefficient.file)
-    factorisations, flux_gain, table = 1, 1.0, 0
+    steps, is_linear = 1 if problem.time is None else problem.time.piece_count, not (coefficient.cv or coefficient.file)
+    factorisations, lengths, flux_gain, table = 1, 1, 1.0, 0
     if model is not None:
         ensemble = model.ensemble
         unknowns, steps, terms = ensemble.size - len(ensemble.fixed), ensemble.grid.steps, ensemble.perturbation.terms
         factorisations, flux_gain = costs.factorisations(ensemble), costs.flux_gain(ensemble)
-    elif unknowns is None:
+        lengths = ensemble.grid.length_count
+    elif problem.time is not None and (problem.time.grading > 1 or isinstance(problem.time.steps, list)):
+        factorisations = lengths = TimeGrid.of(problem.time).length_count
+    if unknowns is None:
         is_held = any(entry.dirichlet is not None for entry in problem.boundary)
         unknowns = max(int(mesh.nodes - mesh.surface * is_held), 1)
     count, limit = (
@@ -172,6 +176,7 @@ def scale_of(
         is_linear=is_linear,
         flux_gain=flux_gain,
         dimension=len(mesh.sides),
+        lengths=lengths,
     )
     return Scale(
         mesh=mesh,

@@ -100,8 +100,9 @@ def _cuts(problem: Problem) -> Iterator[tuple[dict[str, Any], str]]:
             {"coefficient" if coefficient.file else key: None},
             f"the values in {key}, and in a text file their exact number",
         )
-    if problem.time is not None and problem.time.steps > FEW_STEPS:
-        yield {"time.steps": FEW_STEPS, "output.times": None}, f"the data at all steps; {FEW_STEPS} steps stood in"
+    if problem.time is not None and problem.time.piece_count > FEW_STEPS:
+        few = {"time.end": problem.time.end, "time.steps": FEW_STEPS, "time.grading": None, "time.refine": None}
+        yield few | {"output.times": None}, f"the data at all steps; {FEW_STEPS} steps stood in"
     if len(probes) > FEW_ENTRIES:
         first = dict(islice(probes.items(), FEW_ENTRIES)) if isinstance(probes, dict) else probes[:FEW_ENTRIES]
         yield {"probes": first}, f"probes beyond the first {FEW_ENTRIES}"
@@ -144,7 +145,7 @@ def sampled_model(problem: Problem, geometry: Geometry, cells: int) -> Model:
     are those of the sample, and it has no loads.
     """
     time, coefficient, order = problem.time, problem.coefficient, problem.element.order
-    grid = TimeGrid.uniform(time.end, time.steps, time.scheme) if time else TimeGrid.steady()
+    grid = TimeGrid.of(time) if time else TimeGrid.steady()
     spread = np.random.default_rng(0).choice(len(geometry.cells), cells, replace=False)
     space = Space(_part(geometry, np.concatenate([spread, _needed_cells(problem, geometry)])), order)
     conditions = impose(space, problem.boundary, grid.levels)

@@ -6,16 +6,19 @@ its end, and that level takes the data's mean over the step.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray
+from lrns.assembly.limits import require_room
 from lrns.assembly.sharp_changes import Changes
 from lrns.assembly.space import over_time
-from lrns.assembly.timegrid import DAMPED_STEPS, TimeGrid, with_aftermath
+from lrns.assembly.timegrid import DAMPED_STEPS, TimeGrid, piece_times, with_aftermath
 from lrns.problem.models import Time
 
 Function = Callable[[float], FloatArray]
+Data = TypeVar("Data")
 
 NARROW = 1e-2  # of the data's range: the least height of a pulse, spread over its step, that counts
 MISPLACED = 0.2  # of the data's total: what jumps between the levels may add or lose without a warning
@@ -26,14 +29,22 @@ _PLACES, _WEIGHTS = (np.polynomial.legendre.leggauss(3) + np.array([[1], [0]])) 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A schedule puts data on the levels of a time grid, and collects warnings of what the grid cannot follow."""
+    """A schedule puts data on the levels of a time grid, and collects warnings of what the grid cannot follow.
+
+    A step is here one of the pieces into which the problem's steps are cut.
+    """
 
     grid: TimeGrid
     is_damped: bool  # whether the grid has damped steps wherever data change sharply
     notes: list[str]
 
+    @property
+    def times(self) -> FloatArray:
+        """The times at which the steps begin and end."""
+        return self.grid.levels[self.grid.piece_levels]
+
     def averaged_steps(self, function: Function, changes: Changes, key: str) -> IndexArray:
-        """Choose the steps of the problem over which a source, a flux or Robin data are to be averaged.
+        """Choose the steps over which a source, a flux or Robin data are to be averaged.
 
         A scheme that the user chose keeps its values, except that backward Euler averages a pulse narrower than a step.
         """
@@ -41,9 +52,9 @@ class Schedule:
             self.notes.append(f"{key} changes too often within the steps to be integrated. Use more time.steps.")
         if self.is_damped:
             # A mean lags behind the data. The last damped step catches up, which would make Crank-Nicolson ring.
-            return np.flatnonzero(with_aftermath(changes.mask(len(self.grid.times) - 1), DAMPED_STEPS - 1))
+            return np.flatnonzero(with_aftermath(changes.mask(len(self.times) - 1), DAMPED_STEPS - 1))
         is_narrow, is_misplaced = self._judge(function, changes)
-        if is_narrow and len(self.grid.times) == len(self.grid.levels) and (self.grid.theta == 1).all():
+        if is_narrow and len(self.times) == len(self.grid.levels) and (self.grid.theta == 1).all():
             return changes.steps
         if is_narrow or is_misplaced:
             self.notes.append(
@@ -57,8 +68,8 @@ class Schedule:
         grid = self.grid
         values = over_time(function, grid.levels, varies=True)
         for step in averaged:
-            for level in range(grid.reported[step], grid.reported[step + 1]):
-                values[level + 1] = _mean(function, changes, *grid.levels[level : level + 2])
+            for level in range(grid.piece_levels[step], grid.piece_levels[step + 1]):
+                values[level + 1] = mean_over(function, changes, *grid.levels[level : level + 2])
         return values
 
     def fixed_values(self, function: Function, changes: Changes, key: str) -> FloatArray:
@@ -77,10 +88,11 @@ class Schedule:
             )
         if not self.is_damped:
             return values
-        sharp, owed, seen = changes.mask(len(grid.times) - 1), 0.0, values[:0]
+        sharp, owed, seen = changes.mask(len(self.times) - 1), 0.0, values[:0]
         for step in np.flatnonzero(sharp | np.append(False, sharp[:-1])):
-            level = grid.reported[step]
+            level = grid.piece_levels[step]
             start, end = grid.levels[[level, level + 2]]
+            owed = owed * (grid.shifts[level] / grid.shifts[level - 1])  # in units of this step's length
             if sharp[step]:
                 values[level + 2] = function(end - JUST_BEFORE * (end - start))  # a jump at a level acts after it
                 samples, weights = _samples(function, changes, start, end)
@@ -93,16 +105,16 @@ class Schedule:
         return values
 
     def _first(self, changes: Changes) -> str:
-        return f"t = {self.grid.times[changes.steps[0] if len(changes.steps) else 0]:.6g}"
+        return f"t = {self.times[changes.steps[0] if len(changes.steps) else 0]:.6g}"
 
     def _judge(self, function: Function, changes: Changes) -> tuple[bool, bool]:
         """Tell whether data have a pulse narrower than a step, and whether jumps between levels spoil their total."""
         if not len(changes.steps):
             return False, False
-        times, steps = self.grid.times, changes.steps
+        times, steps = self.times, changes.steps
         levels = over_time(lambda t: function(t).ravel(), times, varies=True)
         before, after = levels[steps], levels[steps + 1]
-        means = np.array([_mean(function, changes, *times[step : step + 2]).ravel() for step in steps])
+        means = np.array([mean_over(function, changes, *times[step : step + 2]).ravel() for step in steps])
         noise = 1e-12 * max(np.abs(before).max(), np.abs(means).max())
         least = max(NARROW * np.ptp(np.vstack([levels, means]), axis=0).max(), noise)
         # A mean is off the line between its levels by at most half the second differences nearby, if it holds no pulse.
@@ -118,16 +130,28 @@ class Schedule:
 
         theta = self.grid.theta[-1]
         within = np.minimum(np.abs(means - before), np.abs(means - after)) > least
-        error = np.abs((within * (theta * after + (1 - theta) * before - means)).sum(axis=0)).sum()
-        return bool(is_narrow), bool(error > MISPLACED * np.abs(levels - np.median(levels, axis=0)).sum())
+        lengths = np.diff(times)
+        error = np.abs(lengths[steps] @ (within * (theta * after + (1 - theta) * before - means))).sum()
+        total = np.append(lengths[0], lengths) @ np.abs(levels - np.median(levels, axis=0)).sum(axis=1)
+        return bool(is_narrow), bool(error > MISPLACED * total)
 
 
-def schedule_for(time: Time | None, changes: Changes) -> Schedule:
-    """Make the schedule of a problem's ``time`` section, given the sharp changes of all its data."""
+def scheduled(time: Time | None, study: Callable[[FloatArray], tuple[Data, Changes]]) -> tuple[Data, Schedule]:
+    """Make the schedule of a problem's ``time`` section, and return it after the data that are to be put on it.
+
+    ``study`` takes the times between some steps, and gives the data with their sharp changes in those steps. It sees
+    the stated steps first, since their grading depends on the jumps, and then the pieces if there are more of those.
+    """
     if time is None:
-        return Schedule(TimeGrid.steady(), is_damped=False, notes=[])
-    grid = TimeGrid.uniform(time.end, time.steps, time.scheme, time.damped_start, changes.mask(time.steps))
-    return Schedule(grid, time.scheme == "damped-crank-nicolson", notes=[])
+        return study(np.zeros(1))[0], Schedule(TimeGrid.steady(), is_damped=False, notes=[])
+    data, changes = study(time.step_times)
+    jumps = changes.mask(time.step_count)
+    pieces = time.pieces(jumps)
+    if pieces.max() > 1:
+        require_room(int(pieces.sum()), "time.grading", "the pieces of the steps", "Use a smaller value.")
+        data, changes = study(piece_times(time, pieces))
+    grid = TimeGrid.of(time, jumps, changes.mask(int(pieces.sum())))
+    return data, Schedule(grid, time.scheme == "damped-crank-nicolson", notes=[])
 
 
 def _rule(changes: Changes, start: float, end: float) -> tuple[list[float], FloatArray]:
@@ -143,7 +167,7 @@ def _samples(function: Function, changes: Changes, start: float, end: float) -> 
     return np.array([function(t) for t in times]), weights
 
 
-def _mean(function: Function, changes: Changes, start: float, end: float) -> FloatArray:
+def mean_over(function: Function, changes: Changes, start: float, end: float) -> FloatArray:
     """Average a function over an interval. The mean of a constant is that constant, without rounding."""
     times, weights = _rule(changes, start, end)
     first = function(times[0])

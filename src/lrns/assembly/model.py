@@ -19,7 +19,7 @@ from lrns.assembly.ensemble import Drift, Ensemble
 from lrns.assembly.field_warnings import field_warnings
 from lrns.assembly.integrands import missed_by_nodes
 from lrns.assembly.key_warnings import capacity_notes, idle_key_notes
-from lrns.assembly.levels import schedule_for
+from lrns.assembly.levels import scheduled
 from lrns.assembly.limits import require_room
 from lrns.assembly.outside import with_schedule
 from lrns.assembly.perturbations import AssembledPerturbation
@@ -97,13 +97,11 @@ def build(
         >>> build(problem).ensemble.stiffness.toarray().round(6).tolist()
         [[2.0, -2.0, 0.0], [-2.0, 4.0, -2.0], [0.0, -2.0, 2.0]]
     """
-    time = problem.time
-    times = np.linspace(0.0, time.end, time.steps + 1) if time else np.zeros(1)
     if problem.matrices is None:
         bases = {"coefficient": basis} if isinstance(basis, KLBasis) else basis or {}
-        model = _from_mesh(problem, space_of(problem, unrefined), times, bases)
+        model = _from_mesh(problem, space_of(problem, unrefined), bases)
     else:
-        ensemble, notes = with_schedule(problem.matrices, time, times)
+        ensemble, notes = with_schedule(problem.matrices, problem.time)
         model = Model(ensemble, None, tuple(notes), {"terms": ensemble.perturbation.terms})
     model = replace(model, notes=model.notes + idle_key_notes(problem))
     for note in model.notes:
@@ -137,12 +135,16 @@ def expand(problem: Problem) -> KLBasis:
     return expansion(space_of(problem), problem.coefficient)
 
 
-def _from_mesh(problem: Problem, space: Space, times: FloatArray, given: Mapping[str, KLBasis]) -> Model:
+def _from_mesh(problem: Problem, space: Space, given: Mapping[str, KLBasis]) -> Model:
     coefficient = problem.coefficient
-    room = len(times) * len(space.points)
-    require_room(room, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
-    boundary, source = BoundaryData(space, problem.boundary, times), Source(space, problem.source, times)
-    schedule = schedule_for(problem.time, Changes.of_all([boundary.changes, source.changes]))
+
+    def study(times: FloatArray) -> tuple[tuple[BoundaryData, Source], Changes]:
+        room = len(times) * len(space.points)
+        require_room(room, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
+        boundary, source = BoundaryData(space, problem.boundary, times), Source(space, problem.source, times)
+        return (boundary, source), Changes.of_all([boundary.changes, source.changes])
+
+    (boundary, source), schedule = scheduled(problem.time, study)
     grid, is_lumped = schedule.grid, problem.element.mass == "lumped"
     conditions = replace(boundary.conditions(schedule), is_lumped=is_lumped and space.order == 1)
     if grid.is_steady:

@@ -1,6 +1,6 @@
 """Errors are stated in one norm: that of L2(0,T; L2) over time and space, or of L2 if the problem is steady.
 
-The integral over time is the sum over steps 1 to L of (4.15).
+The integral over time is the sum over steps 1 to L of (4.15), each weighted by its length.
 """
 
 import numpy as np
@@ -11,31 +11,37 @@ from lrns.assembly.ensemble import Ensemble
 UNIFORM = 1e-9
 
 
-def norm(ensemble: Ensemble, field: FloatArray) -> float:
+def norm(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None) -> float:
     """Compute the norm of a field that has a row per step and a column per node, scaled as if T were 1.
 
         norm^2 = mean over the rows u of u . (ensemble.gram @ u)
 
-    The initial row is left out when the field has one for every step.
+    The initial row is left out when the field has one for every step. The mean is weighted by ``shares``, which by
+    default are the lengths of the steps if the field has them all, and equal if it has only some.
     """
-    rows = _stepped(ensemble, field)
-    return float(np.sqrt(max(np.vdot(rows.T, ensemble.gram @ rows.T), 0.0) / len(rows)))
+    rows, shares = _stepped(ensemble, field, shares)
+    return float(np.sqrt(max(np.vdot(rows.T * shares, ensemble.gram @ rows.T), 0.0) / shares.sum()))
 
 
-def variation(ensemble: Ensemble, field: FloatArray) -> float:
+def variation(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None) -> float:
     """Compute the size against which a field's errors are measured: its norm, less its average over space and time.
 
     No other constant gives a smaller norm, and none that is added to the field changes it. A field that is uniform but
     for rounding gets a small share of its own norm, so that rounding is not measured against rounding.
     """
-    rows = _stepped(ensemble, field)
+    rows, shares = _stepped(ensemble, field, shares)
     weights = ensemble.gram.sum(axis=0)
-    average = (rows @ weights).mean() / weights.sum()
-    return max(norm(ensemble, field - average), UNIFORM * norm(ensemble, field))
+    average = np.average(rows @ weights, weights=shares) / weights.sum()
+    return max(norm(ensemble, rows - average, shares), UNIFORM * norm(ensemble, rows, shares))
 
 
-def _stepped(ensemble: Ensemble, field: FloatArray) -> FloatArray:
-    return field[1:] if len(field) == len(ensemble.grid.reported) > 1 else field
+def _stepped(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+    """The rows of a field that count in a norm, and their weights."""
+    if shares is not None:
+        return field, shares
+    grid = ensemble.grid
+    rows = field[1:] if len(field) == len(grid.reported) > 1 else field
+    return rows, grid.step_shares if len(rows) == len(grid.step_shares) else np.ones(len(rows))
 
 
 def relative_error(ensemble: Ensemble, approximate: FloatArray, reference: FloatArray) -> float:

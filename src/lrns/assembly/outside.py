@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from lrns.arrays import Array, FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.integrands import changes_of_function
-from lrns.assembly.levels import Schedule, schedule_for
+from lrns.assembly.levels import Schedule, scheduled
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import LinearPerturbation
 from lrns.assembly.sharp_changes import Changes
@@ -22,16 +22,20 @@ from lrns.problem.models import Matrices, Time
 ROUNDING = 1e-12  # of an entry against the largest, in the tests for symmetry and for a singular matrix
 
 
-def with_schedule(matrices: Matrices, time: Time | None, times: FloatArray) -> tuple[Ensemble, list[str]]:
+def with_schedule(matrices: Matrices, time: Time | None) -> tuple[Ensemble, list[str]]:
     """Make the ensemble on a time grid that suits its load and values. Also return warnings about those."""
     sizes = {"load": _matrix(matrices.stiffness, "stiffness").shape[0]}
     sizes["values"] = len(_fixed(matrices.fixed, sizes["load"])[1])
-    changes = {
-        name: changes_of_function(partial(_at_time, getattr(matrices, name), name, size), times)
-        for name, size in sizes.items()
-        if callable(getattr(matrices, name)) and time is not None and size
-    }
-    schedule = schedule_for(time, Changes.of_all(changes.values()))
+
+    def study(times: FloatArray) -> tuple[dict[str, Changes], Changes]:
+        changes = {
+            name: changes_of_function(partial(_at_time, getattr(matrices, name), name, size), times)
+            for name, size in sizes.items()
+            if callable(getattr(matrices, name)) and time is not None and size
+        }
+        return changes, Changes.of_all(changes.values())
+
+    changes, schedule = scheduled(time, study)
     return from_matrices(matrices, schedule.grid, schedule, changes), schedule.notes
 
 

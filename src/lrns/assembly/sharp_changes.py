@@ -25,11 +25,12 @@ PANELS = 4096  # the most that are added, and 128 more for each step: enough for
 INSET = 1e-9
 ROUNDING = 1e-13
 BINS = 16
+EVEN = 1e-6  # the share by which the gaps between times may differ, and they still count as even
 
 
 @dataclass(frozen=True)
 class Changes:
-    """These are the sharp changes of some data in time. Steps are counted as the problem states them."""
+    """These are the sharp changes of some data in time. Steps are those between the times that were examined."""
 
     steps: IndexArray = field(default_factory=lambda: np.zeros(0, dtype=int))  # those that hold one, ascending
     edges: FloatArray = field(default_factory=lambda: np.zeros(0))  # between these times the data are smooth
@@ -63,7 +64,7 @@ def signals_of(function: Callable[[float], FloatArray]) -> Sampler:
 
 
 def find_changes(sample: Sampler, times: FloatArray, bounds: Bounds | None = None) -> Changes:
-    """Find where signals change too sharply for the equal steps between these times.
+    """Find where signals change too sharply for the steps between these times.
 
     That is where they are rough within a step, where they turn too quickly from step to step, and where their bounds
     lead to a pulse that lies between the samples.
@@ -77,9 +78,9 @@ def find_changes(sample: Sampler, times: FloatArray, bounds: Bounds | None = Non
     means = (values[:-1] + values[1:]).reshape(count, each, -1).mean(axis=1) / 2
     noise = ROUNDING * np.abs(values).max()
     limit = max(SHARP * np.ptp(means, axis=0).max(), 16 * noise)
-    sharp = _sharp_steps(values[:: each // SAMPLES], limit)
+    sharp = _sharp_steps(values[:: each // SAMPLES], fine[:: each // SAMPLES], limit)
     if each > SAMPLES:
-        sharp |= _rough(values, each, limit)[:, 2:-1].any(axis=1)
+        sharp |= _rough(values, fine, each, limit)[:, 2:-1].any(axis=1)
 
     # Panels cover the sharp steps, and all others too if bounds can tell of something within them.
     starts = fine[:-1].reshape(count, each)[:, :: each if bounds else 4]
@@ -99,22 +100,39 @@ def find_changes(sample: Sampler, times: FloatArray, bounds: Bounds | None = Non
     return Changes(np.flatnonzero(sharp), edges, is_resolved)
 
 
-def _rough(values: FloatArray, each: int, limit: float) -> Mask:
+def differences(values: FloatArray, times: FloatArray, order: int) -> FloatArray:
+    """Take differences of some order down the rows of ``values``, which belong to these times.
+
+    Where the times are uneven they are divided differences, so that they still vanish for polynomials of a lower
+    degree. Their weights are scaled to add up to 2^order in size, as those of plain differences do.
+    """
+    gaps, count = np.diff(times), len(times) - order
+    if count < 1 or np.ptp(gaps) <= EVEN * gaps.max():
+        return np.diff(values, order, axis=0)
+    windows = np.array([times[j : j + count] for j in range(order + 1)])
+    windows = (windows - windows[0]) / (windows[-1] - windows[0])
+    weights = 1 / np.array([np.prod(row - np.delete(windows, j, axis=0), axis=0) for j, row in enumerate(windows)])
+    weights *= 2**order / np.abs(weights).sum(axis=0)
+    return np.asarray(sum(weights[j, :, None] * (values[j : j + count] - values[:count]) for j in range(1, order + 1)))
+
+
+def _rough(values: FloatArray, times: FloatArray, each: int, limit: float) -> Mask:
     """Test the fourth difference that is centred on each sample. The result is (steps, samples in a step)."""
-    return np.pad(np.abs(np.diff(values, 4, axis=0)).max(axis=1) > limit, (2, 1)).reshape(-1, each)
+    return np.pad(np.abs(differences(values, times, 4)).max(axis=1) > limit, (2, 1)).reshape(-1, each)
 
 
-def _sharp_steps(values: FloatArray, limit: float) -> Mask:
+def _sharp_steps(values: FloatArray, times: FloatArray, limit: float) -> Mask:
     """Mark the steps in which signals with ``SAMPLES`` samples to a step are rough, or after which they turn.
 
     The eighth difference of the levels measures the part of a signal that alternates, which is what makes
     Crank-Nicolson ring. It tells the corner of a ramp from the many slight corners of a smooth table.
     """
-    rough = _rough(values, SAMPLES, limit)
+    rough = _rough(values, times, SAMPLES, limit)
     sharp, corner = rough[:, 2:-1].any(axis=1), rough[:, :2].any(axis=1)
     if len(rough) < 8:
         return np.asarray(sharp | corner)
-    alternating = np.pad(np.abs(np.diff(values[::SAMPLES], 8, axis=0)).max(axis=1) / 2**8, (4, 3), mode="edge")
+    eighth = differences(values[::SAMPLES], times[::SAMPLES], 8)
+    alternating = np.pad(np.abs(eighth).max(axis=1) / 2**8, (4, 3), mode="edge")
     alternating = np.maximum(alternating, np.append(alternating[1:], 0))  # it may vanish on the very level of a turn
     sharp |= corner & (alternating > limit)
     explained = np.convolve(sharp, np.ones(9))[4:-4] > 0
@@ -132,11 +150,12 @@ class _Halving:
 
     def run(self, start: FloatArray, end: FloatArray, sharp: Mask) -> tuple[FloatArray, FloatArray, bool]:
         """Return the final panels' starts, the ends of those that hold a jump, and whether the budget sufficed."""
-        duration, room = self.times[1], PANELS + min(128 * len(sharp), 2**20)
+        durations, room = np.diff(self.times), PANELS + min(128 * len(sharp), 2**20)
         scale = float(np.ptp(self.means, axis=0).max())
         done: list[FloatArray] = []
         for depth in range(DEPTH + 1):
-            step, share = np.searchsorted(self.times, start, side="right") - 1, (end - start) / duration
+            step = np.searchsorted(self.times, start, side="right") - 1
+            share = (end - start) / durations[step]
             at = start + (end - start) * np.array([INSET, 0.25, 0.5, 0.75, 1 - INSET])[:, None]
             values = np.nan_to_num(self.sample(at.ravel())).reshape(5, len(start), -1)
             low, high = values.min(axis=0), values.max(axis=0)

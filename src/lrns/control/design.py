@@ -22,18 +22,21 @@ class Design:
     Draw m costs q_m = 1/2 sum over l of weights[l] |u_l - target_l|^2 in the norm of ``tracking``, and the control z
     costs beta/2 |z|^2. A row of z holds the actuators' amplitudes or the values at the region's nodes. With bounds on
     quadratic elements it holds the Bernstein coefficients at those nodes, so that the bounds hold between them too.
+    The control is constant over each of the L steps that the problem states, while the state is tracked at all S.
     """
 
     load: SparseMatrix  # (N, p): from z to the load
     field: SparseMatrix  # (N, p): from z to nodal values
-    metric: SparseMatrix  # (p, p): |z|^2 = sum of z_l . metric z_l, the norm of L2(0,T; L2)
+    metric: SparseMatrix  # (p, p): |z|^2 = sum of shares[l] z_l . metric z_l, the norm of L2(0,T; L2)
     beta: float
     lower: FloatArray  # (L, p)
     upper: FloatArray
     tracking: SparseMatrix  # (N, N)
     target: FloatArray  # (levels, N)
-    weights: FloatArray  # (L,)
+    weights: FloatArray  # (S,)
     is_bernstein: bool = False
+    shares: FloatArray | float = 1.0  # (L, 1): the lengths of the steps over their mean
+    owners: IndexArray | None = None  # (S,): the row of z that each step takes, if there are more steps than rows
 
     @cached_property
     def _factor(self) -> SuperLU:
@@ -42,6 +45,19 @@ class Design:
     @property
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    @property
+    def masses(self) -> FloatArray:
+        """The squared norm of a control that is 1 in one entry, for each entry."""
+        return np.broadcast_to(self.shares * self.metric.diagonal(), self.lower.shape)
+
+    def at_steps(self, rows: FloatArray) -> FloatArray:
+        """Repeat what has a row for each row of the control, so that it has one for each of the S steps."""
+        return rows if self.owners is None else rows[self.owners]
+
+    def summed(self, rows: FloatArray) -> FloatArray:
+        """Add up the rows of the steps that share a row of the control. This is the transpose of ``at_steps``."""
+        return rows if self.owners is None else np.add.reduceat(rows, np.unique(self.owners, return_index=True)[1])
 
     def project(self, control: FloatArray) -> FloatArray:
         return np.clip(control, self.lower, self.upper)
@@ -58,7 +74,7 @@ class Design:
         return values
 
     def weigh(self, control: FloatArray) -> FloatArray:
-        return (self.metric @ control.T).T
+        return (self.metric @ control.T).T * self.shares
 
     def free(self, control: FloatArray, gradient: FloatArray) -> Mask:
         """The entries of the control that may move, because no bound holds them against the gradient."""
@@ -66,7 +82,7 @@ class Design:
 
     def riesz(self, gradient: FloatArray, free: Mask) -> FloatArray:
         """The gradient's free part as a function in L2, which makes step lengths independent of the mesh."""
-        return self._factor.solve((gradient * free).T).T * free
+        return self._factor.solve((gradient * free).T).T * free / self.shares
 
     def descend(self, control: FloatArray, gradient: FloatArray, length: float, lumped: bool = False) -> FloatArray:
         """Step against the L2 gradient, and project onto the bounds.
@@ -74,7 +90,7 @@ class Design:
         Near a bound that can raise J however short the step. With the ``lumped`` metric, which is diagonal, it cannot.
         """
         if lumped:
-            return self.project(control - length * gradient / abs(self.metric).sum(axis=1))
+            return self.project(control - length * gradient / (self.shares * abs(self.metric).sum(axis=1)))
         return self.project(control - length * self.riesz(gradient, self.free(control, gradient)))
 
     def residual(self, control: FloatArray, gradient: FloatArray) -> float:
@@ -83,7 +99,7 @@ class Design:
 
     def dual_norm(self, gradient: FloatArray) -> float:
         """The L2 norm of the function that represents these partial derivatives."""
-        return max(float(np.vdot(gradient, self._factor.solve(gradient.T).T)), 0.0) ** 0.5
+        return max(float(np.vdot(gradient, self._factor.solve(gradient.T).T / self.shares)), 0.0) ** 0.5
 
     def gap(self, control: FloatArray, gradient: FloatArray) -> float:
         """Bound J - J* from above, where J* is the least objective within the bounds and g the gradient of J here.
@@ -99,7 +115,7 @@ class Design:
         if not self.is_bounded:
             return bound
         distance = np.where(gradient > 0, control - self.lower, self.upper - control)
-        near = 2 * self.beta * self.metric.diagonal() * distance <= np.abs(gradient)
+        near = 2 * self.beta * self.masses * distance <= np.abs(gradient)
         rest = self.dual_norm(gradient * ~near) ** 2 / (2 * self.beta)
         return min(bound, float(np.abs(gradient[near]) @ distance[near]) + rest)
 
@@ -108,7 +124,8 @@ def design_of(model: Model, settings: Control) -> Design:
     """Assemble the ``control`` section on a problem's mesh or matrices."""
     ensemble, space = model.ensemble, model.space
     grid, points = ensemble.grid, ensemble.points
-    step = 1.0 if grid.is_steady else float(grid.levels[1])
+    ends = grid.times if grid.is_steady else grid.times[1:]
+    step = 1.0 if grid.is_steady else float(ends[-1] / len(ends))
 
     def nodal(value: object, times: FloatArray, key: str) -> FloatArray:
         if space is not None:
@@ -138,8 +155,8 @@ def design_of(model: Model, settings: Control) -> Design:
 
     def bound(value: object, default: float, key: str) -> FloatArray:
         if value is None:
-            return np.broadcast_to(default, (grid.steps, places.shape[1]))
-        return np.array([evaluate(value, places, time, key=key) for time in grid.levels[1:]])
+            return np.broadcast_to(default, (len(ends), places.shape[1]))
+        return np.array([evaluate(value, places, time, key=key) for time in ends])
 
     lower, upper = bound(settings.lower, -np.inf, "control.lower"), bound(settings.upper, np.inf, "control.upper")
     if count := np.count_nonzero(lower > upper):
@@ -151,7 +168,7 @@ def design_of(model: Model, settings: Control) -> Design:
         is_bernstein, to_nodes = True, bernstein_values(space.numbering)[nodes][:, nodes]
         load, field, metric = load @ to_nodes, field @ to_nodes, to_nodes.T @ metric @ to_nodes
         lower, upper = coefficient_bounds(to_nodes, lower, upper)
-    weights = np.full(grid.steps, step * settings.tracking_weight)
+    weights = step * settings.tracking_weight * (grid.step_shares / np.bincount(grid.owners))[grid.owners]
     weights[-1] += settings.final_weight
     return Design(
         load=sp.csr_array(load),
@@ -164,6 +181,8 @@ def design_of(model: Model, settings: Control) -> Design:
         target=nodal(settings.target, grid.levels, "control.target"),
         weights=weights,
         is_bernstein=is_bernstein,
+        shares=grid.step_shares[:, None],
+        owners=grid.owners if grid.steps > len(ends) else None,
     )
 
 

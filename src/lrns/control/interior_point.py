@@ -29,7 +29,7 @@ def bounded_minimum(objective: Objective, point: Point, goal: float, kept: int) 
     """
     design = objective.design
     bounds, movable = np.array([design.lower, design.upper]), design.lower < design.upper
-    held, masses = np.isfinite(bounds) & movable, np.broadcast_to(design.metric.diagonal(), movable.shape)
+    held, masses = np.isfinite(bounds) & movable, design.masses
 
     def hessian(direction: FloatArray) -> FloatArray:
         return objective.hessian_product(point, direction) * movable
@@ -76,7 +76,7 @@ def _tracking_factor(objective: Objective, point: Point, rank: int) -> FloatArra
     def tracking(direction: FloatArray) -> FloatArray:
         return mean.hessian_product(at, direction) - design.beta * design.weigh(direction)
 
-    return low_rank_factor(tracking, np.broadcast_to(design.beta * design.metric.diagonal(), at.control.shape), rank)
+    return low_rank_factor(tracking, design.beta * design.masses, rank)
 
 
 def _barrier_step(

@@ -132,7 +132,7 @@ class Objective:
 
     def hessian_product(self, point: Point, direction: FloatArray) -> FloatArray:
         """Multiply the Hessian of J at a point by a direction."""
-        push, loads = np.ascontiguousarray((self._load @ direction.T).T), self._loads(point.control)
+        push, loads = np.ascontiguousarray(self._push(direction)), self._loads(point.control)
         if not self.is_quadratic and point.risk is None:
             point.risk = assess(self.risk, self.costs(point.control))
         risk = point.risk
@@ -150,7 +150,7 @@ class Objective:
             return changes, self._adjoint(block, own, np.ones(block.count))
 
         changes, total = self._pass(visit)
-        product = (self._load.T @ total.T).T + self.design.beta * self.design.weigh(direction)
+        product = self._pull(total) + self.design.beta * self.design.weigh(direction)
         if risk is not None and risk.curvatures.sum() > 0:
             if point.bend is None:
                 point.bend = self._weighted_gradient(point.control, risk.curvatures)[1]
@@ -174,10 +174,18 @@ class Objective:
             return costs, self._adjoint(block, slope, shares)
 
         costs, total = self._pass(visit)
-        return costs, (self._load.T @ total.T).T
+        return costs, self._pull(total)
 
     def _loads(self, control: FloatArray) -> FloatArray:
-        return self.solver.system.loads + (self._load @ control.T).T
+        return self.solver.system.loads + self._push(control)
+
+    def _push(self, control: FloatArray) -> FloatArray:
+        """The loads (S, n) that a control adds."""
+        return self.design.at_steps((self._load @ control.T).T)
+
+    def _pull(self, adjoints: FloatArray) -> FloatArray:
+        """The transpose of ``_push``."""
+        return (self._load.T @ self.design.summed(adjoints).T).T
 
     def _track(self, states: FloatArray) -> FloatArray:
         if isinstance(self._tracking, Compressed):

@@ -32,7 +32,7 @@ def control_forecast(examined: Examined) -> ResourceEstimate:
         if examined.is_whole or not any(cause in error.message for cause in OF_THE_MESH):
             raise
         unchecked += (f"{error.key}, and the control's data",)
-    steps = 1 if problem.time is None else problem.time.steps
+    steps = 1 if problem.time is None else problem.time.piece_count
     sizes = examined.scale.sizes
     sizes = replace(sizes, steps=steps, factorisations=min(sizes.factorisations, steps))
     scale = replace(examined.scale, sizes=sizes)

@@ -196,7 +196,8 @@ def _fresh(prepared: PreparedControl, judge: Objective, control: FloatArray) -> 
 
 def _controlled_state(prepared: PreparedControl, control: FloatArray) -> Result:
     """Run the forward problem with the control added to its source."""
-    controlled = prepared.forward.with_source(np.pad((prepared.design.load @ control.T).T, ((1, 0), (0, 0))))
+    loads = prepared.design.at_steps((prepared.design.load @ control.T).T)
+    controlled = prepared.forward.with_source(np.pad(loads, ((1, 0), (0, 0))))
     if prepared.method is EXACT_METHOD:
         controlled.settings = controlled.settings.model_copy(update={"method": EXACT_METHOD.name})
     return sample(controlled)

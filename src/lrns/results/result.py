@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray, Mask
+from lrns.problem.time import Time, nearest_steps
 
 
 @dataclass(frozen=True)
@@ -120,4 +121,7 @@ class Result:
         """Return the control at each node during the step that ends at this time. Time 0 gives the first step's."""
         assert self.control is not None
         span = self.summary["problem"]["time"]
-        return self.control[max(round(time / span["end"] * span["steps"]) - 1, 0) if span else 0]
+        if not span:
+            return self.control[0]
+        step_times = Time(end=span["end"], steps=span["steps"]).step_times
+        return self.control[max(nearest_steps(step_times, [time])[0] - 1, 0)]

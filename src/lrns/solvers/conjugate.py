@@ -1,6 +1,6 @@
 """Conjugate gradients on K + K_m with one preconditioner shared by all draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from lrns.solvers.system import System
 
 MAX_ITERATIONS = 5000
 UNKNOWN_LOWER_BOUND = 0.01  # stands in for min(a / mean) where only matrices are given
+
+Preconditioner = Callable[[FloatArray], FloatArray]
 
 
 def dots(left: FloatArray, right: FloatArray) -> FloatArray:
@@ -33,9 +35,7 @@ class Iteration(Inverse):
     z = K^-1 r the squared error is at most r.z / ``lower``. The last solution, scaled, starts the next solve.
     """
 
-    def __init__(
-        self, matrix: Compressed, precondition: Callable[[FloatArray], FloatArray], tolerance: float, lower: FloatArray
-    ) -> None:
+    def __init__(self, matrix: Compressed, precondition: Preconditioner, tolerance: float, lower: FloatArray) -> None:
         self.matrix = matrix
         self.precondition = precondition
         self.threshold = tolerance**2 * lower
@@ -85,6 +85,8 @@ class ConjugateGradients(BlockSolver):
     """The Neumann series, accelerated: the best combination of its terms, which converges for every elliptic draw.
 
     ``precondition`` returns a new block. It has ``entries`` numbers and gains a digit in ``pace`` iterations.
+    ``shorter`` holds further ones by their shifts. A step takes the one with the largest shift that is not above its
+    own, so that its matrix is no less than the preconditioner's, as the test for stopping assumes.
     """
 
     width = 8
@@ -92,23 +94,30 @@ class ConjugateGradients(BlockSolver):
     def __init__(
         self,
         system: System,
-        precondition: Callable[[FloatArray], FloatArray],
+        precondition: Preconditioner,
         tolerance: float,
         entries: int,
         pace: float,
+        shorter: Mapping[float, Preconditioner] | None = None,
     ) -> None:
         self.system = system
         self.precondition = precondition
         self.tolerance = tolerance
         self.entries = entries
         self.pace = pace
+        self.shorter = shorter or {}
 
     def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
+        return self.invert_at(self.system.ensemble.grid.shift, values, draws)
+
+    def invert_at(self, shift: float, values: FloatArray, draws: FloatArray) -> Inverse:
+        below = max((each for each in self.shorter if each <= shift), default=None)
+        precondition = self.precondition if below is None else self.shorter[below]
         starts, columns, places = self.system.pattern.both_triangles
-        matrix = Compressed(starts, columns, (values + self.system.matrix[:, None])[places])
+        matrix = Compressed(starts, columns, (values + self.system.matrix_at(shift)[:, None])[places])
         bounds = self.system.ensemble.perturbation.bounds(draws)
         lower = np.full(len(draws), UNKNOWN_LOWER_BOUND) if bounds is None else np.clip(bounds[0], 1e-6, 1.0)
-        return Iteration(matrix, self.precondition, self.tolerance, lower)
+        return Iteration(matrix, precondition, self.tolerance, lower)
 
     def cost(self) -> float:
         return iteration_cost(self.system.sizes, self.entries, self.pace, self.tolerance)

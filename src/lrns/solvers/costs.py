@@ -14,6 +14,7 @@ DENSE = 0.06e-9  # one multiply-add in BLAS
 CALL = 0.5e-6  # one call from Python, per lane
 PILOT = 1e-3  # a pilot's share of the fitting that does not depend on the mesh
 CACHED_ENTRIES = 1e6  # factors beyond this come from main memory, at a third of the speed
+HELD_ENTRIES = 2**23  # in all the factors that one draw keeps
 IRREGULAR = 1.13  # METIS's factors against those of straight cuts; between 1.06 and 1.29 on boxes
 
 
@@ -34,6 +35,12 @@ class Sizes:
     flux_gain: float = 1.0  # how much more accurately an iteration must solve for the sake of the fluxes
     dimension: int = 2  # this and the next serve forecasts only, and never the choice of a method
     scatter: float = 0.1  # the typical deviation of the coefficient, over its mean
+    lengths: int = 1  # how many different lengths the steps have
+
+    @property
+    def held_inverses(self) -> int:
+        """How many inverses a block of draws keeps for later passes, if the steps have different lengths."""
+        return max(min(self.lengths, HELD_ENTRIES // self.factor_entries), 1)
 
 
 def dissected(sides: Sequence[float], order: int) -> tuple[int, float]:
@@ -67,8 +74,8 @@ def iterated(size: int, entries: float, nonzeros: int, steps: int, iterations: f
 
 
 def factorisations(ensemble: Ensemble) -> int:
-    """How often a draw's matrix is factorised: once, or in every step if a Robin coefficient changes in time."""
-    return 1 if ensemble.drift is None else ensemble.grid.steps
+    """How often a draw's matrix is factorised: for each length of step, or in every step if a Robin h changes."""
+    return ensemble.grid.length_count if ensemble.drift is None else ensemble.grid.steps
 
 
 def direct(sizes: Sizes) -> float:

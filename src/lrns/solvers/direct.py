@@ -36,9 +36,12 @@ class Factor(Inverse):
         _check(pivots, strict)
 
     @classmethod
-    def of_mean(cls, system: System) -> "Factor":
-        """Factorise the mean matrix K alone. The lanes of a block of any width can share the result."""
-        factor = cls(system, np.zeros((len(system.pattern), Direct.width)))
+    def of_mean(cls, system: System, shift: float | None = None) -> "Factor":
+        """Factorise the mean matrix K alone, of the steps with this shift. Blocks of any width can share it."""
+        values = np.zeros((len(system.pattern), Direct.width))
+        if shift is not None:
+            values += (system.matrix_at(shift) - system.matrix)[:, None]
+        factor = cls(system, values)
         factor.values = factor.values[:, 0].copy()
         return factor
 

@@ -1,7 +1,12 @@
 """The solvers of the full model that need no fitting: the exact one, and LRNS to a tolerance."""
 
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
 from lrns.solvers import costs
-from lrns.solvers.conjugate import ConjugateGradients, iteration_cost
+from lrns.solvers.conjugate import ConjugateGradients, Preconditioner, iteration_cost
 from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import Direct, Factor
 from lrns.solvers.interface import BlockSolver
@@ -12,6 +17,7 @@ LARGEST_FACTOR = 40_000_000  # entries; a block of such factors takes 1.3 GB
 FACTOR_PACE = 1.1  # iterations per digit with the mean matrix's factor, for a moderate random part
 MULTIGRID_PACE = 3.0
 MULTIGRID_ENTRIES = 7  # read by one cycle, per entry of the pattern
+MOST_PRECONDITIONERS = 12
 
 
 def exact_solver(system: System, accuracy: float = EXACT, strict: bool = True) -> BlockSolver:
@@ -27,13 +33,14 @@ def exact_cost(sizes: Sizes, accuracy: float) -> float:
 def exact_numbers(sizes: Sizes) -> float:
     """The floats that ``exact_solver`` holds for one block of draws."""
     if _factorises(sizes, EXACT):
-        return Direct.width * (sizes.factor_entries + 2 * sizes.free_entries + 6 * sizes.unknowns)
+        factors = sizes.held_inverses * sizes.factor_entries
+        return Direct.width * (factors + 2 * sizes.free_entries + 6 * sizes.unknowns)
     return iteration_numbers(sizes)
 
 
 def iteration_numbers(sizes: Sizes) -> float:
     """The floats that an iteration holds for one block of draws: their matrices, and a dozen vectors."""
-    return ConjugateGradients.width * (4 * sizes.free_entries + 12 * sizes.unknowns)
+    return ConjugateGradients.width * ((2 + 2 * sizes.held_inverses) * sizes.free_entries + 12 * sizes.unknowns)
 
 
 def _factorises(sizes: Sizes, accuracy: float) -> bool:
@@ -48,10 +55,12 @@ def accelerated_solver(system: System, tolerance: float) -> ConjugateGradients:
     """Conjugate gradients on the factor of the mean matrix, or on multigrid if that factor is too large."""
     if system.symbolic_factor.entries > LARGEST_FACTOR:
         return _with_multigrid(system, tolerance)
-    factor = Factor.of_mean(system)
-    return ConjugateGradients(
-        system, lambda block: factor.solve(block.copy()), tolerance, system.symbolic_factor.entries, FACTOR_PACE
-    )
+
+    def by_factor(shift: float) -> Preconditioner:
+        factor = Factor.of_mean(system, shift)
+        return lambda block: factor.solve(block.copy())
+
+    return _iteration(system, by_factor, tolerance, system.symbolic_factor.entries, FACTOR_PACE)
 
 
 def accelerated_cost(sizes: Sizes, tolerance: float) -> float:
@@ -62,6 +71,20 @@ def accelerated_cost(sizes: Sizes, tolerance: float) -> float:
 def _with_multigrid(system: System, tolerance: float) -> ConjugateGradients:
     from lrns.solvers.multigrid import Multigrid  # PyAMG is slow to import, and small problems never need it
 
-    return ConjugateGradients(
-        system, Multigrid(system), tolerance, MULTIGRID_ENTRIES * len(system.pattern), MULTIGRID_PACE
-    )
+    entries = MULTIGRID_ENTRIES * len(system.pattern)
+    return _iteration(system, partial(Multigrid, system), tolerance, entries, MULTIGRID_PACE)
+
+
+def _iteration(
+    system: System, make: Callable[[float], Preconditioner], tolerance: float, entries: int, pace: float
+) -> ConjugateGradients:
+    """Conjugate gradients with a preconditioner for each length of step, or for a few that span their range."""
+    shifts, most = list(system.ensemble.grid.spans), preconditioner_count(system.sizes, entries)
+    if len(shifts) > most:
+        shifts = np.geomspace(shifts[0], shifts[-1], most, endpoint=False).tolist()
+    return ConjugateGradients(system, make(shifts[0]), tolerance, entries, pace, {s: make(s) for s in shifts[1:]})
+
+
+def preconditioner_count(sizes: Sizes, entries: int) -> int:
+    """The most preconditioners of so many entries that an iteration holds, for steps of different lengths."""
+    return max(min(sizes.lengths, MOST_PRECONDITIONERS, 4 * LARGEST_FACTOR // entries), 1)

@@ -47,6 +47,14 @@ class BlockSolver(ABC):
     def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
         """The inverses for the draws (W, terms), whose K_m have these values (entries, W). Threads call it at once."""
 
+    def invert_at(self, shift: float, values: FloatArray, draws: FloatArray) -> Inverse:
+        """The same for the steps that have this shift, which is above the system's own if they are shorter.
+
+        What their K has more counts here as a part of K_m. A solver that is built on K does better to override this.
+        """
+        more = shift - self.system.ensemble.grid.shift
+        return self.invert(values + more * self.system.mass[:, None] if more else values, draws)
+
     @abstractmethod
     def cost(self) -> float:
         """Roughly the seconds that all steps of one draw take on one core. It sets the size of a thread's task."""

@@ -22,6 +22,7 @@ from lrns.solvers.full import (
     exact_cost,
     exact_numbers,
     iteration_numbers,
+    preconditioner_count,
 )
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Method, Request, checking_numbers, with_errors
@@ -79,7 +80,7 @@ class LrnsMethod(Method):
         entries = sizes.factor_entries + size * min(rank, size - rank)
         draw = costs.iterated(size, entries, sizes.free_entries, terms, 1) + costs.tallied(sizes)
         shared = basis_cost(sizes, rank, settings)[0] + 4 * costs.factorised(
-            size, sizes.factor_entries, sizes.factor_work, 0, 1
+            size, sizes.factor_entries, sizes.factor_work, 0, sizes.lengths
         )
         return shared + 2 * CHECKED_DRAWS * exact_cost(sizes, EXACT) + (count + CHECKED_DRAWS) * draw
 
@@ -91,7 +92,8 @@ class LrnsMethod(Method):
 
     def _numbers(self, sizes: Sizes, settings: Solver, threads: int, rank: int) -> float:
         factor = sizes.factor_entries if uses_series(settings) or sizes.factor_entries <= LARGEST_FACTOR else 0
-        checking = factor + exact_numbers(sizes) + checking_numbers(sizes) + threads * iteration_numbers(sizes)
+        held = sizes.lengths if uses_series(settings) else preconditioner_count(sizes, sizes.factor_entries)
+        checking = held * factor + exact_numbers(sizes) + checking_numbers(sizes) + threads * iteration_numbers(sizes)
         return max(basis_cost(sizes, rank, settings)[1], 5 * factor, checking)
 
     def rehearsals(self, settings: Solver) -> list[Solver]:

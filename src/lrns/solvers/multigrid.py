@@ -15,8 +15,9 @@ COARSEST = 300
 class Multigrid:
     """A preconditioner that applies one symmetric V-cycle, with one Gauss-Seidel sweep down and one up."""
 
-    def __init__(self, system: System) -> None:
-        matrix = sp.csr_array(system.pattern.matrix(system.matrix), copy=True)
+    def __init__(self, system: System, shift: float | None = None) -> None:
+        values = system.matrix if shift is None else system.matrix_at(shift)
+        matrix = sp.csr_array(system.pattern.matrix(values), copy=True)
         # The default weight comes from a randomly started eigenvalue estimate, and would differ from run to run.
         smoothing = ("jacobi", {"weighting": "local"})
         *fine, coarsest = pyamg.smoothed_aggregation_solver(matrix, smooth=smoothing, max_coarse=COARSEST).levels

@@ -71,7 +71,8 @@ class Neumann(BlockSolver):
     def __init__(self, system: System, order: int, basis: FloatArray | None = None) -> None:
         self.system = system
         self.order = order
-        self.factor = Factor.of_mean(system)
+        self.factors = {shift: Factor.of_mean(system, shift) for shift in system.ensemble.grid.spans}
+        self.factor = self.factors[system.ensemble.grid.shift]
         self.rank = system.size if basis is None else basis.shape[1]
         self.complement = 2 * self.rank > system.size
         q: FloatArray = np.zeros((system.size, 0))
@@ -84,7 +85,10 @@ class Neumann(BlockSolver):
         self.mode_cores = self._mode_cores(q) if self._cores_pay() else None
 
     def invert(self, values: FloatArray, draws: FloatArray) -> Truncation:
-        series = self._series(values)
+        return self.invert_at(self.system.ensemble.grid.shift, values, draws)
+
+    def invert_at(self, shift: float, values: FloatArray, draws: FloatArray) -> Truncation:
+        series = self._series(values, self.factors[shift])
         if not values.any():  # the mean coefficient, for which every term but the first is zero
             return Truncation(series._replace(order=0))
         if self.mode_cores is None:
@@ -101,6 +105,8 @@ class Neumann(BlockSolver):
         system, rank = self.system, self.rank
         if self.complement or self.order < 2 or system.modes is None or system.drift is not None:
             return False
+        if len(self.factors) > 1:  # each length of step would need cores of its own
+            return False
         terms, steps = system.ensemble.perturbation.terms, system.ensemble.grid.steps
         spent = (self.order // 2 * rank + terms + CORE_PENALTY * steps) * rank**2
         saved = (self.order - 1) * steps * 2 * system.size * rank
@@ -116,13 +122,13 @@ class Neumann(BlockSolver):
         cores = [basis.T @ (system.pattern.matrix(values) @ solved) for values in system.modes.values.T]
         return np.reshape(cores, (len(cores), self.rank**2))
 
-    def _series(self, values: FloatArray) -> Series:
+    def _series(self, values: FloatArray, factor: Factor) -> Series:
         """Set up the series term by term, for the draws whose K_m have these values."""
         starts, columns, places = self.system.pattern.both_triangles
         own = aligned(len(places), self.width)
         np.take(values, places, axis=0, out=own, mode="clip")
         work = aligned(4, self.system.size + STRIP, self.width)
-        matrix, factor = Compressed(starts, columns, own), self.factor
+        matrix = Compressed(starts, columns, own)
         projection = self.q, self.q_transposed, self.complement
         return Series(factor.panels, factor.values, matrix, self.order, *projection, work, trapezoidal=True)
 
@@ -146,7 +152,9 @@ class Neumann(BlockSolver):
             count = 0
             for at in range(0, len(doubtful), self.width):
                 block = np.resize(doubtful[at : at + self.width], (self.width, doubtful.shape[1]))
-                radius = Truncation(self._series(system.terms(block).values)).spectral_radius(system.size, self.width)
+                values = system.terms(block).values
+                series = (Truncation(self._series(values, factor)) for factor in self.factors.values())
+                radius = np.max([each.spectral_radius(system.size, self.width) for each in series], axis=0)
                 count += int(np.count_nonzero(radius[: len(doubtful) - at] >= 1))
             return count
 

@@ -36,7 +36,7 @@ class OutputReader:
 
     def gains(self) -> FloatArray:
         """For each output, the most that it changes when no nodal value changes by more than 1."""
-        quantities, shift = self.quantities, self.system.ensemble.grid.shift
+        quantities, shift = self.quantities, self.system.ensemble.grid.shifts.max()
         sums = np.abs(quantities.scale).max(axis=0) * abs(quantities.state).sum(axis=1)
         return np.bincount(quantities.owner, sums + shift * abs(quantities.rate).sum(axis=1)).astype(float)
 
@@ -60,7 +60,7 @@ class OutputReader:
     def _combine(self, values: FloatArray, reactions: FloatArray | float) -> FloatArray:
         quantities, grid, count = self.quantities, self.system.ensemble.grid, len(self.quantities.owner)
         parts = quantities.scale[:, :, None] * values[:, :count]
-        rates = np.diff(values[:, count:], axis=0) * (grid.shift * grid.theta)[:, None, None]
+        rates = np.diff(values[:, count:], axis=0) * (grid.shifts * grid.theta)[:, None, None]
         parts += np.concatenate([rates[:1], rates])
         parts[:, self.system.reacting] += reactions
         owners = np.equal.outer(np.arange(len(quantities.names)), quantities.owner).astype(float)

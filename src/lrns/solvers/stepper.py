@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +16,7 @@ CHUNK = 2**18  # numbers in the states that are handed on at once
 
 class BlockStepper:
     """Steps a block of up to ``solver.width`` draws through time, as often as wanted, on one inversion of their
-    matrices.
+    matrices for each length of step.
 
     With None for the draws it steps the mean coefficient. Spare lanes repeat the draws, so only the first ``count``
     lanes of a result are to be used.
@@ -31,16 +32,22 @@ class BlockStepper:
         if draws is None:
             for part in self.terms:
                 part.fill(0.0)
-        self._constant = solver.invert(self.terms.values, self.draws) if self.system.drift is None else None
+        self._inverses: dict[float, Inverse] = {}  # by shift
 
     def inverse(self, step: int) -> Inverse:
-        """The inverse for the given step. All steps share one, unless a Robin coefficient changes in time."""
-        if self._constant is not None:
-            return self._constant
-        ensemble = self.system.ensemble
-        assert ensemble.drift is not None
-        weights = ensemble.grid.blend(ensemble.drift.profile)[step]
-        return self.solver.invert(self.terms.values + (weights @ self.system.drift)[:, None], self.draws)
+        """The inverse for the given step. Steps of one length share it, unless a Robin coefficient changes in time."""
+        system, grid = self.system, self.system.ensemble.grid
+        shift, drift = float(grid.shifts[step]), system.ensemble.drift
+        if drift is not None:
+            weights = grid.theta[step] * drift.profile[step + 1] + (1 - grid.theta[step]) * drift.profile[step]
+            return self.solver.invert_at(shift, self.terms.values + (weights @ system.drift)[:, None], self.draws)
+        if shift not in self._inverses:
+            if self._inverses and len(self._inverses) >= system.sizes.held_inverses:
+                # Only those stay that this pass through the steps has used and will use again.
+                spans = grid.spans
+                self._inverses = {s: each for s, each in self._inverses.items() if spans[s][0] < step < spans[s][1]}
+            self._inverses[shift] = self.solver.invert_at(shift, self.terms.values, self.draws)
+        return self._inverses[shift]
 
     def states(self, loads: FloatArray | None = None, numbers: int = CHUNK) -> Iterator[tuple[int, FloatArray]]:
         """The solution in pieces of about this many numbers: a level, and x (levels, n, W) from that level on.
@@ -89,12 +96,17 @@ class BlockStepper:
         self, steps: IndexArray, state: FloatArray, shared: FloatArray, own: FloatArray | None, transpose: bool
     ) -> FloatArray:
         """Take these steps, in this order. All that share an inverse go to it together."""
-        theta, shared = self.system.ensemble.grid.theta[steps], np.ascontiguousarray(shared)
+        system, grid = self.system, self.system.ensemble.grid
+        theta, shifts, shared = grid.theta[steps], grid.shifts[steps], np.ascontiguousarray(shared)
         own = np.empty((0, *state.shape)) if own is None else np.ascontiguousarray(own)
-        states, length = aligned(len(steps), *state.shape), 1 if self._constant is None else len(steps)
-        for first in range(0, len(steps), length):
-            run = slice(first, first + length)
-            together = Steps(self.system.inertia, theta[run], shared[run], own[run])
+        states, firsts = aligned(len(steps), *state.shape), [0]
+        if system.drift is not None or grid.unequal_shifts is not None:
+            firsts += (np.flatnonzero((np.diff(shifts) != 0) | (system.drift is not None)) + 1).tolist()
+        for first, stop in pairwise([*firsts, len(steps)]):
+            if transpose and first:  # an adjoint state comes with the inertia of the step that it was found in
+                state *= shifts[first - 1] / shifts[first]
+            run = slice(first, stop)
+            together = Steps(system.inertia_at(shifts[first]), theta[run], shared[run], own[run])
             self.inverse(steps[first]).sweep(together, state, states[run], transpose)
         return states
 

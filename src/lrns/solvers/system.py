@@ -45,6 +45,7 @@ class System:
 
     Step s of draw m solves (K + K_m + D_s) w = inertia @ x + loads[s] + profile[s] @ coupling_m, and the time grid's
     rule makes the next x from w. All but K_m and coupling_m is shared by the draws; ``terms`` makes those two.
+    ``matrix`` and ``inertia`` are those of the longest steps, and ``matrix_at`` and ``inertia_at`` give any other's.
     """
 
     ensemble: Ensemble
@@ -92,6 +93,7 @@ class System:
             terms=ensemble.perturbation.terms,
             is_linear=ensemble.perturbation.modes is not None,
             flux_gain=flux_gain(ensemble),
+            lengths=ensemble.grid.length_count,
         )
 
     @cached_property
@@ -99,6 +101,21 @@ class System:
         """The numbers of the outputs' functionals that depend on A_m, which are those of fluxes at fixed nodes."""
         quantities = self.ensemble.quantities
         return np.zeros(0, int) if quantities is None else np.unique(quantities.reaction.nonzero()[0])
+
+    @cached_property
+    def mass(self) -> FloatArray:
+        """The values of the mass matrix G on the pattern."""
+        return _mass(self.ensemble, self.pattern, self.places)
+
+    def matrix_at(self, shift: float) -> FloatArray:
+        """The values of K for the steps that have this shift."""
+        more = shift - self.ensemble.grid.shift
+        return self.matrix + more * self.mass if more else self.matrix
+
+    def inertia_at(self, shift: float) -> Compressed:
+        """The inertia of the steps that have this shift."""
+        least = self.ensemble.grid.shift
+        return self.inertia if shift == least else self.inertia._replace(values=self.inertia.values * (shift / least))
 
     def restrict(self, values: FloatArray) -> FloatArray:
         """Project a matrix on the ensemble's pattern, giving the values of basis^T A basis on this one."""
@@ -191,11 +208,7 @@ def full_system(ensemble: Ensemble, workers: Workers) -> System:
     shapes = np.zeros((rank, ensemble.size))
     shapes[:, ensemble.fixed] = sizes[:rank, None] * at_fixed[:rank]
 
-    # Quadratic triangles have many mass entries that are zero but for rounding; skipping them saves a fifth.
-    mass = ensemble.pattern.values(ensemble.mass)[places]
-    diagonal = mass[pattern.rows == pattern.columns]
-    mass[mass**2 < ROUNDING**2 * diagonal[pattern.rows] * diagonal[pattern.columns]] = 0
-    inertia = sp.csr_array(pattern.matrix(ensemble.grid.shift * mass), copy=True)
+    inertia = sp.csr_array(pattern.matrix(ensemble.grid.shift * _mass(ensemble, pattern, places)), copy=True)
     inertia.eliminate_zeros()
     initial = ensemble.initial[nodes]
     return _system(ensemble, basis, offset, pattern, places, inertia, initial, profile[:, :rank], shapes, workers)
@@ -214,6 +227,17 @@ def reduced_system(
     inertia = ensemble.grid.shift * sp.eye_array(rank)
     pattern, basis = Pattern.dense(rank), np.ascontiguousarray(basis)
     return _system(ensemble, basis, offset, pattern, None, inertia, np.zeros(rank), profile, profile.T @ seen, workers)
+
+
+def _mass(ensemble: Ensemble, pattern: Pattern, places: IndexArray | None) -> FloatArray:
+    on_diagonal = pattern.rows == pattern.columns
+    if places is None:
+        return on_diagonal.astype(float)
+    # Quadratic triangles have many mass entries that are zero but for rounding; skipping them saves a fifth.
+    mass = ensemble.pattern.values(ensemble.mass)[places]
+    diagonal = mass[on_diagonal]
+    mass[mass**2 < ROUNDING**2 * diagonal[pattern.rows] * diagonal[pattern.columns]] = 0
+    return mass
 
 
 def _restrict(ensemble: Ensemble, basis: Any, places: IndexArray | None, values: FloatArray) -> FloatArray:
@@ -238,7 +262,7 @@ def _system(
     loads = grid.blend(ensemble.loads).T
     if offset.any():
         seen = grid.blend(offset).T
-        rates = (np.diff(offset, axis=0) * (grid.shift * grid.theta[:, None])).T
+        rates = (np.diff(offset, axis=0) * (grid.shifts * grid.theta)[:, None]).T
         loads = loads - times_wide(ensemble.stiffness, seen) - times_wide(ensemble.mass, rates)
         if ensemble.drift is not None:
             for weights, values in zip(grid.blend(ensemble.drift.profile).T, ensemble.drift.values, strict=True):

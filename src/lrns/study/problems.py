@@ -13,6 +13,7 @@ from lrns.errors import InputError
 from lrns.problem.base import File, Section, whole
 from lrns.problem.files import load
 from lrns.problem.models import Problem
+from lrns.problem.time import nearest_steps
 from lrns.results.input_files import input_hashes
 
 MAX_VARIANTS = 10_000
@@ -47,7 +48,7 @@ def _output_times(problem: Problem) -> int:
     time, chosen = problem.time, problem.output.times
     if time is None:
         return 1
-    return time.steps + 1 if chosen is None else len({round(each / time.end * time.steps) for each in chosen})
+    return time.step_count + 1 if chosen is None else len(set(nearest_steps(time.step_times, chosen)))
 
 
 class Listed(Section):

@@ -49,8 +49,8 @@ class Solutions(NamedTuple):
 class Pilots:
     """Hands out draws that were not used before, with their exact trajectories.
 
-    ``levels`` are those that the user asked to see. Errors are measured over all steps and, if they are fewer, over
-    these as well: ``weights`` has a row over levels 1 to S for each of the two norms, and ``sizes`` the nominal
+    ``levels`` are those that the user asked to see. Errors are measured over all steps by their lengths, and over
+    these alike: ``weights`` has a row over levels 1 to S for each of the two norms, and ``sizes`` the nominal
     solution's variation in each.
     With ``per_draw``, the outputs of every single draw must meet the limits, and not only their statistics.
     """
@@ -66,7 +66,8 @@ class Pilots:
         self.used = self._seen = 0
         self._passed: FloatArray = np.zeros((0, system.ensemble.perturbation.terms))
         ensemble, steps = system.ensemble, np.arange(1, system.ensemble.grid.steps + 1)
-        weights = np.unique([np.isin(steps, ensemble.grid.reported), np.isin(steps, levels)], axis=0)
+        in_time = np.isin(steps, ensemble.grid.reported) * ensemble.grid.step_shares[ensemble.grid.owners]
+        weights = np.unique([in_time, np.isin(steps, levels)], axis=0)
         self.weights = weights[weights.any(axis=1)].astype(float)
         self.gram = (system.basis.T @ ensemble.gram @ system.basis).tocsr()
         self.scale = np.sqrt(self.gram.diagonal())  # Euclidean norms after this scaling are close to L2 norms
@@ -75,7 +76,9 @@ class Pilots:
         states, outputs = solve_block(BlockStepper(exact, None), self.reader)
         self.nominal, self.nominal_outputs = np.ascontiguousarray(states[0]), outputs[0]
         self.offset = system.lift(np.vstack([system.initial, self.nominal]), slice(None))
-        self.sizes = np.array([variation(ensemble, self.offset[1:][w > 0]) * np.sqrt(w.sum()) for w in self.weights])
+        self.sizes = np.array(
+            [variation(ensemble, self.offset[1:][w > 0], w[w > 0]) * np.sqrt(w.sum()) for w in self.weights]
+        )
 
     @property
     def available(self) -> float:
