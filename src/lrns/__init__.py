@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from lrns.problem.files import load
     from lrns.problem.methods import Compression, Output, Sampling, Solver
     from lrns.problem.models import Problem
-    from lrns.problem.physics import Boundary, Coefficient, Matrices, Robin
+    from lrns.problem.physics import Boundary, Coefficient, Matrices, Radiation, Robin
+    from lrns.problem.processes import Contact, EarlierResult, PointSource, Reaction
     from lrns.problem.randomness import Covariance
     from lrns.problem.time import Time
     from lrns.results.plot import plot
@@ -39,14 +40,19 @@ __all__ = [
     "Coefficient",
     "Compression",
     "ComputationError",
+    "Contact",
     "Control",
     "Covariance",
+    "EarlierResult",
     "Element",
     "InputError",
     "Matrices",
     "Mesh",
     "Output",
+    "PointSource",
     "Problem",
+    "Radiation",
+    "Reaction",
     "Result",
     "Risk",
     "Robin",
@@ -75,6 +81,8 @@ _HOMES = {
     "problem.files": "load",
     "problem.models": "Boundary Coefficient Compression Covariance Element Matrices Mesh Output Problem Robin "
     "Sampling Solver Time",
+    "problem.physics": "Radiation",
+    "problem.processes": "Contact EarlierResult PointSource Reaction",
     "results.plot": "plot",
     "results.result": "Result",
     "results.store": "load_result save_result",

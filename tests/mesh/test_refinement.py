@@ -146,7 +146,8 @@ def test_a_draw_is_the_same_field_on_every_refinement():
     field = {"sigma": 0.1, "covariance": {"kernel": "exponential", "length": 1}, "terms": 3}
     problem = Problem(mesh=skfem.MeshTri.init_lshaped().refined(2), coefficient=field, boundary=ENDS)
     coarse = build(problem)
-    fine = build(problem.with_changes({"mesh.refine": 1}), unrefined=coarse.space)
+    refined = problem.with_changes({"mesh.refine": 1})
+    fine = build(refined, space=space_of(refined, coarse.space))
     assert fine.space.unrefined is coarse.space and fine.field_summary == coarse.field_summary
     modes = fine.bases["coefficient"].modes[:, coarse_nodes(coarse.space, fine.space)]
     assert np.allclose(modes, coarse.bases["coefficient"].modes)

@@ -65,7 +65,7 @@ class Variation:
 
 @dataclass(frozen=True)
 class RandomRow:
-    """A random row is a part of the quantity ``owner`` whose weights depend on the draw, as on a face with a random film.
+    """A random row is a part of the quantity ``owner`` whose weights depend on the draw, as with a random film.
 
     At level s it has the value  constant[s] + state[s] . u_s[nodes] + rate . du/dt[nodes],  where None is zero.
     """

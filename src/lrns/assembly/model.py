@@ -29,7 +29,7 @@ from lrns.assembly.sharp_changes import Changes
 from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
 from lrns.assembly.supply import Source, Supply, by_part, supply_of
-from lrns.errors import AccuracyWarning
+from lrns.errors import AccuracyWarning, InputError
 from lrns.inputs.karhunen_loeve import KLBasis
 from lrns.problem.models import Problem
 
@@ -64,10 +64,14 @@ class Model:
     supply: Supply | None = None
     bases: dict[str, KLBasis] = field(default_factory=dict)
 
+    @property
+    def columns(self) -> dict[str, slice]:
+        """The columns of a draw that belong to each random parameter and field, and to the "coefficient"."""
+        terms = self.ensemble.perturbation.terms
+        return {"coefficient": slice(0, terms)} if terms else {}
 
-def build(
-    problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None, unrefined: Space | None = None
-) -> Model:
+
+def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None, space: Space | None = None) -> Model:
     """Assemble the finite element matrices and vectors of a problem, without solving it.
 
     For draw m they form the system
@@ -81,7 +85,7 @@ def build(
         problem: The problem, with a mesh or with matrices from another code.
         basis: The result of ``expand(problem)``, if that is at hand. It saves computing the expansion again.
             The ``bases`` of a model on the same nodes serve likewise.
-        unrefined: The ``space.unrefined`` of a model on the same mesh, however refined. It saves reading the mesh.
+        space: The problem's own finite element space, if that is at hand. It saves reading the mesh again.
 
     Returns:
         The model, whose ``ensemble`` holds the matrices.
@@ -97,9 +101,16 @@ def build(
         >>> build(problem).ensemble.stiffness.toarray().round(6).tolist()
         [[2.0, -2.0, 0.0], [-2.0, 4.0, -2.0], [0.0, -2.0, 2.0]]
     """
+    stated = problem.changed("point_sources", "reaction", "contacts")
+    stated += ["coefficient.value"] * (problem.coefficient.value is not None)
+    stated += ["boundary"] * any(
+        b.radiation is not None or len(b.changed("flux", "robin")) > 1 for b in problem.boundary
+    )
+    if stated or problem.initial == "steady" or hasattr(problem.initial, "result"):
+        raise InputError([*stated, "initial"][0], "cannot be assembled yet; remove it")
     if problem.matrices is None:
         bases = {"coefficient": basis} if isinstance(basis, KLBasis) else basis or {}
-        model = _from_mesh(problem, space_of(problem, unrefined), bases)
+        model = _from_mesh(problem, space or space_of(problem), bases)
     else:
         ensemble, notes = with_schedule(problem.matrices, problem.time)
         model = Model(ensemble, None, tuple(notes), {"terms": ensemble.perturbation.terms})

@@ -19,11 +19,13 @@ from lrns.problem.physics import (
     Boundary,
     Coefficient,
     Matrices,
+    Radiation,
     Robin,
     require_constant_in_time,
     require_positive,
     scalars,
 )
+from lrns.problem.processes import Contact, Initial, PointSource, Reaction
 from lrns.problem.randomness import Covariance
 from lrns.problem.time import Time
 
@@ -37,6 +39,7 @@ __all__ = [
     "Mesh",
     "Output",
     "Problem",
+    "Radiation",
     "Regional",
     "Robin",
     "Sampling",
@@ -100,8 +103,14 @@ class Problem(Section):
     """The heat capacity: a number, an expression, or {region: value, ...}."""
     source: Regional = 0.0
     """The source: a number, an expression in x, y, z and t, or {region: value, ...}."""
-    initial: Regional = 0.0
-    """The solution at t = 0."""
+    point_sources: list[PointSource] = Field(default=[], max_length=MAX_OUTPUTS)
+    """Sources and wells at points."""
+    reaction: Reaction | None = None
+    contacts: list[Contact] = Field(default=[], max_length=MAX_OUTPUTS)
+    """The contact resistances between regions."""
+    initial: Initial = 0.0
+    """The solution at t = 0: a value as for `source`, `steady` for each draw's steady solution of the data at t = 0, or
+    {result: folder, time: optional} for the mean of an earlier result."""
     boundary: list[Boundary] = Field(default=[], max_length=MAX_OUTPUTS)
     """The boundary conditions. What is not listed is insulated."""
     sampling: Sampling = Sampling()
@@ -137,7 +146,8 @@ class Problem(Section):
         return self
 
     def _check_matrices(self, matrices: Matrices) -> None:
-        replaced = ("mesh", "element", "coefficient", "capacity", "source", "initial", "boundary", "probes")
+        replaced = ["mesh", "element", "coefficient", "capacity", "source", "initial", "boundary", "probes"]
+        replaced += ["point_sources", "reaction", "contacts"]
         self.refuse(replaced, "beside `matrices`, which hold the whole equation; remove it")
         self._refuse_in("output", ("averages", "fluxes"), "without a mesh")
         self._refuse_in("sampling", ("condition",), "with `matrices`, whose coefficient is unknown")
@@ -148,9 +158,12 @@ class Problem(Section):
         self.refuse(("capacity",), "in a steady problem; add `time`, or remove this")
         self._refuse_in("output", ("times",), "in a steady problem")
         data = scalars("source", self.source)
+        data += scalars("reaction.ambient", self.reaction.ambient) if self.reaction else []
+        data += [(f"point_sources[{index}].rate", each.rate) for index, each in enumerate(self.point_sources)]
         for index, part in enumerate(self.boundary):
             values = {"dirichlet": part.dirichlet, "flux": part.flux}
             values |= {"robin.h": part.robin.h, "robin.ambient": part.robin.ambient} if part.robin else {}
+            values |= {f"radiation.{name}": value for name, value in part.radiation or ()}
             data += [(f"boundary[{index}].{name}", value) for name, value in values.items()]
         for key, value in data:
             if isinstance(value, str) and depends_on_time(value):

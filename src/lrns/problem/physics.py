@@ -9,6 +9,7 @@ from lrns.errors import InputError
 from lrns.problem.base import (
     File,
     NonNegative,
+    Number,
     Regional,
     Scalar,
     Section,
@@ -16,6 +17,7 @@ from lrns.problem.base import (
     Tags,
     whole,
 )
+from lrns.problem.conductivity import Conductivity, tensor_entries
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.randomness import MAX_TERMS, Covariance
 
@@ -41,6 +43,13 @@ def require_positive(key: str, value: Any) -> None:
             raise InputError(place, f"{scalar:g} is out of range; give a value above 0")
 
 
+def require_not_negative(key: str, value: Any) -> None:
+    """Raise an ``InputError`` if a plain number in the value is below 0. Expressions are checked on the mesh."""
+    for place, scalar in scalars(key, value):
+        if isinstance(scalar, float) and scalar < 0:
+            raise InputError(place, f"{scalar:g} is out of range; give a value of at least 0")
+
+
 class Coefficient(Section):
     """This section describes the diffusion coefficient a and its randomness.
 
@@ -48,7 +57,8 @@ class Coefficient(Section):
 
         a = mean + sigma * sum(Y_i * mode_i).
 
-    The coefficient may instead be a lognormal field, or be given by its realisations in a file.
+    The coefficient may instead be a lognormal field, or be given by its realisations in a file. Or `value` states it
+    outright, as a scalar or a tensor that may use the problem's parameters and fields.
 
     Raises:
         InputError: If the mean is not positive, the mean or a mode changes in time, the random part lacks its size or
@@ -62,6 +72,9 @@ class Coefficient(Section):
         ['x']
     """
 
+    value: Conductivity = None
+    """The whole coefficient, in place of all other keys: a number or an expression, a list for a diagonal tensor, a
+    list of rows for a full one, or {region: any of these, ...}."""
     mean: Regional = 1.0
     """The mean of the coefficient: a number, an expression, or {region: value, ...}."""
     sigma: NonNegative = 0.0
@@ -85,6 +98,9 @@ class Coefficient(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.value is not None:
+            self._check_value()
+            return self
         if self.file is not None:
             others = [name for name in type(self).model_fields if name != "file"]
             self.refuse(others, "beside `file`, whose rows are the whole coefficient; remove it")
@@ -96,6 +112,15 @@ class Coefficient(Section):
         self._check_expansion()
         self._check_scale()
         return self
+
+    def _check_value(self) -> None:
+        others = [name for name in type(self).model_fields if name != "value"]
+        self.refuse(others, "beside `value`, which is the whole coefficient; use a parameter or a field in that")
+        for region, tensor in scalars("value", self.value):
+            for key, place, entry in tensor_entries(region, tensor):
+                require_constant_in_time(key, entry)
+                if place is None or place[0] == place[1]:
+                    require_positive(key, entry)
 
     def _check_expansion(self) -> None:
         if self.covariance is None:
@@ -145,16 +170,49 @@ class Robin(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if isinstance(self.h, float) and self.h < 0:
-            raise InputError("h", f"{self.h:g} is out of range; give a value of at least 0")
+        require_not_negative("h", self.h)
+        return self
+
+
+class Radiation(Section):
+    """A radiating face exchanges heat with surroundings that enclose it. The problem must be in SI units.
+
+    With temperatures measured from `absolute_zero`, it is a du/dn = -emissivity * 5.670e-8 * (u^4 - ambient^4).
+
+    Raises:
+        InputError: If the emissivity is a number outside 0 to 1, or the ambient value is below absolute zero.
+
+    Example:
+        >>> import lrns
+        >>> lrns.Radiation(emissivity=0.9, ambient=20, absolute_zero=-273.15).ambient
+        20.0
+    """
+
+    emissivity: Scalar
+    """The emissivity, from 0 to 1."""
+    ambient: Scalar
+    """The temperature of the surroundings."""
+    absolute_zero: Number = 0.0
+    """The value of u at absolute zero: 0 for kelvin, and -273.15 for degrees Celsius."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.emissivity, float) and not 0 <= self.emissivity <= 1:
+            raise InputError("emissivity", f"{self.emissivity:g} is out of range; give a value from 0 to 1")
+        if isinstance(self.ambient, float) and self.ambient < self.absolute_zero:
+            raise InputError(
+                "ambient",
+                f"{self.ambient:g} is below absolute zero, {self.absolute_zero:g}; give kelvin, "
+                "or add `absolute_zero: -273.15` for degrees Celsius",
+            )
         return self
 
 
 class Boundary(Section):
-    """This section sets one condition on a part of the boundary. A part that no section lists is insulated.
+    """This section sets the condition on a part of the boundary. A part that no section lists is insulated.
 
     Raises:
-        InputError: Unless exactly one of `dirichlet`, `flux` and `robin` is given.
+        InputError: Unless it has `dirichlet` alone, or any of `flux`, `robin` and `radiation`, which add.
 
     Example:
         >>> import lrns
@@ -172,11 +230,13 @@ class Boundary(Section):
     """The inflow a du/dn, with n the outward normal."""
     robin: Robin | None = None
     """Convection to the surroundings: a du/dn = -h (u - ambient)."""
+    radiation: Radiation | None = None
+    """Radiation to the surroundings."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.changed("dirichlet", "flux", "robin")) != 1:
-            raise InputError("", "give exactly one of `dirichlet`, `flux` and `robin`, with a value")
+        if (self.dirichlet is None) == (not self.changed("flux", "robin", "radiation")):
+            raise InputError("", "give either `dirichlet`, or any of `flux`, `robin` and `radiation`, with a value")
         return self
 
 
