@@ -17,7 +17,6 @@ from lrns.assembly.datum import centred
 from lrns.mesh.geometry import format_point
 from lrns.problem.models import Problem
 from lrns.solvers.full import exact_solver
-from lrns.solvers.stepper import BlockStepper
 from lrns.solvers.system import System
 
 BEYOND = 0.02  # the share of the solution's range by which it may leave that of the data
@@ -49,8 +48,9 @@ def _mean_coefficient_states(system: System) -> Iterator[tuple[int, FloatArray]]
 
     Each piece starts with the last level of the one before.
     """
-    last = system.lift(system.initial[None], slice(0, 1))
-    for first, states in BlockStepper(exact_solver(system), None).states():
+    history = exact_solver(system).stepper(None).history()
+    last = system.lift(next(history)[1][:, :, 0], slice(0, 1))
+    for first, states in history:
         piece = np.vstack([last, system.lift(states[:, :, 0], slice(first, first + len(states)))])
         yield first - 1, piece
         last = piece[-1:]

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from lrns.arrays import FloatArray
 from lrns.control.design import Design
 from lrns.control.risk import Assessment, assess
-from lrns.errors import ComputationError
+from lrns.errors import ComputationError, InputError
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import aligned, lanes_of
 from lrns.linalg.kernels.products import Compressed, sparse_products
@@ -98,6 +98,8 @@ class Objective:
     def without_memory(self) -> "Objective":
         """The objective in which each step starts from rest. Its gradient is (4.22), and its Hessian (4.23)."""
         other, system = copy(self), self.solver.system
+        if system.others.mass is not None:
+            raise InputError("control.gradient", "per-step is the paper's variant, for a certain capacity; remove it")
         other.solver = copy(self.solver)
         other.solver.system = replace(system, inertia=Compressed.of(sp.csr_array((system.size, system.size))))
         return other
@@ -219,7 +221,7 @@ class Objective:
             draws = None if self.draws is None else self.draws.take(first, min(first + TASK, self.count))
             numbers, total = [], 0.0
             for at in range(0, min(TASK, self.count - first), width):
-                block = BlockStepper(self.solver, None if draws is None else draws[at : at + width])
+                block = self.solver.stepper(None if draws is None else draws[at : at + width])
                 lanes, part = visit(block, slice(first + at, first + at + block.count))
                 numbers.append(lanes[: block.count])
                 total += part

@@ -31,11 +31,13 @@ class Sizes:
     steps: int  # 1 if the problem is steady
     factorisations: int  # for each draw
     terms: int  # the random variables in a draw
-    is_linear: bool  # whether a draw's matrix is a linear function of them
+    is_linear: bool  # whether all that a draw changes is a weighted sum of fixed modes
     flux_gain: float = 1.0  # how much more accurately an iteration must solve for the sake of the fluxes
     dimension: int = 2  # this and the next serve forecasts only, and never the choice of a method
     scatter: float = 0.1  # the typical deviation of the coefficient, over its mean
     lengths: int = 1  # how many different lengths the steps have
+    has_random_data: bool = False  # whether a draw changes more than the stiffness
+    has_random_mass: bool = False
 
     @property
     def held_inverses(self) -> int:
@@ -75,7 +77,18 @@ def iterated(size: int, entries: float, nonzeros: int, steps: int, iterations: f
 
 def factorisations(ensemble: Ensemble) -> int:
     """How often a draw's matrix is factorised: for each length of step, or in every step if a Robin h changes."""
-    return ensemble.grid.length_count if ensemble.drift is None else ensemble.grid.steps
+    drifts = ensemble.drift is not None or ensemble.variation.drift is not None
+    return (ensemble.grid.steps if drifts else ensemble.grid.length_count) + ensemble.starts_steady
+
+
+def is_separable(ensemble: Ensemble) -> bool:
+    """Whether nothing of a draw's equations is assembled on the mesh."""
+    variation = ensemble.variation
+    constant = (ensemble.random_stiffness, variation.mass, variation.initial)
+    timed = (variation.drift, variation.loads, variation.boundary)
+    return all(each is None or each.rest is None for each in constant) and all(
+        each is None or each.is_separable for each in timed
+    )
 
 
 def direct(sizes: Sizes) -> float:
@@ -92,6 +105,10 @@ def reduced(sizes: Sizes, rank: int) -> float:
     """The seconds for one draw on ``rank`` basis vectors: its small matrix, its steps and their covariance."""
     steps, entries = sizes.steps, rank * (rank + 1) / 2
     march = factorised(rank, entries, rank**3 / 6, steps, sizes.factorisations) + DENSE * 2 * steps * entries
+    if sizes.has_random_mass:
+        march += 4 * ENTRY * steps * entries
+    if sizes.has_random_data:
+        march += 100 * CALL
     if sizes.is_linear:
         return march + ENTRY * entries * sizes.terms + 30 * CALL
     return march + 6 * ENTRY * sizes.entries * rank + DENSE * sizes.nodes * rank**2

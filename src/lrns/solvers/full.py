@@ -82,7 +82,8 @@ def _iteration(
     shifts, most = list(system.ensemble.grid.spans), preconditioner_count(system.sizes, entries)
     if len(shifts) > most:
         shifts = np.geomspace(shifts[0], shifts[-1], most, endpoint=False).tolist()
-    return ConjugateGradients(system, make(shifts[0]), tolerance, entries, pace, {s: make(s) for s in shifts[1:]})
+    first, *others = [0.0] * system.ensemble.starts_steady + shifts
+    return ConjugateGradients(system, make(first), tolerance, entries, pace, {each: make(each) for each in others})
 
 
 def preconditioner_count(sizes: Sizes, entries: int) -> int:

@@ -8,6 +8,7 @@ from lrns.arrays import FloatArray
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.sweeps import Steps
 from lrns.linalg.workers import Workers
+from lrns.solvers.stepper import BlockStepper
 from lrns.solvers.system import System
 
 
@@ -50,10 +51,15 @@ class BlockSolver(ABC):
     def invert_at(self, shift: float, values: FloatArray, draws: FloatArray) -> Inverse:
         """The same for the steps that have this shift, which is above the system's own if they are shorter.
 
-        What their K has more counts here as a part of K_m. A solver that is built on K does better to override this.
+        It is 0 for a steady start. What K has more or less counts here as a part of K_m. A solver that is built on K
+        does better to override this.
         """
         more = shift - self.system.ensemble.grid.shift
         return self.invert(values + more * self.system.mass[:, None] if more else values, draws)
+
+    def stepper(self, draws: FloatArray | None) -> BlockStepper:
+        """The stepper of up to ``width`` draws, or with None of the nominal draw."""
+        return BlockStepper(self, draws)
 
     @abstractmethod
     def cost(self) -> float:

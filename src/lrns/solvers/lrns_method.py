@@ -5,6 +5,7 @@ conjugate gradients on the same factor, which takes the best combination of the 
 """
 
 from lrns.arrays import FloatArray
+from lrns.errors import InputError
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Solver
@@ -65,6 +66,13 @@ class LrnsMethod(Method):
         return Plan(self.name, request.system.size, accuracy=accuracy), accelerated_solver(request.system, accuracy)
 
     def require_support(self, sizes: Sizes, settings: Solver) -> None:
+        if uses_series(settings) and sizes.has_random_data:
+            key = "order" if settings.order is not None else "tau" if settings.energy is None else "energy"
+            raise InputError(
+                f"solver.{key}",
+                "the paper's series expands a random stiffness, but here the capacity, a load, or boundary or initial "
+                "data are random; give solver.tolerance in its place",
+            )
         require_basis_fits(sizes.nodes, sizes.unknowns, settings)
 
     def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:

@@ -18,6 +18,8 @@ class Multigrid:
     def __init__(self, system: System, shift: float | None = None) -> None:
         values = system.matrix if shift is None else system.matrix_at(shift)
         matrix = sp.csr_array(system.pattern.matrix(values), copy=True)
+        if len(system.driven):  # or the aggregates would follow the ties, which are zero
+            matrix.eliminate_zeros()
         # The default weight comes from a randomly started eigenvalue estimate, and would differ from run to run.
         smoothing = ("jacobi", {"weighting": "local"})
         *fine, coarsest = pyamg.smoothed_aggregation_solver(matrix, smooth=smoothing, max_coarse=COARSEST).levels

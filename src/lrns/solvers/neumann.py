@@ -71,7 +71,7 @@ class Neumann(BlockSolver):
     def __init__(self, system: System, order: int, basis: FloatArray | None = None) -> None:
         self.system = system
         self.order = order
-        self.factors = {shift: Factor.of_mean(system, shift) for shift in system.ensemble.grid.spans}
+        self.factors = {shift: Factor.of_mean(system, shift) for shift in system.shifts}
         self.factor = self.factors[system.ensemble.grid.shift]
         self.rank = system.size if basis is None else basis.shape[1]
         self.complement = 2 * self.rank > system.size
@@ -94,7 +94,7 @@ class Neumann(BlockSolver):
         if self.mode_cores is None:
             return Truncation(series)
         core = aligned(self.rank**2, self.width)
-        sums = draws @ self.mode_cores
+        sums = self.system.ensemble.random_stiffness.features(draws) @ self.mode_cores
         for each in sums:
             each[:] = _geometric_sum(-each.reshape(self.rank, self.rank), self.order).ravel()
         core[:] = sums.T
@@ -107,7 +107,7 @@ class Neumann(BlockSolver):
             return False
         if len(self.factors) > 1:  # each length of step would need cores of its own
             return False
-        terms, steps = system.ensemble.perturbation.terms, system.ensemble.grid.steps
+        terms, steps = system.modes.values.shape[1], system.ensemble.grid.steps
         spent = (self.order // 2 * rank + terms + CORE_PENALTY * steps) * rank**2
         saved = (self.order - 1) * steps * 2 * system.size * rank
         return spent < saved and (terms + 2 * self.width) * rank**2 <= CORE_NUMBERS

@@ -3,13 +3,18 @@
 import sys
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lrns.arrays import FloatArray, IndexArray
+from lrns.arrays import FloatArray
 from lrns.linalg.kernels.lanes import aligned
 from lrns.linalg.kernels.sweeps import Steps
-from lrns.solvers.interface import BlockSolver, Inverse
+from lrns.solvers.equations import BlockEquations, Run
+from lrns.solvers.random_terms import Terms
+
+if TYPE_CHECKING:
+    from lrns.solvers.interface import BlockSolver, Inverse
 
 CHUNK = 2**18  # numbers in the states that are handed on at once
 
@@ -18,55 +23,90 @@ class BlockStepper:
     """Steps a block of up to ``solver.width`` draws through time, as often as wanted, on one inversion of their
     matrices for each length of step.
 
-    With None for the draws it steps the mean coefficient. Spare lanes repeat the draws, so only the first ``count``
-    lanes of a result are to be used.
+    With None for the draws it steps the nominal draw, at which every random input has its mean. Spare lanes repeat the
+    draws, so only the first ``count`` lanes of a result are to be used. ``solver.stepper`` makes the one that suits.
     """
 
-    def __init__(self, solver: BlockSolver, draws: FloatArray | None) -> None:
+    excess: tuple[FloatArray, FloatArray] | None = None
+    """What nonlinear terms add to the outputs, each (levels, outputs, W): a flow, and a store whose rate counts."""
+
+    def __init__(self, solver: "BlockSolver", draws: FloatArray | None) -> None:
         self.solver = solver
         self.system = solver.system
-        rows = np.zeros((1, self.system.ensemble.perturbation.terms)) if draws is None else draws
+        self.is_nominal = draws is None
+        rows = self.system.nominal_draw[None] if draws is None else draws
         self.count = len(rows)
         self.draws = rows[np.arange(solver.width) % len(rows)]
-        self.terms = self.system.terms(self.draws)
-        if draws is None:
-            for part in self.terms:
-                part.fill(0.0)
         self._inverses: dict[float, Inverse] = {}  # by shift
+        # These are not cached properties, whose one lock would let only one thread at a time compute them.
+        self._equations: BlockEquations | None = None
+        self._initial: FloatArray | None = None
 
-    def inverse(self, step: int) -> Inverse:
+    @property
+    def equations(self) -> BlockEquations:
+        """All that the draws add to the nominal equations."""
+        if self._equations is None:
+            self._equations = BlockEquations(self.system, self.draws, self.is_nominal)
+        return self._equations
+
+    @property
+    def terms(self) -> Terms:
+        """The part of that which comes from A_m."""
+        return self.equations.terms
+
+    @property
+    def initial(self) -> FloatArray:
+        """The state (n, W) of each draw at level 0."""
+        if self._initial is not None:
+            return self._initial
+        system, equations = self.system, self.equations
+        if system.start_load is None:
+            state = equations.initial()
+        else:
+            run, state = Run.steady_start(system.ensemble.grid), self._state(system.start_load[:, None])
+            if (own := equations.loads(run)) is not None:
+                state += own[0]
+            state[system.driven] = 0.0
+            state = self.solver.invert_at(0.0, equations.matrices(run), self.draws).solve(state)
+        if len(system.driven):
+            state[system.driven] = equations.prescribed(np.zeros(1, int))[0]
+        self._initial = state
+        return state
+
+    def inverse(self, step: int) -> "Inverse":
         """The inverse for the given step. Steps of one length share it, unless a Robin coefficient changes in time."""
         system, grid = self.system, self.system.ensemble.grid
-        shift, drift = float(grid.shifts[step]), system.ensemble.drift
-        if drift is not None:
-            weights = grid.theta[step] * drift.profile[step + 1] + (1 - grid.theta[step]) * drift.profile[step]
-            return self.solver.invert_at(shift, self.terms.values + (weights @ system.drift)[:, None], self.draws)
-        if shift not in self._inverses:
-            if self._inverses and len(self._inverses) >= system.sizes.held_inverses:
-                # Only those stay that this pass through the steps has used and will use again.
-                spans = grid.spans
-                self._inverses = {s: each for s, each in self._inverses.items() if spans[s][0] < step < spans[s][1]}
-            self._inverses[shift] = self.solver.invert_at(shift, self.terms.values, self.draws)
-        return self._inverses[shift]
+        if (shift := float(grid.shifts[step])) in self._inverses:
+            return self._inverses[shift]
+        if self._inverses and len(self._inverses) >= system.sizes.held_inverses:
+            # Only those stay that this pass through the steps has used and will use again.
+            spans = grid.spans
+            self._inverses = {s: each for s, each in self._inverses.items() if spans[s][0] < step < spans[s][1]}
+        inverse = self.solver.invert_at(shift, self.equations.matrices(Run.of(grid, step, step + 1)), self.draws)
+        if not system.drifts:
+            self._inverses[shift] = inverse
+        return inverse
 
     def states(self, loads: FloatArray | None = None, numbers: int = CHUNK) -> Iterator[tuple[int, FloatArray]]:
         """The solution in pieces of about this many numbers: a level, and x (levels, n, W) from that level on.
 
         The first piece starts at level 1. ``loads`` (steps, n) replaces the system's own.
         """
-        system, steps = self.system, self.system.ensemble.grid.steps
-        state = self._state(system.initial[:, None])
-        coupling = self.terms.coupling.reshape(len(system.shapes), state.size)
-        length = max(1, numbers // state.size)
+        system, equations, state = self.system, self.equations, self._state(self.initial)
+        shared, steps = system.loads if loads is None else loads, system.ensemble.grid.steps
+        state[system.driven], length = 0.0, max(1, numbers // state.size)
         for first in range(0, steps, length):
-            piece = slice(first, min(first + length, steps))
-            own = (system.profile[piece] @ coupling).reshape(-1, *state.shape) if len(coupling) else None
-            shared = (system.loads if loads is None else loads)[piece]
-            yield first + 1, self._sweep(np.arange(steps)[piece], state, shared, own, False)
+            states = aligned(min(length, steps - first), *state.shape)
+            for run in self._runs(first, first + len(states)):
+                record = states[run.rows.start - first : run.rows.stop - first]
+                self._sweep(run, state, shared[run.rows], equations.loads(run), record, False)
+                if len(system.driven):
+                    record[:, system.driven] = equations.prescribed(run.levels[1:])
+            yield first + 1, states
 
     def history(self) -> Iterator[tuple[int, FloatArray]]:
         """The pieces of ``states``, after one more that holds level 0 alone."""
-        yield 0, np.repeat(self.system.initial[None, :, None], self.solver.width, axis=2)
+        yield 0, self.initial[None].copy()
         yield from self.states()
 
     def trajectory(self, loads: FloatArray | None = None) -> FloatArray:
@@ -83,35 +123,48 @@ class BlockStepper:
         """
         grid, order = self.system.ensemble.grid, slice(None, None, -1 if adjoint else 1)
         assert not adjoint or (grid.theta == 1).all()
-        shared = np.zeros((grid.steps, self.system.size)) if shared is None else shared[order]
-        own = None if own is None else own[order]
-        return self._sweep(np.arange(grid.steps)[order], self._state(0.0), shared, own, adjoint)[order]
+        shared = np.zeros((grid.steps, self.system.size)) if shared is None else shared
+        state, runs = self._state(0.0), self._runs(0, grid.steps)[order]
+        states, done, shift = aligned(grid.steps, *state.shape), 0, runs[0].shift
+        for run in runs:
+            if adjoint and run.shift != shift:  # an adjoint state comes with the inertia of the step that found it
+                state *= shift / run.shift
+            record, done, shift = states[done : done + len(run.theta)], done + len(run.theta), run.shift
+            part = None if own is None else own[run.rows][order]
+            self._sweep(run, state, shared[run.rows][order], part, record, adjoint)
+        return states[order]
 
     def _state(self, values: FloatArray | float) -> FloatArray:
         state = aligned(self.system.size, self.solver.width)
         state[:] = values
         return state
 
+    def _runs(self, first: int, stop: int) -> list[Run]:
+        """Divide a range of steps into runs that share an inverse."""
+        grid, cuts = self.system.ensemble.grid, []
+        if self.system.drifts or grid.unequal_shifts is not None:
+            cuts = (first + 1 + np.flatnonzero((np.diff(grid.shifts[first:stop]) != 0) | self.system.drifts)).tolist()
+        return [Run.of(grid, *ends) for ends in pairwise([first, *cuts, stop])]
+
     def _sweep(
-        self, steps: IndexArray, state: FloatArray, shared: FloatArray, own: FloatArray | None, transpose: bool
-    ) -> FloatArray:
-        """Take these steps, in this order. All that share an inverse go to it together."""
-        system, grid = self.system, self.system.ensemble.grid
-        theta, shifts, shared = grid.theta[steps], grid.shifts[steps], np.ascontiguousarray(shared)
-        own = np.empty((0, *state.shape)) if own is None else np.ascontiguousarray(own)
-        states, firsts = aligned(len(steps), *state.shape), [0]
-        if system.drift is not None or grid.unequal_shifts is not None:
-            firsts += (np.flatnonzero((np.diff(shifts) != 0) | (system.drift is not None)) + 1).tolist()
-        for first, stop in pairwise([*firsts, len(steps)]):
-            if transpose and first:  # an adjoint state comes with the inertia of the step that it was found in
-                state *= shifts[first - 1] / shifts[first]
-            run = slice(first, stop)
-            together = Steps(system.inertia_at(shifts[first]), theta[run], shared[run], own[run])
-            self.inverse(steps[first]).sweep(together, state, states[run], transpose)
-        return states
+        self,
+        run: Run,
+        state: FloatArray,
+        shared: FloatArray,
+        own: FloatArray | None,
+        record: FloatArray,
+        transpose: bool,
+    ) -> None:
+        """Take the steps of a run under these loads. The driven coordinates take none, and so stay at zero."""
+        own = np.empty((0, *state.shape)) if own is None else own
+        if len(driven := self.system.driven):
+            shared, own = shared.copy(), own.copy()
+            shared[:, driven] = own[:, driven] = 0.0
+        steps = Steps(self.equations.inertia(run.shift), run.theta, *map(np.ascontiguousarray, (shared, own)))
+        self.inverse(run.rows.start).sweep(steps, state, record, transpose)
 
 
-def blocks(solver: BlockSolver, draws: FloatArray) -> Iterator[BlockStepper]:
+def blocks(solver: "BlockSolver", draws: FloatArray) -> Iterator[BlockStepper]:
     """Deal the rows of ``draws`` into blocks of the solver's width, in order."""
     for first in range(0, len(draws), solver.width):
-        yield BlockStepper(solver, draws[first : first + solver.width])
+        yield solver.stepper(draws[first : first + solver.width])

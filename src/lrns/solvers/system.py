@@ -3,56 +3,44 @@
 For the full model x is the free nodes and the offset the Dirichlet data. For a reduced model the basis is a few
 vectors and the offset any trajectory with that data. Either way Galerkin's equations for step s are
 
-    (K + K_m + D_s) w = inertia @ x + loads[s] + profile[s] @ coupling_m.
+    (K + K_m + D_s) w = inertia @ x + loads[s] + profile[s] @ coupling_m,
+
+to which other random inputs add their own parts of the matrix, the inertia and the load.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import prod
-from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray, IndexArray, SparseMatrix
+from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.datum import centred
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import InputError
-from lrns.linalg.compression.gram import dense
-from lrns.linalg.kernels.products import Compressed, Strips, times_wide
+from lrns.linalg.kernels.products import Compressed, times_wide
 from lrns.linalg.pattern import Pattern
 from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
 from lrns.linalg.time_profiles import time_profile
 from lrns.linalg.workers import Workers
-from lrns.solvers.costs import Sizes, factorisations, flux_gain
+from lrns.solvers.costs import Sizes, factorisations, flux_gain, is_separable
+from lrns.solvers.frame import Frame
+from lrns.solvers.random_terms import Compress, OtherTerms, RandomMatrix, Terms, as_seen
 
 ROUNDING = 1e-14
 MAX_COVARIANCE = 2**26  # numbers in the covariances of a reduced model; beyond it each draw is lifted to the nodes
 
 
-class Terms(NamedTuple):
-    """The parts of the equations that are linear in a draw's matrix A_m. The last axis runs over draws or modes."""
-
-    values: FloatArray  # (entries, .): K_m on the system's pattern
-    coupling: FloatArray  # (r, n, .): -basis^T A_m shapes^T
-    reaction: FloatArray  # (reactions, n, .): the quantities' reaction rows times A_m basis
-    reaction_offset: FloatArray  # (levels, reactions, .): the same times A_m offset
-
-
 @dataclass(frozen=True)
-class System:
+class System(Frame):
     """The time steps of all draws, projected on n coordinates: the free nodes, or the vectors of a reduced basis.
 
     Step s of draw m solves (K + K_m + D_s) w = inertia @ x + loads[s] + profile[s] @ coupling_m, and the time grid's
     rule makes the next x from w. All but K_m and coupling_m is shared by the draws; ``terms`` makes those two.
     ``matrix`` and ``inertia`` are those of the longest steps, and ``matrix_at`` and ``inertia_at`` give any other's.
+    ``others`` holds what random inputs change beside the stiffness, and ``BlockEquations`` puts it all together.
     """
 
-    ensemble: Ensemble
-    basis: Any  # (N, n): sparse columns of the identity, or dense vectors orthonormal in the mass matrix
-    offset: FloatArray  # (levels, N)
-    pattern: Pattern
-    places: IndexArray | None  # of the pattern's entries in the ensemble's; None if reduced
     matrix: FloatArray  # K on the pattern, (4.8) or (4.18)
     inertia: Compressed  # shift * G
     initial: FloatArray  # (n,)
@@ -60,17 +48,9 @@ class System:
     profile: FloatArray  # (steps, r), and
     shapes: FloatArray  # (r, N): their product is the offset as the steps see it
     drift: FloatArray | None  # (j, entries)
-    modes: Terms | None  # of each mode, if the perturbation is linear
-
-    @property
-    def size(self) -> int:
-        """The number n of coordinates."""
-        return self.pattern.size
-
-    @property
-    def is_reduced(self) -> bool:
-        """Whether the coordinates are those of a reduced basis, and not nodal values."""
-        return self.places is None
+    modes: Terms | None  # of each mode, if the perturbation separates
+    others: OtherTerms = field(default_factory=OtherTerms)
+    start_load: FloatArray | None = None  # (n,) the load of the steady problem from whose solution each draw starts
 
     @cached_property
     def symbolic_factor(self) -> SymbolicFactor:
@@ -91,21 +71,39 @@ class System:
             steps=ensemble.grid.steps,
             factorisations=factorisations(ensemble),
             terms=ensemble.perturbation.terms,
-            is_linear=ensemble.perturbation.modes is not None,
+            is_linear=is_separable(ensemble),
             flux_gain=flux_gain(ensemble),
             lengths=ensemble.grid.length_count,
+            has_random_data=bool(ensemble.variation),
+            has_random_mass=self.others.mass is not None,
         )
 
     @cached_property
-    def reacting(self) -> IndexArray:
-        """The numbers of the outputs' functionals that depend on A_m, which are those of fluxes at fixed nodes."""
-        quantities = self.ensemble.quantities
-        return np.zeros(0, int) if quantities is None else np.unique(quantities.reaction.nonzero()[0])
+    def drifts(self) -> bool:
+        """Whether each step has a matrix of its own, because a Robin coefficient changes in time."""
+        return self.drift is not None or self.ensemble.variation.drift is not None
+
+    @property
+    def shifts(self) -> list[float]:
+        """The different shifts of all matrices that are inverted, in ascending order. A steady start's is 0."""
+        return [0.0] * (self.start_load is not None) + list(self.ensemble.grid.spans)
+
+    @property
+    def nominal_draw(self) -> FloatArray:
+        """The draw at which every random input has its mean."""
+        inputs = getattr(self.ensemble, "inputs", None)
+        return np.zeros(self.ensemble.perturbation.terms) if inputs is None else inputs.nominal
+
+    @cached_property
+    def load_profile(self) -> FloatArray:
+        """The profiles of the random loads as the steps see them."""
+        assert self.others.loads is not None
+        return as_seen(self, self.others.loads.profile)
 
     @cached_property
     def mass(self) -> FloatArray:
         """The values of the mass matrix G on the pattern."""
-        return _mass(self.ensemble, self.pattern, self.places)
+        return _mass(self)
 
     def matrix_at(self, shift: float) -> FloatArray:
         """The values of K for the steps that have this shift."""
@@ -117,36 +115,17 @@ class System:
         least = self.ensemble.grid.shift
         return self.inertia if shift == least else self.inertia._replace(values=self.inertia.values * (shift / least))
 
-    def restrict(self, values: FloatArray) -> FloatArray:
-        """Project a matrix on the ensemble's pattern, giving the values of basis^T A basis on this one."""
-        return _restrict(self.ensemble, self.basis, self.places, values)
-
-    def lift(self, states: FloatArray, levels: IndexArray | slice) -> FloatArray:
-        """Turn coordinates x into values u at all nodes, with a row for each of the levels."""
-        return self.offset[levels] + (self.basis @ states.T).T
-
     def terms(self, draws: FloatArray) -> Terms:
-        """Make the terms of a block of draws (W, terms).
+        """Make the terms of A_m for a block of draws (W, terms).
 
-        If the perturbation is linear they are sums of stored modes, so a reduced system does no work on the mesh.
+        If the perturbation separates they are sums of stored modes, so a reduced system does no work on the mesh.
         """
-        if self.modes is None:
-            return self._derive(self.ensemble.perturbation.values(draws), Workers())
-        flat = self._mode_strips.times(np.ascontiguousarray(draws.T))
-        parts, at = [], 0
-        for part in self.modes:
-            shape = part.shape[:-1]
-            size = prod(shape)
-            parts.append(flat[at : at + size].reshape(*shape, len(draws)))
-            at += size
-        return Terms(*parts)
+        return self._stiffness.terms(self, draws)
 
     def leading(self, rank: int) -> "System":
         """Cut a reduced system down to its first ``rank`` basis vectors."""
-        pattern, modes = Pattern.dense(rank), self.modes
+        pattern = Pattern.dense(rank)
         entries = len(pattern)
-        if modes is not None:
-            modes = Terms(modes.values[:entries], modes.coupling[:, :rank], modes.reaction[:, :rank], modes[3])
         return replace(
             self,
             basis=np.ascontiguousarray(self.basis[:, :rank]),
@@ -156,62 +135,49 @@ class System:
             initial=self.initial[:rank],
             loads=np.ascontiguousarray(self.loads[:, :rank]),
             drift=None if self.drift is None else self.drift[:, :entries],
-            modes=modes,
+            modes=self._stiffness.leading(rank).modes,
+            others=self.others.leading(rank),
+            start_load=None if self.start_load is None else self.start_load[:rank],
         )
 
     @cached_property
-    def _mode_strips(self) -> Strips:
-        assert self.modes is not None
-        rows = [part.reshape(prod(part.shape[:-1]), part.shape[-1]) for part in self.modes]
-        return Strips.of(np.concatenate(rows) if any(map(len, rows[1:])) else rows[0])
-
-    def _derive(self, matrices: FloatArray, workers: Workers) -> Terms:
-        count, reactions = len(matrices), len(self.reacting)
-        terms = Terms(
-            np.empty((len(self.pattern), count)),
-            np.empty((len(self.shapes), self.size, count)),
-            np.empty((reactions, self.size, count)),
-            np.empty((len(self.offset), reactions, count)),
-        )
-
-        def derive(m: int) -> None:
-            terms.values[:, m] = self.restrict(matrices[m])
-            if len(self.shapes) or reactions:
-                matrix = self.ensemble.pattern.matrix(matrices[m])
-                terms.coupling[..., m] = -(self.basis.T @ (matrix @ self.shapes.T)).T
-            if reactions:
-                assert self.ensemble.quantities is not None
-                rows = sp.csr_array(self.ensemble.quantities.reaction)[self.reacting] @ matrix
-                terms.reaction[..., m] = dense(rows @ self.basis)
-                terms.reaction_offset[..., m] = (rows @ self.offset.T).T
-
-        list(workers.map(derive, range(count)))
-        return terms
+    def _stiffness(self) -> RandomMatrix:
+        return RandomMatrix(self.ensemble.random_stiffness, self.profile, self.shapes, self.reacting, self.modes)
 
 
 def full_system(ensemble: Ensemble, workers: Workers) -> System:
     """Make the system on the free nodes, in the order of elimination, with the Dirichlet data as its offset.
 
-    Its unknown is the solution less the datum, which is ``system.ensemble.datum``.
+    Its unknown is the solution less the datum, which is ``system.ensemble.datum``. Fixed nodes whose values are random
+    are among its coordinates too.
     """
     if len(ensemble.free) == 0:
         raise InputError("boundary", "every node has a Dirichlet value, so nothing is left to solve; refine the mesh")
     ensemble = centred(ensemble)
-    nodes = elimination_order(ensemble.pattern, ensemble.free)
-    pattern, places = restrict_pattern(ensemble.pattern, nodes)
+    if ensemble.starts_steady:  # the stepper finds the initial state; until then the datum stands in
+        ensemble = replace(ensemble, initial=np.zeros(ensemble.size))
+    nodes, fixed = ensemble.free, ensemble.fixed
+    if (boundary := ensemble.variation.boundary) is not None:
+        is_random = sum(np.abs(part.modes).sum(axis=0) for part in boundary.parts) if boundary.is_separable else 1.0
+        nodes = np.union1d(nodes, fixed[np.broadcast_to(is_random, len(fixed)) > 0])
+    nodes = elimination_order(ensemble.pattern, nodes)
     basis = sp.csr_array(sp.eye_array(ensemble.size, format="csc")[:, nodes])
     offset = np.zeros((len(ensemble.grid.levels), ensemble.size))
-    offset[:, ensemble.fixed] = ensemble.boundary
+    offset[:, fixed] = ensemble.boundary
+    frame = Frame(ensemble, basis, offset, *restrict_pattern(ensemble.pattern, nodes))
 
-    profile, sizes, at_fixed = np.linalg.svd(ensemble.grid.blend(offset[:, ensemble.fixed]), full_matrices=False)
-    rank = np.count_nonzero(sizes > ROUNDING * sizes.max(initial=0.0))
-    shapes = np.zeros((rank, ensemble.size))
-    shapes[:, ensemble.fixed] = sizes[:rank, None] * at_fixed[:rank]
+    def compress(rows: FloatArray, _: SparseMatrix) -> tuple[FloatArray, FloatArray]:
+        profile, sizes, at_fixed = np.linalg.svd(rows[:, fixed], full_matrices=False)
+        rank = np.count_nonzero(sizes > ROUNDING * sizes.max(initial=0.0))
+        shapes = np.zeros((rank, ensemble.size))
+        shapes[:, fixed] = sizes[:rank, None] * at_fixed[:rank]
+        return profile[:, :rank], shapes
 
-    inertia = sp.csr_array(pattern.matrix(ensemble.grid.shift * _mass(ensemble, pattern, places)), copy=True)
+    inertia = sp.csr_array(frame.pattern.matrix(ensemble.grid.shift * _mass(frame)), copy=True)
     inertia.eliminate_zeros()
     initial = ensemble.initial[nodes]
-    return _system(ensemble, basis, offset, pattern, places, inertia, initial, profile[:, :rank], shapes, workers)
+    initial[frame.driven] = 0.0
+    return _system(frame, inertia, initial, compress, workers)
 
 
 def reduced_system(
@@ -219,72 +185,61 @@ def reduced_system(
 ) -> System:
     """Galerkin projection on ``basis``: (N, k), orthonormal in the mass matrix and zero at the fixed nodes.
 
+    If the Dirichlet values are random, it starts with vectors for them, as ``Frame`` describes.
     ``offset`` has the problem's initial and boundary values. Where A_m acts on it, it is kept to the relative
     ``accuracy`` in the energy norm, as a short sum of products of a time profile and a shape.
     """
-    rank, seen = basis.shape[1], ensemble.grid.blend(offset)
-    profile = time_profile(seen, lambda rows: times_wide(ensemble.stiffness, rows.T).T, accuracy)
-    inertia = ensemble.grid.shift * sp.eye_array(rank)
-    pattern, basis = Pattern.dense(rank), np.ascontiguousarray(basis)
-    return _system(ensemble, basis, offset, pattern, None, inertia, np.zeros(rank), profile, profile.T @ seen, workers)
+
+    def compress(rows: FloatArray, matrix: SparseMatrix) -> tuple[FloatArray, FloatArray]:
+        profile = time_profile(rows, lambda some: times_wide(matrix, some.T).T, accuracy)
+        return profile, profile.T @ rows
+
+    rank = basis.shape[1]
+    frame = Frame(ensemble, np.ascontiguousarray(basis), offset, Pattern.dense(rank), None)
+    return _system(frame, ensemble.grid.shift * sp.eye_array(rank), np.zeros(rank), compress, workers)
 
 
-def _mass(ensemble: Ensemble, pattern: Pattern, places: IndexArray | None) -> FloatArray:
+def _mass(frame: Frame) -> FloatArray:
+    pattern = frame.pattern
     on_diagonal = pattern.rows == pattern.columns
-    if places is None:
+    if frame.is_reduced:
         return on_diagonal.astype(float)
     # Quadratic triangles have many mass entries that are zero but for rounding; skipping them saves a fifth.
-    mass = ensemble.pattern.values(ensemble.mass)[places]
+    mass = frame.restrict(frame.ensemble.pattern.values(frame.ensemble.mass))
     diagonal = mass[on_diagonal]
     mass[mass**2 < ROUNDING**2 * diagonal[pattern.rows] * diagonal[pattern.columns]] = 0
-    return mass
+    return frame.untied(mass)
 
 
-def _restrict(ensemble: Ensemble, basis: Any, places: IndexArray | None, values: FloatArray) -> FloatArray:
-    if places is not None:
-        return values[places]
-    return (basis.T @ times_wide(ensemble.pattern.matrix(values), basis))[np.tril_indices(basis.shape[1])]
-
-
-def _system(
-    ensemble: Ensemble,
-    basis: FloatArray | SparseMatrix,
-    offset: FloatArray,
-    pattern: Pattern,
-    places: IndexArray | None,
-    inertia: SparseMatrix,
-    initial: FloatArray,
-    profile: FloatArray,
-    shapes: FloatArray,
-    workers: Workers,
-) -> System:
-    grid, drift = ensemble.grid, None
-    loads = grid.blend(ensemble.loads).T
+def _system(frame: Frame, inertia: SparseMatrix, initial: FloatArray, compress: Compress, workers: Workers) -> System:
+    ensemble, basis, offset, pattern = frame.ensemble, frame.basis, frame.offset, frame.pattern
+    grid, drift, seen = ensemble.grid, None, as_seen(frame, offset)
+    loads = as_seen(frame, ensemble.loads).T
     if offset.any():
-        seen = grid.blend(offset).T
-        rates = (np.diff(offset, axis=0) * (grid.shifts * grid.theta)[:, None]).T
-        loads = loads - times_wide(ensemble.stiffness, seen) - times_wide(ensemble.mass, rates)
+        loads = loads - times_wide(ensemble.stiffness, seen.T)
+        rates = np.diff(offset, axis=0) * (grid.shifts * grid.theta)[:, None]
+        loads[:, : grid.steps] -= times_wide(ensemble.mass, rates.T)
         if ensemble.drift is not None:
-            for weights, values in zip(grid.blend(ensemble.drift.profile).T, ensemble.drift.values, strict=True):
-                loads -= ensemble.pattern.matrix(values) @ seen * weights
+            for weights, values in zip(as_seen(frame, ensemble.drift.profile).T, ensemble.drift.values, strict=True):
+                loads -= ensemble.pattern.matrix(values) @ seen.T * weights
     if ensemble.drift is not None:
-        drift = np.array([_restrict(ensemble, basis, places, values) for values in ensemble.drift.values])
-    matrix = _restrict(ensemble, basis, places, ensemble.pattern.values(ensemble.stiffness)) + pattern.values(inertia)
+        drift = np.array([frame.restrict(values) for values in ensemble.drift.values])
     loads = np.ascontiguousarray((basis.T @ loads).T)
-    system = System(
-        ensemble,
-        basis,
-        offset,
-        pattern,
-        places,
-        matrix,
-        Compressed.of(inertia),
-        initial,
-        loads,
-        profile,
-        shapes,
-        drift,
-        None,
+    stiffness = RandomMatrix(ensemble.random_stiffness, *compress(seen, ensemble.stiffness), frame.reacting)
+    return System(
+        ensemble=ensemble,
+        basis=basis,
+        offset=offset,
+        pattern=pattern,
+        places=frame.places,
+        matrix=frame.untied(frame.restrict(ensemble.pattern.values(ensemble.stiffness))) + pattern.values(inertia),
+        inertia=Compressed.of(inertia),
+        initial=initial,
+        loads=loads[: grid.steps],
+        profile=stiffness.profile,
+        shapes=stiffness.shapes,
+        drift=drift,
+        modes=stiffness.projected(frame, workers).modes,
+        others=OtherTerms.of(frame, stiffness, compress, workers),
+        start_load=loads[-1] if ensemble.starts_steady else None,
     )
-    modes = ensemble.perturbation.modes
-    return system if modes is None else replace(system, modes=system._derive(modes, workers))

@@ -5,6 +5,8 @@ the bias and v the total variance of e_m. Both come from the held-out errors' Gr
 adds a multiple of the jackknife deviation of |b|^2 and a safety factor, so it is meant to lie above the true error.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from lrns.arrays import FloatArray
@@ -48,6 +50,22 @@ class HeldOut:
         self.complete = complete
         self.weights = np.ones(len(exact.fields)) if weights is None else weights
 
+    @cached_property
+    def exact_gram(self) -> FloatArray:
+        """The inner products of the exact solutions' deviations from the nominal one."""
+        return self.gram(self.deviations)
+
+    @cached_property
+    def sizes(self) -> FloatArray:
+        """What the mean's error is measured against, in each norm: the variation of the nominal solution.
+
+        Random data can have the mean zero. The mean of a run is then its own sampling error, which serves instead.
+        """
+        if not self.pilots.system.ensemble.variation:
+            return self.pilots.sizes
+        squares = np.diagonal(self.exact_gram, axis1=1, axis2=2) @ self.weights / len(self.weights)
+        return np.maximum(self.pilots.sizes, np.sqrt(squares / MANY_DRAWS) / 2)
+
     def gram(self, fields: list[Trajectory]) -> FloatArray:
         """The inner products of the fields with each other, as an array (norms, fields, fields)."""
         profiles, shapes = np.hstack([each.profile for each in fields]), np.vstack([each.shapes for each in fields])
@@ -57,7 +75,7 @@ class HeldOut:
 
     def mean_error(self, grams: FloatArray) -> float:
         """Estimate the relative error of the mean from the Gram matrices of the draws' errors."""
-        return max(ratio(self._bound(gram), size) for gram, size in zip(grams, self.pilots.sizes, strict=True))
+        return max(ratio(self._bound(gram), size) for gram, size in zip(grams, self.sizes, strict=True))
 
     def variance_error(self, errors: list[Trajectory]) -> float:
         """Estimate the relative error of the variance from the draws' errors, which are exact less approximate.
@@ -84,7 +102,7 @@ class HeldOut:
 
         grams, squares = map(sum, zip(*pilots.workers.map(measure, range(0, steps, length)), strict=True))
         floors = NOISE**2 * np.sqrt(
-            pilots.weights @ (np.square(pilots.offset[1:]) ** 2 @ pilots.system.ensemble.gram.diagonal())
+            pilots.weights @ (np.square(pilots.offset[-steps:]) ** 2 @ pilots.system.ensemble.gram.diagonal())
         )
         sizes = np.sqrt(squares) + floors
         return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))

@@ -1,4 +1,4 @@
-"""Pilots: exact solves of a few draws, kept as deviations from the nominal solution, that of the mean coefficient."""
+"""Pilots: exact solves of a few draws, kept as deviations from the nominal solution, that of the mean inputs."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -27,7 +27,7 @@ def pilot_accuracy(accuracy: float) -> float:
 
 
 class Trajectory(NamedTuple):
-    """A field on the free nodes at levels 1 to S, stored as ``profile @ shapes``."""
+    """A field in the full system's coordinates, from its first level to level S, stored as ``profile @ shapes``."""
 
     profile: FloatArray  # (S, r)
     shapes: FloatArray  # (r, n)
@@ -50,8 +50,8 @@ class Pilots:
     """Hands out draws that were not used before, with their exact trajectories.
 
     ``levels`` are those that the user asked to see. Errors are measured over all steps by their lengths, and over
-    these alike: ``weights`` has a row over levels 1 to S for each of the two norms, and ``sizes`` the nominal
-    solution's variation in each.
+    these alike: ``weights`` has a row over the trajectories' levels for each of the two norms, and ``sizes`` the
+    nominal solution's variation in each.
     With ``per_draw``, the outputs of every single draw must meet the limits, and not only their statistics.
     """
 
@@ -65,19 +65,20 @@ class Pilots:
         self.source = draws.apart("pilot")
         self.used = self._seen = 0
         self._passed: FloatArray = np.zeros((0, system.ensemble.perturbation.terms))
-        ensemble, steps = system.ensemble, np.arange(1, system.ensemble.grid.steps + 1)
-        in_time = np.isin(steps, ensemble.grid.reported) * ensemble.grid.step_shares[ensemble.grid.owners]
+        ensemble, first, grid = system.ensemble, system.first_level, system.ensemble.grid
+        steps = np.arange(first, grid.steps + 1)
+        in_time = np.isin(steps, grid.reported) * np.append(0.0, grid.step_shares[grid.owners])[first:]
         weights = np.unique([in_time, np.isin(steps, levels)], axis=0)
         self.weights = weights[weights.any(axis=1)].astype(float)
         self.gram = (system.basis.T @ ensemble.gram @ system.basis).tocsr()
         self.scale = np.sqrt(self.gram.diagonal())  # Euclidean norms after this scaling are close to L2 norms
 
         self.reader = None if ensemble.quantities is None else OutputReader(system)
-        states, outputs = solve_block(BlockStepper(exact, None), self.reader)
+        states, outputs = solve_block(exact.stepper(None), self.reader)
         self.nominal, self.nominal_outputs = np.ascontiguousarray(states[0]), outputs[0]
-        self.offset = system.lift(np.vstack([system.initial, self.nominal]), slice(None))
+        self.offset = system.lift(np.vstack([system.initial, self.nominal])[1 - first :], slice(None))
         self.sizes = np.array(
-            [variation(ensemble, self.offset[1:][w > 0], w[w > 0]) * np.sqrt(w.sum()) for w in self.weights]
+            [variation(ensemble, self.offset[first:][w > 0], w[w > 0]) * np.sqrt(w.sum()) for w in self.weights]
         )
 
     @property
@@ -115,7 +116,7 @@ class Pilots:
         A draw's error grows with that range, and a few plain draws would miss the rare ones that carry most of it.
         """
         pool = self._unused(POOL * count)
-        chosen, weights = by_importance((self._contrasts(pool) - 1) ** 2, count)
+        chosen, weights = by_importance(self._scores(pool), count)
         if np.isfinite(self.source.limit):
             self._passed = np.vstack([self._passed, np.delete(pool, chosen, axis=0)])
         self.used += count
@@ -129,12 +130,22 @@ class Pilots:
         self._seen += len(new)
         return np.vstack([new, again])
 
+    def _scores(self, draws: FloatArray) -> FloatArray:
+        """Guess the relative sizes of the draws' squared errors. Random data add their distance from the mean."""
+        scores = (self._contrasts(draws) - 1) ** 2
+        if not self.system.ensemble.variation:
+            return scores
+        deviations = draws - draws.mean(axis=0)
+        distances = (np.square(deviations / np.maximum(deviations.std(axis=0), 1e-300))).mean(axis=1)
+        return scores / (scores.mean() or 1.0) + distances
+
     def _contrasts(self, draws: FloatArray) -> FloatArray:
         """The ratio of the largest to the smallest a / mean in each draw, or a guess if only matrices are known."""
         perturbation = self.system.ensemble.perturbation
         if (bounds := perturbation.bounds(draws)) is not None:
             return np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
-        assert perturbation.modes is not None
+        if perturbation.modes is None:
+            return np.ones(len(draws))
         sizes = np.linalg.norm(perturbation.modes, axis=1) / np.linalg.norm(self.system.ensemble.stiffness.data)
         return 1 + np.linalg.norm(draws * sizes, axis=1)
 
@@ -142,9 +153,7 @@ class Pilots:
         """Solve the draws exactly, and keep their trajectories to the relative ``accuracy``."""
 
         def solve(first: int) -> Solutions:
-            states, outputs = solve_block(
-                BlockStepper(self.exact, draws[first : first + self.exact.width]), self.reader
-            )
+            states, outputs = solve_block(self.exact.stepper(draws[first : first + self.exact.width]), self.reader)
             states -= self.nominal
             return Solutions([Trajectory.of(rows, self.scale, accuracy) for rows in states], outputs)
 
@@ -166,9 +175,15 @@ class Pilots:
 
 
 def solve_block(block: BlockStepper, reader: OutputReader | None) -> tuple[FloatArray, FloatArray]:
-    """Step a block, and return its draws' coordinates (draws, S, n) and outputs (draws, times, outputs)."""
+    """Step a block, and return its draws' coordinates (draws, levels, n) and outputs (draws, times, outputs).
+
+    The levels are those from the system's ``first_level`` on.
+    """
     states = block.trajectory()
-    return by_draw(states, block.count), np.zeros((block.count, 0, 0)) if reader is None else reader.read(block, states)
+    outputs = np.zeros((block.count, 0, 0)) if reader is None else reader.read(block, states)
+    if block.system.first_level == 0:
+        states = np.concatenate([next(block.history())[1], states])
+    return by_draw(states, block.count), outputs
 
 
 def solve_all(solver: BlockSolver, draws: FloatArray, reader: OutputReader | None) -> tuple[FloatArray, FloatArray]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.solvers.accuracy.pilots import Pilots, by_draw
-from lrns.solvers.stepper import BlockStepper
 
 MOST_FLUXES = 24
 MOST_VALUES = 4  # probes and averages; they seldom need it, so if there are more, none gets its adjoint
@@ -29,7 +28,7 @@ def adjoint_snapshots(pilots: Pilots) -> FloatArray:
     weights = np.equal.outer(chosen, quantities.owner) * quantities.scale[-1]
     loads = weights @ (quantities.state @ system.basis)
     kept = steps // SPACING ** np.arange(1 + int(np.log(steps) / np.log(SPACING))) - 1
-    found, stepper = [np.zeros((0, system.size))], BlockStepper(exact, None)
+    found, stepper = [np.zeros((0, system.size))], exact.stepper(None)
     for first in range(0, len(chosen), exact.width):
         part = loads[first : first + exact.width]
         own = np.broadcast_to(np.resize(part, (exact.width, system.size)).T, (steps, system.size, exact.width))

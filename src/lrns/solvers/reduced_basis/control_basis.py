@@ -30,12 +30,17 @@ def fit_to_control(
     rank = min(int(FIRST_RANK * GROWTH**effort), system.size)
     pilots = draws.apart("pilot").take(0, max(FIRST_PILOTS * 2**effort, rank // system.ensemble.grid.steps))
     scale = np.sqrt(system.basis.T @ system.ensemble.gram.diagonal())
-    state, adjoint = (np.ascontiguousarray(part[:, :, 0]) for part in solutions(BlockStepper(exact, None)))
+
+    def from_first_level(block: BlockStepper) -> tuple[FloatArray, FloatArray]:
+        states, adjoints = solutions(block)
+        return states if system.first_level else np.concatenate([block.initial[None], states]), adjoints
+
+    state, adjoint = (np.ascontiguousarray(part[:, :, 0]) for part in from_first_level(exact.stepper(None)))
     sizes = [float(np.linalg.norm(part * scale)) or 1.0 for part in (state, adjoint)]
 
     def shapes(first: int) -> FloatArray:
-        block = BlockStepper(exact, pilots[first : first + exact.width])
-        parts = zip(solutions(block), (state, adjoint), sizes, strict=True)
+        block = exact.stepper(pilots[first : first + exact.width])
+        parts = zip(from_first_level(block), (state, adjoint), sizes, strict=True)
         fields = [(found[:, :, lane] - mean) / size for found, mean, size in parts for lane in range(block.count)]
         return np.vstack([Trajectory.of(rows, scale, min(1e-2, 100 * tolerance)).shapes for rows in fields])
 
@@ -43,7 +48,7 @@ def fit_to_control(
     snapshots.add(Trajectory.of(adjoint * (10 * len(pilots) / sizes[1]), scale, tolerance / 10).shapes, rank)
     for part in workers.map(shapes, range(0, len(pilots), exact.width)):
         snapshots.add(part, 8 * rank)
-    offset = system.lift(np.vstack([system.initial, state]), slice(None))
+    offset = system.lift(np.vstack([system.initial, state])[1 - system.first_level :], slice(None))
     return Direct(
         reduced_system(system.ensemble, system.basis @ snapshots.basis(rank), offset, tolerance / 10, workers)
     )

@@ -8,6 +8,7 @@ from lrns.linalg.kernels.products import times_wide
 from lrns.solvers.system import System
 
 RESOLUTION = 1e-14  # eigenvalues below this share of the largest are rounding
+DRIVEN_RESOLUTION = 1e-7  # likewise for singular values
 
 
 def energy_matrix(system: System) -> SparseMatrix:
@@ -22,7 +23,8 @@ def energy_matrix(system: System) -> SparseMatrix:
 class Snapshots:
     """A growing set of solution vectors on the free nodes of a full system, from which a basis is extracted.
 
-    The basis starts with the rows of ``leading``, less those that the others span.
+    The basis starts with the rows of ``leading``, less those that the others span. If the Dirichlet values are
+    random, vectors for the fixed nodes alone come before those, and the snapshots are split likewise.
     """
 
     def __init__(self, system: System, leading: FloatArray | None = None) -> None:
@@ -31,6 +33,7 @@ class Snapshots:
         self.vectors = np.zeros((0, system.size))
         self.gram = np.zeros((0, 0))
         self.added = 0
+        self.driven = np.zeros((0, len(system.driven)))  # the snapshots' driven coordinates, compressed
         self.leading: FloatArray = np.zeros((0, system.size))  # orthonormal in the energy
         for vector in () if leading is None else leading:
             new = self._beyond_leading(self._beyond_leading(vector))
@@ -42,7 +45,12 @@ class Snapshots:
         if len(self.vectors) > 1.5 * keep:
             energies, weights = self._modes(keep)
             self.vectors, self.gram = weights.T @ self.vectors, np.diag(energies)
-        old = len(self.vectors)
+        old, driven = len(self.vectors), self.system.driven
+        if len(driven):
+            sizes, shapes = np.linalg.svd(np.vstack([self.driven, vectors[:, driven]]), full_matrices=False)[1:]
+            self.driven = (sizes[:, None] * shapes)[sizes > DRIVEN_RESOLUTION * sizes.max(initial=0.0)]
+            vectors = vectors.copy()
+            vectors[:, driven] = 0.0
         if len(self.leading):
             vectors = self._beyond_leading(self._beyond_leading(vectors))
         self.added += len(vectors)
@@ -55,14 +63,20 @@ class Snapshots:
 
         After the leading vectors, the first j columns span the j modes that hold the most of the snapshots' energy.
         """
-        system = self.system
-        energies, weights = self._modes(max(min(rank, system.size) - len(self.leading), 0))
+        system, rank = self.system, min(rank, self.system.size)
+        for_fixed = np.zeros((system.size, min(len(self.driven), rank - 1)))
+        for_fixed[system.driven] = (self.driven.T / np.linalg.norm(self.driven, axis=1))[:, : for_fixed.shape[1]]
+        rank -= for_fixed.shape[1]
+        energies, weights = self._modes(max(rank - len(self.leading), 0))
         modes = np.hstack([self.leading[:rank].T, self.vectors.T @ (weights / np.sqrt(energies))])
-        modes = modes if modes.size else np.ones((system.size, 1))
+        if not modes.size:
+            modes = np.ones((system.size, 1))
+            modes[system.driven] = 0.0
         mass = system.basis.T @ system.ensemble.mass @ system.basis
         triangle, failed = scipy.linalg.lapack.dpotrf(modes.T @ times_wide(mass, modes), clean=True)
         rank = failed - 1 if failed else len(triangle)  # later modes are not independent in floating point
-        return modes[:, :rank] @ scipy.linalg.lapack.dtrtri(triangle[:rank, :rank])[0]
+        modes = modes[:, :rank] @ scipy.linalg.lapack.dtrtri(triangle[:rank, :rank])[0]
+        return np.hstack([for_fixed, modes]) if for_fixed.size else modes
 
     def _beyond_leading(self, vectors: FloatArray) -> FloatArray:
         """Remove the leading vectors' part. Doing so twice also removes the rounding of the first time."""

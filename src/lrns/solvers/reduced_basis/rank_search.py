@@ -12,8 +12,7 @@ from lrns.solvers.accuracy.held_out import Errors, HeldOut
 from lrns.solvers.accuracy.pilots import Trajectory, by_draw, solve_all, trajectories
 from lrns.solvers.direct import Direct
 from lrns.solvers.outputs import OutputReader
-from lrns.solvers.reduced_basis.solver import Reduced, reduced_solver
-from lrns.solvers.stepper import BlockStepper
+from lrns.solvers.reduced_basis.solver import Reduced, can_correct, reduced_solver
 from lrns.solvers.system import System, reduced_system
 
 GROWTH = 1.06  # between the ranks that are considered
@@ -49,8 +48,7 @@ class RankSearch:
         weighted = times_wide(self.pilots.gram, basis)
         self.basis_gram = basis.T @ weighted
         self.overlaps = np.array([each.profile @ (each.shapes @ weighted) for each in held.deviations])
-        self.exact_gram = held.gram(held.deviations)
-        self.corrected = self.pilots.system.modes is not None
+        self.corrected = can_correct(self.pilots.system)
         self._largest: System | None = None
 
     def smallest(self, limits: Errors, tried: int) -> Fit | None:
@@ -99,7 +97,7 @@ class RankSearch:
         draws, _, rank = states.shape
         partner = (states @ self.basis_gram[:rank, :rank] / 2 - self.overlaps[:, :, :rank]).reshape(draws, -1)
         halves = np.array([(states * w[:, None]).reshape(draws, -1) @ partner.T for w in self.pilots.weights])
-        return self.held.mean_error(self.exact_gram + halves + halves.transpose(0, 2, 1))
+        return self.held.mean_error(self.held.exact_gram + halves + halves.transpose(0, 2, 1))
 
     def _judge(self, system: System, states: FloatArray, plain: float) -> Fit:
         errors = self._errors(states)
@@ -144,7 +142,7 @@ class RankSearch:
             shapes = np.stack([errors[m].shapes for m in lanes], axis=2)
             for shape in shapes:
                 shape[:] = perturbation.times(shape)
-            left = by_draw(BlockStepper(exact, None).response(own=np.tensordot(profile, shapes, 1)), len(members))
+            left = by_draw(exact.stepper(None).response(own=np.tensordot(profile, shapes, 1)), len(members))
             return [Trajectory.of(rows, pilots.scale, 0.05) for rows in left]
 
         return [each for part in pilots.workers.map(correct, range(0, len(errors), exact.width)) for each in part]

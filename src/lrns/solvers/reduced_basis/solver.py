@@ -10,7 +10,6 @@ from lrns.linalg.workers import Workers
 from lrns.solvers.accuracy.pilots import by_draw
 from lrns.solvers.direct import Direct
 from lrns.solvers.interface import BlockSolver
-from lrns.solvers.stepper import BlockStepper
 from lrns.solvers.system import System
 
 
@@ -43,7 +42,7 @@ class Reduced(Direct):
         load = times_wide(ensemble.pattern.matrix(draw_mean @ modes), offset)
         for part in workers.map(share, range(len(modes))):
             load += part
-        deviation = BlockStepper(self.exact, None).response(-(full.basis.T @ load).T)[:, :, 0]
+        deviation = self.exact.stepper(None).response(-(full.basis.T @ load).T)[:, :, 0]
         return system.offset + np.vstack([np.zeros(ensemble.size), (full.basis @ deviation.T).T])
 
     def corrections(self, draws: FloatArray, states: FloatArray, workers: Workers) -> Iterator[FloatArray]:
@@ -52,7 +51,7 @@ class Reduced(Direct):
         The mean's correction is the mean of these, so they show what it leaves of the error.
         """
         system, full, width = self.system, self.exact.system, self.exact.width
-        ensemble, stepper = system.ensemble, BlockStepper(self.exact, None)
+        ensemble, stepper = system.ensemble, self.exact.stepper(None)
 
         def correct(first: int) -> FloatArray:
             members = slice(first, first + width)
@@ -69,6 +68,12 @@ class Reduced(Direct):
             yield from part
 
 
+def can_correct(system: System) -> bool:
+    """Whether ``Reduced`` applies: draws start alike, and change only the stiffness, which is linear in them."""
+    ensemble = system.ensemble
+    return ensemble.perturbation.modes is not None and not (ensemble.variation or ensemble.starts_steady)
+
+
 def reduced_solver(system: System, exact: BlockSolver) -> Direct:
-    """Make the solver of a reduced system. It corrects the mean with ``exact`` where the perturbation is linear."""
-    return Direct(system) if system.modes is None else Reduced(system, exact)
+    """Make the solver of a reduced system. It corrects the mean with ``exact`` where it can."""
+    return Reduced(system, exact) if can_correct(system) else Direct(system)
