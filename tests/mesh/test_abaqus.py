@@ -112,8 +112,7 @@ def test_a_thickness_is_warned_of(tmp_path, thickness, warns):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ((FILES / "axisymmetric.inp").read_text(), "axisymmetric"),
-        (SQUARE.replace("DC2D4", "DCAX4"), "axisymmetric"),
+        (SQUARE.replace("DC2D4", "CAXA41"), "CAXA41"),
         (SQUARE.replace("*Node", "*Node, sys=S"), "SYSTEM=S"),
         (SQUARE.replace("1.0", "<width>"), "PARAMETER"),
         (SQUARE + "*Elcopy, old set=body, element shift=1, shift nodes=4", "ELCOPY"),

@@ -218,7 +218,7 @@ def test_abaqus_sets_and_surfaces(tmp_path):
     ("old", "new", "cause"),
     [
         ("17, 2., 1, 1\n", "", "node 17 is used but not defined"),
-        ("DC3D8, elset", "DCAX8, elset", "DCAX8 elements are not supported"),
+        ("DC3D8, elset", "COH3D8, elset", "COH3D8 elements are not supported"),
         ("12, 2., 0, 0", "1, 2., 0, 0", "used twice"),
         ("16, 17, 7", "16", "truncated"),
         ("sets.inp", "m.inp", "includes itself"),

@@ -19,7 +19,7 @@ from lrns.analysis.stand_in import held_nodes, sampled_model, stand_in, table_sh
 from lrns.assembly import Model, Space, build
 from lrns.assembly.coefficient import expansion
 from lrns.assembly.conditions import impose
-from lrns.assembly.domain import given_geometry, space_of
+from lrns.assembly.domain import geometry_of, given_geometry, space_of
 from lrns.assembly.draws import draws_for, first_count, require_elliptic, require_rows
 from lrns.assembly.field_warnings import field_warnings
 from lrns.assembly.key_warnings import idle_key_notes
@@ -118,9 +118,9 @@ def estimate_for(examined: Examined, method: str, solving: float, holding: Holdi
 
 def examine(problem: Problem) -> Examined:
     """Refuse what a run would refuse, as far as a few seconds allow, and count the run."""
-    began, mesh, geometry = process_time(), problem.mesh, None
+    began, mesh, given, geometry = process_time(), problem.mesh, None, None
     if mesh is not None and not mesh.box:
-        geometry = given_geometry(mesh)
+        given = given_geometry(mesh)
     reading = process_time() - began
     if problem.time is not None and problem.output.times:
         output_steps(problem.time.step_times, problem.output.times)
@@ -129,22 +129,25 @@ def examine(problem: Problem) -> Examined:
             small, unchecked, model = problem, list[str](), build(problem)
             counts = MeshCounts.of_model(problem, model)
         else:
-            counts = _counts(problem, geometry)
+            counts = _counts(problem, given)
             require_limits(problem, scale_of(problem, counts))
             small, cells, unchecked = stand_in(problem, counts)
             with warnings.catch_warnings():
                 if small is not problem or cells < counts.cells:  # its doubts are not those of the problem
                     warnings.simplefilter("ignore", AccuracyWarning)
                     unchecked.append("whether the mesh and the steps resolve the data, of which a run may warn")
-                model = _assembled(small, geometry, cells)
-            for doubt in _doubts(problem, small, model, geometry) if unchecked else ():
+                model, geometry = _assembled(problem, small, given, cells)
+            for doubt in _doubts(problem, small, counts, model, geometry) if unchecked else ():
                 warnings.warn(doubt, AccuracyWarning, stacklevel=2)
         is_whole = not unchecked
+        if is_whole and problem.contacts:
+            counts = replace(counts, nodes=model.ensemble.size)
         draws = _draws(small, model, workers, is_whole)
         attempts, unchecked_draws = _check_draws(model, draws, problem.sampling.condition)
-        scale = (
-            scale_of(problem, counts, model, draws) if is_whole else _scaled_up(problem, small, counts, model, geometry)
-        )
+        if is_whole:
+            scale = scale_of(problem, counts, model, draws)
+        else:
+            scale = _with_table(problem, _scaled_up(problem, small, counts, model, geometry), given)
         scale = _refined(replace(scale, attempts=attempts), model, draws, is_whole)
     require_limits(problem, scale)
     extent = np.ptp(model.ensemble.points, axis=0).tolist()
@@ -164,26 +167,43 @@ def _counts(problem: Problem, geometry: Geometry | None) -> MeshCounts:
     return MeshCounts.of_geometry(geometry, problem.element.order, problem.mesh.refine)
 
 
-def _assembled(problem: Problem, geometry: Geometry | None, cells: int) -> Model:
-    """Build a model with a quick expansion: on the whole mesh, or on a sample of so many cells."""
-    coefficient = problem.coefficient
-    if geometry is not None and cells < len(geometry.cells):
-        return sampled_model(problem, geometry, cells)
-    space = space_of(problem, geometry)
-    is_expanded = coefficient.covariance is not None and (coefficient.sigma or coefficient.cv)
-    return build(problem, expansion(space, coefficient, quick=True) if is_expanded else None, space.unrefined)
+def _assembled(problem: Problem, small: Problem, given: Geometry | None, cells: int) -> tuple[Model, Geometry | None]:
+    """Build the model of a stand-in with a quick expansion: on its whole mesh, or on a sample of so many cells.
+
+    ``given`` is the unrefined mesh. The result also has the whole tagged mesh that was used. Both are None for a box.
+    """
+    assert problem.mesh is not None and small.mesh is not None
+    try:
+        if given is not None and cells < len(given.cells):
+            geometry = geometry_of(small, given)
+            return sampled_model(small, geometry, cells), geometry
+        space, coefficient = space_of(small, given), small.coefficient
+        is_expanded = coefficient.covariance is not None and (coefficient.sigma or coefficient.cv)
+        model = build(small, expansion(space, coefficient, quick=True) if is_expanded else None, space)
+        return model, space.geometry if given else None
+    except InputError:
+        is_coarser = (small.mesh.cells, small.mesh.refine) != (problem.mesh.cells, problem.mesh.refine)
+        if not (is_coarser and (problem.regions or problem.boundaries)):
+            raise
+    # Coarse cells may have missed a thin region or a narrow inlet, so the problem's own cells decide.
+    geometry = geometry_of(problem, given or given_geometry(problem.mesh))
+    return sampled_model(small, geometry, cells), geometry
 
 
-def _doubts(problem: Problem, small: Problem, model: Model, geometry: Geometry | None) -> list[str]:
+def _doubts(problem: Problem, small: Problem, counts: MeshCounts, model: Model, geometry: Geometry | None) -> list[str]:
     """Give the warnings that a stand-in's model can tell of the problem: those on its keys, mesh and field."""
     assert model.space is not None and problem.mesh is not None and small.mesh is not None
     doubts = [*idle_key_notes(problem), *model.space.geometry.notes]
     if (share := model.field_summary.get("variance_share")) is not None:
-        finer = np.divide(problem.mesh.cells or 1, small.mesh.cells or 1)
-        finer *= 2 ** (problem.mesh.refine - small.mesh.refine)
-        scale = len(geometry.cells) / len(model.space.unrefined.cells) if geometry else 1.0
+        finer = _finer(counts, geometry) if geometry else np.divide(problem.mesh.divisions, small.mesh.divisions)
+        scale = len(geometry.cells) / len(model.space.cells) if geometry else 1.0
         doubts += field_warnings(model.space, problem.coefficient, share, finer, scale)
     return doubts
+
+
+def _finer(counts: MeshCounts, geometry: Geometry) -> float:
+    """Tell how many times as fine as this geometry, along each axis, the counted mesh is."""
+    return float((counts.cells / len(geometry.cells)) ** (1 / geometry.dimension))
 
 
 def _draws(problem: Problem, model: Model, workers: Workers, is_whole: bool) -> Draws:
@@ -237,11 +257,13 @@ def _moving_source_seconds(problem: Problem, small: Problem, model: Model) -> fl
 
 def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Model, geometry: Geometry | None) -> Scale:
     """Count a problem, with what its stand-in's model tells of the terms, the steps and the fixed nodes."""
-    ensemble, coefficient, sampling = model.ensemble, problem.coefficient, problem.sampling
-    assert problem.mesh is not None
-    order = problem.element.order
+    assert model.space is not None
+    ensemble, coefficient, facet_axes = model.ensemble, problem.coefficient, len(counts.sides) - 1
     if geometry is not None:
-        fixed = len(held_nodes(problem, geometry)) * (order << problem.mesh.refine) ** (geometry.dimension - 1)
+        spacing = problem.element.order * _finer(counts, geometry)
+        fixed = round(len(held_nodes(problem, geometry)) * spacing**facet_axes)
+    elif problem.boundaries or problem.geometry == "axisymmetric":
+        fixed = round(len(ensemble.fixed) * _finer(counts, model.space.geometry) ** facet_axes)
     else:
         fixed = _fixed_in_box(problem, counts)
     scale = scale_of(problem, counts, unknowns=max(counts.nodes - fixed, 1))
@@ -255,7 +277,13 @@ def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Mode
         factorisations=steps if drifts else max(scale.sizes.factorisations, ensemble.grid.length_count),
         flux_gain=costs.flux_gain(ensemble),
     )
-    scale = replace(scale, sizes=sizes)
+    return replace(scale, sizes=sizes)
+
+
+def _with_table(problem: Problem, scale: Scale, geometry: Geometry | None) -> Scale:
+    """Add to a scale the problem's file of realisations or draws, if it has one. ``geometry`` is the unrefined mesh."""
+    coefficient, sampling = problem.coefficient, problem.sampling
+    order, terms = problem.element.order, scale.sizes.terms
     if not terms or (path := coefficient.file or sampling.file) is None:
         return scale
     key = "coefficient.file" if coefficient.file else "sampling.file"

@@ -209,13 +209,13 @@ def require_limits(problem: Problem, scale: Scale) -> None:
 
 def is_separable(problem: Problem) -> bool:
     """Whether the expansion of the problem's field is a product of one along each axis of its box."""
-    covariance, box = problem.coefficient.covariance, problem.mesh.box if problem.mesh else None
+    covariance, box = problem.coefficient.covariance, problem.mesh.intervals if problem.mesh else None
     return covariance is not None and len(box or ()) > 1 and Kernel(covariance.kernel, np.ones(1)).is_separable
 
 
 def eigenproblem_points(problem: Problem, scale: Scale) -> int:
     """Roughly the number of points in the expansion's eigenproblem. It is 0 if there is none."""
-    covariance, box = problem.coefficient.covariance, problem.mesh.box if problem.mesh else None
+    covariance, box = problem.coefficient.covariance, problem.mesh.intervals if problem.mesh else None
     if covariance is None or not scale.sizes.terms:
         return 0
     if is_separable(problem):

@@ -19,6 +19,7 @@ from lrns.arrays import IndexArray
 from lrns.assembly import Model, Space
 from lrns.assembly.coefficient import deterministic, expanded, expansion
 from lrns.assembly.conditions import impose
+from lrns.assembly.domain import contact_facets
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.quantities import quantities
 from lrns.assembly.stiffness import StiffnessMap
@@ -147,7 +148,9 @@ def sampled_model(problem: Problem, geometry: Geometry, cells: int) -> Model:
     time, coefficient, order = problem.time, problem.coefficient, problem.element.order
     grid = TimeGrid.of(time) if time else TimeGrid.steady()
     spread = np.random.default_rng(0).choice(len(geometry.cells), cells, replace=False)
-    space = Space(_part(geometry, np.concatenate([spread, _needed_cells(problem, geometry)])), order)
+    contact_facets(problem, geometry)
+    sample = _part(geometry, np.concatenate([spread, _needed_cells(problem, geometry)]))
+    space = Space(sample, order, Space(sample, order), problem.geometry == "axisymmetric")
     conditions = impose(space, problem.boundary, grid.levels)
     if grid.is_steady:
         _require_anchors(problem, geometry, bool(len(conditions.fixed) or conditions.transfer.any()))
@@ -178,7 +181,7 @@ def _needed_cells(problem: Problem, geometry: Geometry) -> IndexArray:
     """Pick a few cells of each region and boundary, and all that are near a probe."""
     sides, cells = len(geometry.shape.facet_corners), geometry.cells
     tagged = [part.cells for part in geometry.regions]
-    tagged += [part.facets // sides for part in (*geometry.boundaries, Part(facets=geometry.outer))]
+    tagged += [part.facets // sides for part in (*geometry.boundaries, Part(facets=geometry.surface))]
     chosen = [each[:: len(each) // CELLS_OF_A_TAG + 1] for each in tagged]
     marked = np.zeros(len(geometry.points), dtype=bool)
     for part in geometry.boundaries:
@@ -214,6 +217,7 @@ def _part(geometry: Geometry, cells: IndexArray) -> Geometry:
         cells=geometry.cells[cells],
         regions=tuple(replace(each, cells=(own := number[each.cells])[own >= 0]) for each in geometry.regions),
         boundaries=tuple(replace(each, facets=facets(each.facets)) for each in geometry.boundaries),
+        axis=facets(geometry.axis),
     )
     vars(part)["outer"] = facets(geometry.outer)
     return part

@@ -147,7 +147,8 @@ def require_regular(space: Space, conditions: Conditions) -> None:
     It needs a fixed node, or a Robin facet with h > 0, in each connected piece of the mesh.
     """
     piece = space.numbering.pieces()
-    anchors = np.append(conditions.fixed, conditions.surface.cells[(conditions.transfer > 0).any(axis=1)])
+    exchanges = (conditions.transfer > 0).any(axis=1) & ~np.isin(conditions.facets, space.geometry.axis)
+    anchors = np.append(conditions.fixed, conditions.surface.cells[exchanges])
     if len(loose := np.flatnonzero(~np.isin(piece, piece[anchors]))):
         where = f" on the separate piece of the mesh that holds {format_point(space.points[loose[0]])}"
         raise InputError(
@@ -167,7 +168,7 @@ def _claim(space: Space, entries: list[Boundary]) -> tuple[list[Part], tuple[str
         taken = np.isin(part.facets, _joined([later.facets for later in parts[i + 1 :]]))
         if taken.any():
             released = space.numbering.of_facets(part.facets[taken])  # a node set lets go of their nodes too
-            lost = space.numbering.origin[released[released < len(space.numbering.origin)]]
+            lost = space.numbering.in_mesh(released)
             parts[i] = Part(facets=part.facets[~taken], edges=part.edges, nodes=np.setdiff1d(part.nodes, lost))
             if taken.all():
                 notes.append(f"boundary[{i}] has no effect: later entries cover all of it, and conditions do not add.")
@@ -195,10 +196,7 @@ def _interface_notes(space: Space, entry: Boundary, part: Part, key: str) -> lis
         return [
             f"{start} There `flux` is a source on the interface, not a flow across it. Remove it unless that is meant."
         ]
-    return [
-        f"{start} There `robin` is a sink towards its ambient value, not a contact resistance. For that, mesh a thin "
-        "layer whose coefficient is h times its thickness."
-    ]
+    return [f"{start} There `robin` is a sink towards its ambient value, not a contact resistance. See `contacts`."]
 
 
 def _side_by_side(blocks: list[FloatArray], surface: Quadrature) -> FloatArray:

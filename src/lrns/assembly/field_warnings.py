@@ -23,8 +23,9 @@ def field_warnings(
     """
     assert coefficient.covariance is not None
     kernel, volumes = Kernel.of(coefficient.covariance, space.geometry.dimension), space.interior.weights.sum(axis=1)
+    plain = space.unrefined
     found = []
-    if not is_resolved(kernel, space.points, scale * float(volumes.sum())):
+    if not is_resolved(kernel, plain.points, scale * float(plain.interior.weights.sum())):
         found.append(
             "The correlation length is too short for the Karhunen-Loeve expansion on this domain, so the field "
             "comes out too smooth and too strong. Give realisations in coefficient.file instead."

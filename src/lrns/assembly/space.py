@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from lrns.arrays import Array, FloatArray, IndexArray, Mask, SparseMatrix
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Tags, format_point
+from lrns.mesh.interfaces import Interface, doubled, facets_between
 from lrns.mesh.nodes import Nodes, number_nodes
 from lrns.mesh.quadrature import Quadrature
 from lrns.problem.expressions import depends_on_time, evaluate
@@ -46,6 +47,8 @@ class Space:
         geometry: The mesh, with its named regions and boundaries.
         order: The degree of the elements, 1 or 2.
         source: The space that this one was made from, if any. See ``unrefined``.
+        is_axisymmetric: Whether x is the radius of a body of revolution, the whole of which all integrals cover.
+        contact_facets: For each contact, across which the functions may jump, the result of ``facets_between``.
 
     Example:
         >>> from lrns.assembly import Space
@@ -58,16 +61,22 @@ class Space:
     geometry: Geometry
     order: int
     source: "Space | None" = None
+    is_axisymmetric: bool = False
+    contact_facets: tuple[IndexArray, ...] = ()
 
     @property
     def unrefined(self) -> "Space":
-        """The space on the mesh as it was given, which defines the random fields for all its refinements."""
+        """The space on the mesh as it was given, which defines the random fields for all its refinements.
+
+        It has neither contacts, nor tags by expression, nor the weights of a body of revolution.
+        """
         return self.source or self
 
     @cached_property
     def numbering(self) -> Nodes:
         """The nodes of the solution, and how they belong to the cells and facets of the mesh."""
-        return number_nodes(self.geometry, self.order)
+        nodes = number_nodes(self.geometry, self.order)
+        return doubled(nodes, np.concatenate(self.contact_facets, axis=None)) if self.contact_facets else nodes
 
     @property
     def points(self) -> FloatArray:
@@ -87,11 +96,22 @@ class Space:
     @cached_property
     def interior(self) -> Quadrature:
         """The quadrature rule over all the cells."""
-        return Quadrature(self.numbering.shape, self.points, self.cells)
+        return Quadrature(self.numbering.shape, self.points, self.cells, self.is_axisymmetric)
 
     def surface(self, facets: IndexArray) -> Quadrature:
         """Make the quadrature rule over the given facets."""
-        return Quadrature(self.numbering.shape.facet, self.points, self.numbering.of_facets(facets))
+        return Quadrature(
+            self.numbering.shape.facet, self.points, self.numbering.of_facets(facets), self.is_axisymmetric
+        )
+
+    def interface(self, first: Tags, second: Tags, key: str) -> Interface:
+        """Find the interface between two regions, whether they are bonded or in contact."""
+        return Interface.of(facets_between(self.geometry, first, second, key), self.numbering, self.is_axisymmetric)
+
+    @cached_property
+    def contacts(self) -> tuple[Interface, ...]:
+        """The interface of each of the problem's contacts."""
+        return tuple(Interface.of(facets, self.numbering, self.is_axisymmetric) for facets in self.contact_facets)
 
     def nodes(self, tags: Tags, key: str) -> IndexArray:
         """List the nodes of one or several regions in ascending order, those on their rims included."""

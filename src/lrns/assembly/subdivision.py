@@ -4,7 +4,7 @@ A piece of a cell is doubtful if the values near its nodes are far from the poly
 the bounds of a formula show values that no sample has met. Doubtful pieces are halved along each axis, the worst first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import permutations, product
 from typing import NamedTuple
@@ -95,7 +95,7 @@ def subdivide(
 
     def divided(owners: IndexArray, nodes: FloatArray) -> _Pieces:
         points = nodes[..., :dimension].reshape(-1, dimension)
-        finer = Quadrature(shape, points, np.arange(len(points)).reshape(len(nodes), -1))
+        finer = replace(rule, points=points, cells=np.arange(len(points)).reshape(len(nodes), -1))
         x = np.moveaxis(nodes[..., :dimension], 2, 0) @ _near_gauss(shape).T
         return examine(owners, nodes, finer.weights, np.array([evaluate(value, x, t, key=key) for t in times]))
 

@@ -39,6 +39,7 @@ class Contents:
     blocks: list[meshio.CellBlock]
     groups: list[Group]
     notes: tuple[str, ...] = ()  # warnings about what the reader left out or changed
+    is_axisymmetric: bool = False  # whether its elements are those of a body of revolution
 
 
 def check_nodes(contents: Contents) -> None:

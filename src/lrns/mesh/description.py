@@ -43,6 +43,8 @@ def describe(geometry: Geometry) -> str:
         + (f" ({unused} in no cell)" if unused else ""),
         "Extent: " + ", ".join(f"{axis} {_span(low, high)}" for axis, low, high in extent),
     ]
+    if geometry.is_axisymmetric:
+        lines.append("Its elements are axisymmetric, so a problem on it needs `geometry: axisymmetric`.")
     if (pieces := nodes.pieces().max() + 1) > 1:
         lines.append(f"It falls into {pieces} pieces that share no node, so nothing flows between them.")
     regions = [

@@ -62,6 +62,8 @@ class Geometry:
         key: The place in the problem that an error about the cells names.
         notes: Warnings in whole sentences, about what may make a solution on this mesh differ from the one meant.
         cuts: For each uniform refinement that led to this mesh, the way in which it cut each cell.
+        is_axisymmetric: Whether the file's elements are those of a body of revolution.
+        axis: In an axisymmetric problem, the outer facets that lie on the axis.
 
     Example:
         >>> square = Geometry(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), "quad", np.array([[0, 1, 2, 3]]))
@@ -77,6 +79,8 @@ class Geometry:
     key: str = "mesh"
     notes: tuple[str, ...] = ()
     cuts: tuple[IndexArray, ...] = ()
+    is_axisymmetric: bool = False
+    axis: IndexArray = field(default_factory=_nothing)
 
     @property
     def shape(self) -> Shape:
@@ -97,7 +101,7 @@ class Geometry:
         return bool((np.abs(nodes - straight).max(axis=(1, 2)) > 1e-5 * np.ptp(nodes, axis=1).max(axis=1)).any())
 
     def with_tags(self, **changes: Any) -> "Geometry":
-        """Return the same cells with other regions, boundaries, notes or key. The outer facets stay known."""
+        """Return the same cells with other tags, notes, key or coordinates. The outer facets stay known."""
         other = replace(self, **changes)
         if "outer" in vars(self):
             vars(other)["outer"] = self.outer
@@ -131,6 +135,11 @@ class Geometry:
             raise InputError(self.key, f"cells overlap: more than two share the side at {place}. Mesh the part again.")
         return np.sort(first[counts == 1])
 
+    @property
+    def surface(self) -> IndexArray:
+        """The facets of the body's surface: the outer ones, except those on the axis of a body of revolution."""
+        return np.setdiff1d(self.outer, self.axis, assume_unique=True)
+
     def region(self, tags: Tags, key: str) -> IndexArray:
         """Return the cells of one or several regions, in ascending order. The tag ``all`` is the whole domain.
 
@@ -140,11 +149,11 @@ class Geometry:
         return np.unique(np.concatenate([part.cells for part in self._select(tags, key, "region", whole)]))
 
     def boundary(self, tags: Tags, key: str) -> Part:
-        """Return the union of one or several boundaries. The tag ``all`` is the whole outer boundary.
+        """Return the union of one or several boundaries. The tag ``all`` is the whole ``surface``.
 
         An unknown tag raises an InputError for ``key``, the place in the problem that gave the tag.
         """
-        parts = self._select(tags, key, "boundary", Part(facets=self.outer))
+        parts = self._select(tags, key, "boundary", Part(facets=self.surface))
         return Part(
             facets=np.unique(np.concatenate([part.facets for part in parts])),
             edges=np.concatenate([part.edges for part in parts]),
@@ -155,16 +164,16 @@ class Geometry:
         parts, others = (self.regions, self.boundaries) if kind == "region" else (self.boundaries, self.regions)
         selected = []
         for tag in map(str, tags if isinstance(tags, list | tuple) else [tags]):
-            part = whole if tag == "all" else _find(tag, parts) or (whole if tag.lower() == "all" else None)
+            part = whole if tag == "all" else find_part(tag, parts) or (whole if tag.lower() == "all" else None)
             if part is None:
-                raise InputError(key, _unknown(tag, kind, parts, misplaced=_find(tag, others) is not None))
+                raise InputError(key, _unknown(tag, kind, parts, misplaced=find_part(tag, others) is not None))
             selected.append(part)
         if not selected:
             raise InputError(key, f"the list is empty. Name at least one {kind}.")
         return selected
 
 
-def _find(tag: str, parts: tuple[Part, ...]) -> Part | None:
+def find_part(tag: str, parts: tuple[Part, ...]) -> Part | None:
     """Find a part by its name, else by its number, else by a unique match of a name or alias in any case."""
     exact = [part for part in parts if part.name == tag]
     exact += [part for part in parts if part.number is not None and str(part.number) == tag]

@@ -1,6 +1,7 @@
 """The nodes that carry the unknowns of Lagrange finite elements of order 1 or 2 on a mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,13 +20,24 @@ class Nodes:
     """The finite element nodes of a mesh, and the nodes of each cell.
 
     The mesh's own nodes that are in use come first, in their order. The nodes that order 2 adds on edges, on faces
-    and inside cells follow.
+    and inside cells follow, and then the copies that let a field jump across a contact.
     """
 
     shape: Shape
     points: FloatArray  # (N, d)
     cells: IndexArray  # (cells, nodes per cell)
     origin: IndexArray  # the mesh's number of each of its own nodes, ascending
+    copied: IndexArray = field(default_factory=lambda: np.zeros(0, dtype=int))  # the node that each copy doubles
+
+    @cached_property
+    def originals(self) -> IndexArray:
+        """For each node the one that it is a copy of, or itself."""
+        return np.append(np.arange(len(self.points) - len(self.copied)), self.copied)
+
+    def in_mesh(self, nodes: IndexArray) -> IndexArray:
+        """Return the mesh's numbers of these nodes, without those that order 2 has added."""
+        originals = self.originals[nodes]
+        return self.origin[originals[originals < len(self.origin)]]
 
     def of_facets(self, facets: IndexArray) -> IndexArray:
         """Return the nodes of each of these facets, as (facets, nodes per facet)."""
@@ -33,19 +45,24 @@ class Nodes:
         return self.cells[cells[:, None], self.shape.facet_nodes[sides]]
 
     def of_boundary(self, part: Part) -> IndexArray:
-        """Return all nodes on a boundary's facets, edges and points, in ascending order."""
-        own = np.flatnonzero(np.isin(self.origin, np.append(part.nodes, part.edges)))
-        found = [own, self.of_facets(part.facets).ravel()]
+        """Return all nodes on a boundary's facets, edges and points, in ascending order.
+
+        At a contact, a facet has the nodes of its own side. Edges and points have those of all sides.
+        """
+        on_facets = self.of_facets(part.facets).ravel()
+        others = np.setdiff1d(np.append(part.nodes, part.edges), self.in_mesh(on_facets))
+        own = np.flatnonzero(np.isin(self.origin, others))
+        found = [np.flatnonzero(np.isin(self.originals, own)), on_facets]
         if len(part.edges):
             for node, weights in enumerate(self.shape.blend):
                 if np.count_nonzero(weights) == 2:
-                    ends = self.origin[self.cells[:, np.flatnonzero(weights)]]
+                    ends = self.origin[self.originals[self.cells[:, np.flatnonzero(weights)]]]
                     found.append(self.cells[find_rows(ends, part.edges) >= 0, node])
         return np.unique(np.concatenate(found))
 
     def pieces(self) -> IndexArray:
-        """Return for each node the number of the connected piece of the mesh that it lies in."""
-        return connected_pieces(self.cells, len(self.points))
+        """Return for each node the number of the connected piece of the mesh that it lies in. Contacts connect."""
+        return connected_pieces(self.originals[self.cells], len(self.points) - len(self.copied))[self.originals]
 
 
 def connected_pieces(cells: IndexArray, count: int) -> IndexArray:

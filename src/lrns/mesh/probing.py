@@ -3,13 +3,14 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.errors import InputError
 from lrns.mesh.geometry import format_point
 from lrns.mesh.nodes import Nodes
 from lrns.mesh.shapes import Shape
 
 SLACK = 1e-3  # of a cell's size: so far outside the mesh a point still counts as on its boundary
+ON_CONTACT = 1e-11  # of a cell's size: so close to a contact a point has no side
 NEWTON_STEPS = 25
 
 
@@ -17,7 +18,7 @@ def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> SparseMatrix:
     """Return the matrix (probes, nodes) whose product with a field's nodal values is the field at the probes.
 
     ``probes`` maps each probe's place in the problem, which an error names, to its coordinates. A probe that lies
-    outside the mesh raises an InputError.
+    outside the mesh, or on a contact, raises an InputError.
     """
     matrix = sp.lil_array((len(probes), len(nodes.points)))
     if not probes:
@@ -44,8 +45,24 @@ def probe_matrix(nodes: Nodes, probes: dict[str, list[float]]) -> SparseMatrix:
                 f"{format_point(nearest, gap)}.",
             )
         best = distances.argmin()
-        matrix[[row], nodes.cells[near[best]]] = nodes.shape.basis(places[[best]])[0]
+        cell, values = nodes.cells[near[best]], nodes.shape.basis(places[[best]])[0]
+        if len(nodes.copied):
+            rounding = 16 * np.spacing(np.abs(point).max()) / np.ptp(corners[near[best]], axis=0).min()
+            _require_one_side(nodes, near, cell[np.abs(values[0]) > ON_CONTACT + rounding], point, key)
+        matrix[[row], cell] = values
     return sp.csr_array(matrix)
+
+
+def _require_one_side(nodes: Nodes, near: IndexArray, support: IndexArray, point: FloatArray, key: str) -> None:
+    """Refuse a point if one of the cells near it has the nodes that give its value, but some of them as copies."""
+    cells = nodes.cells[near]
+    holds = np.isin(nodes.originals[cells], nodes.originals[support]).sum(axis=1) == len(support)
+    if (holds & (np.isin(cells, support).sum(axis=1) < len(support))).any():
+        raise InputError(
+            key,
+            f"{format_point(point)} lies on a contact, where the solution has a different value on each side. Move "
+            "it a little into the region that is meant; a millionth of a cell is enough.",
+        )
 
 
 def _pull_back(shape: Shape, corners: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -9,18 +9,22 @@ import scipy.sparse as sp
 from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.mesh.shapes import Shape
 
+LEAST_RADIUS = 1e-100  # stands for 0, so that ratios of weights on the axis are defined
+
 
 @dataclass(frozen=True)
 class Quadrature:
     """A Gauss rule on each of a set of cells or facets, with the finite element basis phi_i at its points.
 
     A function f to be integrated is given by its values at the quadrature points, as an array (cells, points per
-    cell), or as one number.
+    cell), or as one number. If the rule ``is_axisymmetric``, x is the radius r and each weight has the factor 2 pi r,
+    so that integrals cover the whole body of revolution.
     """
 
     shape: Shape
     points: FloatArray  # (N, d) all nodes
     cells: IndexArray  # (cells, nodes per cell): cells or facets
+    is_axisymmetric: bool = False
 
     @cached_property
     def basis(self) -> FloatArray:
@@ -48,8 +52,12 @@ class Quadrature:
         """The length, area or volume that each quadrature point stands for, (cells, points per cell)."""
         jacobians = self.jacobians()
         if self.shape.dimension == self.points.shape[1]:
-            return np.abs(np.linalg.det(jacobians)) * self.shape.rule[1]
-        return np.sqrt(np.linalg.det(jacobians @ jacobians.swapaxes(2, 3))) * self.shape.rule[1]
+            sizes = np.abs(np.linalg.det(jacobians))
+        else:
+            sizes = np.sqrt(np.linalg.det(jacobians @ jacobians.swapaxes(2, 3)))
+        if self.is_axisymmetric:
+            sizes = sizes * 2 * np.pi * self.x[0].clip(LEAST_RADIUS)
+        return sizes * self.shape.rule[1]
 
     def interpolate(self, nodal: FloatArray) -> FloatArray:
         """Return the values at the quadrature points of the field with these nodal values."""

@@ -82,7 +82,7 @@ def _read(path: Path) -> Geometry:
     contents = found if isinstance(found, Contents) else _joined(found)
     if path.suffix.lower() in (".xdmf", ".xmf") and isinstance(found, list):
         contents = _with_tag_files(path, found, contents)
-    contents = split_collapsed(contents)
+    is_axisymmetric, contents = contents.is_axisymmetric, split_collapsed(contents)
     geometry = to_geometry(contents)
     if isinstance(found, list) and any(name.startswith("skfem:") for name in found[0].cell_data):
         return from_skfem(from_meshio(found[0]))  # tags in scikit-fem's own encoding
@@ -90,7 +90,7 @@ def _read(path: Path) -> Geometry:
     if chains := hanging_chains(geometry, contacts):
         geometry = to_geometry(split(contents, chains, f"The mesh has hanging nodes on {len(chains)} edges"))
         contacts = find_contacts(geometry)
-    return with_contact_note(geometry, contacts)
+    return with_contact_note(geometry.with_tags(is_axisymmetric=is_axisymmetric), contacts)
 
 
 def _parse(path: Path) -> Contents | list[meshio.Mesh]:

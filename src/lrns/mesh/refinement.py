@@ -106,7 +106,7 @@ def _halved(geometry: Geometry) -> Geometry:
     fine = replace(geometry, points=points, cell_type=shape.name, cells=cells, cuts=(*geometry.cuts, ways))
     vars(fine)["outer"] = facets(geometry.outer)
     regions, boundaries = tuple(map(region, geometry.regions)), tuple(map(boundary, geometry.boundaries))
-    return fine.with_tags(regions=regions, boundaries=boundaries)
+    return fine.with_tags(regions=regions, boundaries=boundaries, axis=facets(geometry.axis))
 
 
 def _with_all_nodes(geometry: Geometry) -> tuple[FloatArray, IndexArray]:

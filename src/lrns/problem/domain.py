@@ -1,16 +1,38 @@
-"""This module defines the sections that say where the equation holds: the mesh and its finite element."""
+"""This module defines the sections that say where the equation holds: the mesh, its tags and its finite element."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from lrns.errors import InputError
-from lrns.problem.base import File, Number, Section, whole
+from lrns.problem.base import File, Number, Scalar, Section, whole
+from lrns.problem.expressions import depends_on_time
 
 MAX_CELLS = 20_000_000
 MAX_REFINEMENTS = 24
+
+
+def _selections(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise InputError("", 'give a test of the coordinates for each name, such as {brick: "x > 0.1"}')
+    for name in map(str, value):
+        if name.strip().lower() in ("all", ""):
+            raise InputError(name, "this name is reserved; choose another")
+    return {str(name): test for name, test in value.items()}
+
+
+def require_fixed(key: str, selections: Mapping[str, Scalar]) -> None:
+    """Refuse regions or boundaries whose tests depend on time."""
+    for name, test in selections.items():
+        if depends_on_time(test):
+            raise InputError(f"{key}.{name}", "uses t, but a tag cannot move; remove t")
+
+
+# {name: a test of the coordinates}
+Selections = Annotated[dict[str, Scalar], BeforeValidator(_selections)]
 
 
 class Mesh(Section):
@@ -33,6 +55,8 @@ class Mesh(Section):
     """The cells of a box: triangles and tetrahedra, or quadrilaterals and hexahedra."""
     file: File | None = None
     """A mesh file, relative to the problem file."""
+    scale: Annotated[Number, Field(ge=1e-15, le=1e15)] = 1.0
+    """A factor for the coordinates, such as 0.001 for a mesh in millimetres. All other keys use the scaled units."""
     refine: Annotated[int, *whole(0, MAX_REFINEMENTS)] = 0
     """How often every edge is halved. Each time multiplies the cells by 2, 4 or 8 in 1D, 2D or 3D."""
     object: SkipJsonSchema[Any] = None
@@ -53,6 +77,11 @@ class Mesh(Section):
         if (count := math.prod(self.cells)) > MAX_CELLS:
             raise InputError("cells", f"{count:,} cells exceed the limit of {MAX_CELLS:,}; use a coarser mesh")
         return self
+
+    @property
+    def intervals(self) -> list[tuple[float, float]]:
+        """The interval along each axis of a box after ``scale``. Any other mesh has none."""
+        return [(low * self.scale, high * self.scale) for low, high in self.box or ()]
 
     @property
     def divisions(self) -> list[int]:

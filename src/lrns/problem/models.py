@@ -5,14 +5,14 @@ Problem files, the workflow's config and Python callers share these models, so a
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lrns.errors import InputError
 from lrns.problem.base import Regional, Scalar, Section, Tag, at_key, point
 from lrns.problem.control import Control
-from lrns.problem.domain import Element, Mesh
+from lrns.problem.domain import Element, Mesh, Selections, require_fixed
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.methods import MAX_OUTPUTS, Compression, Output, Sampling, Solver
 from lrns.problem.physics import (
@@ -96,6 +96,12 @@ class Problem(Section):
 
     mesh: Mesh | None = None
     matrices: Matrices | None = None
+    geometry: Literal["cartesian", "axisymmetric"] = "cartesian"
+    """With `axisymmetric`, x is the radius and y the axis, and all integrals cover the whole body of revolution."""
+    regions: Selections = Field(default={}, max_length=MAX_OUTPUTS)
+    """Further regions, as {name: a test such as "x > 0.1"}, made at the centres of the cells."""
+    boundaries: Selections = Field(default={}, max_length=MAX_OUTPUTS)
+    """Further boundaries, as {name: a test such as "x < 1e-9"}, made at the centres of the outer facets."""
     element: Element = Element()
     time: Time | None = None
     coefficient: Coefficient = Coefficient()
@@ -131,6 +137,8 @@ class Problem(Section):
             self._check_matrices(self.matrices)
         elif self.mesh is None:
             raise InputError("mesh", "is missing; add {box: [[0, 1], [0, 1]], cells: [16, 16]} or {file: part.msh}")
+        require_fixed("regions", self.regions)
+        require_fixed("boundaries", self.boundaries)
         require_positive("capacity", self.capacity)
         require_constant_in_time("capacity", self.capacity)
         if self.time is None:
@@ -147,7 +155,7 @@ class Problem(Section):
 
     def _check_matrices(self, matrices: Matrices) -> None:
         replaced = ["mesh", "element", "coefficient", "capacity", "source", "initial", "boundary", "probes"]
-        replaced += ["point_sources", "reaction", "contacts"]
+        replaced += ["point_sources", "reaction", "contacts", "geometry", "regions", "boundaries"]
         self.refuse(replaced, "beside `matrices`, which hold the whole equation; remove it")
         self._refuse_in("output", ("averages", "fluxes"), "without a mesh")
         self._refuse_in("sampling", ("condition",), "with `matrices`, whose coefficient is unknown")

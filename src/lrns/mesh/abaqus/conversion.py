@@ -35,12 +35,13 @@ def to_contents(deck: Deck) -> Contents:
                     f"*{card.keyword} in the mesh file is ignored where it does more than join nodes at the same "
                     "place, so nothing flows through it. Mesh the parts with matching nodes."
                 )
-    if deck.thickened_by and all(block.dim < 3 for block in model.blocks):
+    if deck.thickened_by and not deck.is_axisymmetric and all(block.dim < 3 for block in model.blocks):
         deck.notes.append(
             f"The thickness or area in *{deck.thickened_by} of the mesh file is ignored, and taken as 1. To take it "
             "into account, multiply the coefficient, the capacity, the source and the boundary fluxes by it."
         )
-    return replace(join_nodes(contents, np.vstack(pairs)), notes=tuple(dict.fromkeys(deck.notes)))
+    notes = tuple(dict.fromkeys(deck.notes))
+    return replace(join_nodes(contents, np.vstack(pairs)), notes=notes, is_axisymmetric=deck.is_axisymmetric)
 
 
 class _Model:

@@ -23,6 +23,7 @@ FREE, WHOLE = -1, -2  # in the place of a side's number: each side that has no n
 _TYPES = [
     (r"(?:DC|DCC|AC|C)3D(\d+)", ["tetra", "tetra10", "hexahedron", "hexahedron20", "hexahedron27"]),
     (r"(?:DC2D|DCC2D|AC2D|CPS|CPEG?|M3D|R3D|SFM3D|STRI|D?S)(\d)", ["triangle", "triangle6", "quad", "quad8", "quad9"]),
+    (r"(?:DC|DCC|AC|CG?)AX([3468])", ["triangle", "triangle6", "quad", "quad8"]),
     (r"(?:DC1D|DCC1D|T2D|T3D)(\d)", ["line", "line3"]),
 ]
 
@@ -43,6 +44,7 @@ class Deck:
     numbers: IndexArray  # all that any node or element of the file has, ascending
     generated: dict[str, list[int]] = field(default_factory=lambda: {"NSET": [], "ELSET": []})  # labels from ranges
     is_from_meshio: bool = False
+    is_axisymmetric: bool = False
     scopes: list[str] = field(default_factory=lambda: ["assembly"])
     nodes: list[tuple[IndexArray, FloatArray]] = field(default_factory=list)  # labels and coordinates
     blocks: list[tuple[str, IndexArray]] = field(default_factory=list)  # each row: the element's label, then its nodes
@@ -157,12 +159,10 @@ class Deck:
         for pattern, cell_types in _TYPES:
             for cell_type in cell_types:
                 if (match := re.match(pattern, name)) and int(match[1]) == NODE_COUNTS[cell_type]:
+                    self.is_axisymmetric |= "AX" in name
                     return cell_type
-        why = ", since they are axisymmetric" if "AX" in name else ""
-        why = ", since they are wedges or pyramids" if re.search(r"3D(5|6|15)", name) else why
-        raise InputError(
-            "", f"its {name} elements are not supported{why}. Use plane or solid ones, such as DC2D4 or DC3D4."
-        )
+        why = ", since they are wedges or pyramids" if re.search(r"3D(5|6|15)", name) else ""
+        raise InputError("", f"its {name} elements are not supported{why}. Use ones such as DC2D4, DCAX4 or DC3D4.")
 
     def _listed(self, card: Card, scope: int) -> list[int]:
         if instance := card.options.get("INSTANCE"):
