@@ -24,11 +24,13 @@ if TYPE_CHECKING:
     from lrns.problem.control import Control, Risk
     from lrns.problem.domain import Element, Mesh
     from lrns.problem.files import load
+    from lrns.problem.laws import Law
     from lrns.problem.methods import Compression, Output, Sampling, Solver
     from lrns.problem.models import Problem
     from lrns.problem.physics import Boundary, Coefficient, Matrices, Radiation, Robin
     from lrns.problem.processes import Contact, EarlierResult, PointSource, Reaction
-    from lrns.problem.randomness import Covariance
+    from lrns.problem.randomness import Covariance, RandomField
+    from lrns.problem.series import Series
     from lrns.problem.time import Time
     from lrns.results.plot import plot
     from lrns.results.result import Result
@@ -46,17 +48,20 @@ __all__ = [
     "EarlierResult",
     "Element",
     "InputError",
+    "Law",
     "Matrices",
     "Mesh",
     "Output",
     "PointSource",
     "Problem",
     "Radiation",
+    "RandomField",
     "Reaction",
     "Result",
     "Risk",
     "Robin",
     "Sampling",
+    "Series",
     "Solver",
     "Time",
     "compression",
@@ -79,10 +84,13 @@ _HOMES = {
     "errors": "AccuracyWarning ComputationError InputError",
     "problem.control": "Control Risk",
     "problem.files": "load",
+    "problem.laws": "Law",
     "problem.models": "Boundary Coefficient Compression Covariance Element Matrices Mesh Output Problem Robin "
     "Sampling Solver Time",
     "problem.physics": "Radiation",
     "problem.processes": "Contact EarlierResult PointSource Reaction",
+    "problem.randomness": "RandomField",
+    "problem.series": "Series",
     "results.plot": "plot",
     "results.result": "Result",
     "results.store": "load_result save_result",

@@ -1,12 +1,16 @@
 """This module chooses the draws that a problem asks for, and checks that their coefficients are positive."""
 
+from pathlib import Path
+
 import numpy as np
 
+from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import InputError
 from lrns.inputs.draws import Draws, Generated, Listed
+from lrns.inputs.named_draws import draws_by_name, has_named_columns, layout
 from lrns.problem.models import Sampling
-from lrns.problem.tables import read_table
+from lrns.problem.tables import read_labelled_table, read_table
 
 DEFAULT_SAMPLES = 1000
 FIRST_BATCH = 512  # when sampling to a tolerance
@@ -23,22 +27,45 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
     if perturbation.terms == 0:
         return Listed(np.zeros((1, 0)))
     first, table = first_count(sampling), ensemble.draws
+    replicates = 0 if sampling.method == "monte-carlo" else sampling.replicates
+    method, seed, inputs = sampling.method, sampling.seed, ensemble.inputs
+    generated = Generated(
+        first, perturbation, ensemble.distribution, method, seed, sampling.condition, replicates, inputs=inputs
+    )
     if sampling.file is not None:
-        table = read_table(sampling.file, key="sampling.file")
-        if table.shape[1] != perturbation.terms:
-            raise InputError(
-                "sampling.file",
-                f"{sampling.file} has {table.shape[1]} columns, but the coefficient has {perturbation.terms} random "
-                "terms; give one row per draw and one column per term",
-            )
+        table = _from_file(sampling.file, ensemble)
+    elif table is not None and table.shape[1] < perturbation.terms:  # each realisation meets one draw of the rest
+        table = np.column_stack([table, generated.take(0, len(table))[:, table.shape[1] :]])
     if table is not None:
         require_rows(sampling, len(table))
         return Listed(table, first) if sampling.tolerance is not None else Listed(table[: sampling.samples])
-    if sampling.condition != "none" and perturbation.bounds(np.zeros((1, perturbation.terms))) is None:
+    if sampling.condition != "none" and perturbation.bounds(nominal_draw(ensemble)[None]) is None:
         raise InputError("sampling.condition", "matrices alone do not show the coefficient's range; remove this key")
-    replicates = 0 if sampling.method == "monte-carlo" else sampling.replicates
-    return Generated(
-        first, perturbation, ensemble.distribution, sampling.method, sampling.seed, sampling.condition, replicates
+    return generated
+
+
+def nominal_draw(ensemble: Ensemble) -> FloatArray:
+    """Return the draw in which every random input is at its mean."""
+    return np.zeros(ensemble.perturbation.terms) if ensemble.inputs is None else ensemble.inputs.nominal
+
+
+def _from_file(path: Path, ensemble: Ensemble) -> FloatArray:
+    key, inputs, terms = "sampling.file", ensemble.inputs, ensemble.perturbation.terms
+    has_names = inputs is not None and inputs.has_names
+    header, table = read_labelled_table(path, key=key) if has_names else ([], read_table(path, key=key))
+    header = header[-table.shape[1] :]  # without the names of the rows' labels
+    if inputs is not None and has_named_columns(inputs, header):
+        if len(header) < table.shape[1]:
+            raise InputError(key, f"{path} has more columns than names; name each, and use one kind of separator")
+        return draws_by_name(inputs, header, lambda place: table[:, place], key)
+    if table.shape[1] == terms:
+        return table
+    if inputs is not None and has_names:
+        raise InputError(key, f"{path} has {table.shape[1]} columns; give one each for {layout(inputs)}")
+    raise InputError(
+        key,
+        f"{path} has {table.shape[1]} columns, but the coefficient has {terms} random terms; give one row per draw "
+        "and one column per term",
     )
 
 

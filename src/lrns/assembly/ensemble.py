@@ -17,6 +17,7 @@ from lrns.arrays import FloatArray, IndexArray, Mask, SparseMatrix
 from lrns.assembly.parametric import Parametric, Timed
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import RandomCoefficient
+from lrns.inputs.groups import RandomInputs
 from lrns.linalg.pattern import Pattern
 
 
@@ -130,6 +131,7 @@ class Ensemble:
     quantities: Quantities | None = None
     exchange: FloatArray | None = None  # (N,) A times ones, free of rounding; None if that of A_m is not known
     datum: float = 0.0  # the problem's solution is this constant plus that of these equations
+    inputs: RandomInputs | None = None  # the groups of a draw's columns, if the problem names any
     variation: Variation = Variation()
     starts_steady: bool = False  # whether each draw starts from its steady solution at level 0, in place of ``initial``
 

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.inputs import samplers
+from lrns.inputs.groups import RandomInputs, standard_values
 
-TRUNCATION = 3.0  # of the truncated normal distribution, which is not rescaled
 ATTEMPTS = 20_000  # for each conditioned draw
 STREAMS = {"pilot": 1, "fresh": 2}
 STREAM_SPACING = 8
@@ -37,7 +36,7 @@ class RandomCoefficient(Protocol):
 
 
 class Draws(ABC):
-    """A numbered sequence of draws, each a row with a value for every random variable Y_i of the coefficient.
+    """A numbered sequence of draws, each a row with a value for every random variable of the problem.
 
     A run uses the first ``count``. They fall into ``replicates`` independent groups, or 0 if all draws are independent.
     """
@@ -92,9 +91,10 @@ class Generated(Draws):
     condition: str
     replicates: int = 0
     stream: int = 0
+    inputs: RandomInputs | None = None  # None if the coefficient's terms, of ``distribution``, are all that is random
 
     def take(self, start: int, stop: int) -> FloatArray:
-        indices, terms = np.arange(start, stop), self.perturbation.terms
+        indices, terms = np.arange(start, stop), self._dimensions
         if self.method == "monte-carlo" or start == stop:
             uniform = samplers.independent(self.seed, self._source(0), indices, terms)
         elif self.method == "antithetic":
@@ -117,15 +117,18 @@ class Generated(Draws):
         group, place = divmod(self.stream, STREAM_SPACING)
         return (group * ATTEMPTS + attempt) * STREAM_SPACING + place
 
+    @property
+    def _dimensions(self) -> int:
+        return self.perturbation.terms if self.inputs is None else self.inputs.dimensions
+
     def _distributed(self, uniform: FloatArray) -> FloatArray:
-        if self.distribution == "uniform":
-            return 2 * uniform - 1
-        tail = ndtr(-TRUNCATION) if self.distribution == "truncated-normal" else 0.0
-        return ndtri(tail + (1 - 2 * tail) * uniform)
+        return standard_values(uniform, self.distribution) if self.inputs is None else self.inputs.from_unit(uniform)
 
     def _conditioned(self, draws: FloatArray, indices: IndexArray) -> FloatArray:
         """Replace each draw that breaks the condition by independent ones until one keeps it."""
-        if self.condition == "none" or (self.condition == "positive" and self.perturbation.modes is None):
+        has_names = self.inputs is not None and self.inputs.has_names
+        is_positive = self.perturbation.modes is None and not has_names  # a lognormal coefficient
+        if self.condition == "none" or (self.condition == "positive" and is_positive):
             return draws
         pending = np.arange(len(draws))
         for attempt in range(1, ATTEMPTS):
@@ -137,9 +140,7 @@ class Generated(Draws):
                 break
             stream = self._source(attempt)
             draws[pending] = self._distributed(
-                samplers.independent(self.seed, stream, indices[pending], draws.shape[1])
+                samplers.independent(self.seed, stream, indices[pending], self._dimensions)
             )
-        raise InputError(
-            "sampling.condition",
-            f"almost no draw is {self.condition}; use a smaller coefficient.sigma, or a lognormal coefficient",
-        )
+        remedy = "narrow the laws" if has_names else "use a smaller coefficient.sigma, or a lognormal coefficient"
+        raise InputError("sampling.condition", f"almost no draw is {self.condition}; {remedy}")

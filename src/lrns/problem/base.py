@@ -22,7 +22,7 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 
 from lrns.errors import InputError
-from lrns.problem.expressions import parse
+from lrns.problem.expressions import PLACE_AND_TIME, Formula, parse
 from lrns.problem.text import nearest, quoted
 
 _COMMA_HINT = "inside {...} or [...], write decimals with a point and put an expression with commas in quotes"
@@ -59,8 +59,10 @@ def _scalar(value: Any) -> Any:
         try:
             float(value)
         except ValueError:
-            parse(value)
-            return value
+            expression = parse(value)
+            # The problem finds the expressions that use names by their type, and gives the names their meaning.
+            is_plain = expression.variables <= PLACE_AND_TIME and not isinstance(value, Formula)
+            return value if is_plain else Formula(value, expression)
     elif isinstance(value, Mapping | list | tuple) or value is None:
         raise InputError("", f"{_shown(value)} cannot stand here; give a number or an expression such as 1 + x")
     return _number(value)
@@ -208,7 +210,9 @@ class Section(BaseModel):
                 remedy = _COMMA_HINT if split else f"{nearest(str(key), fields)}the keys here are {keys}"
                 raise InputError(quoted(key).strip("'"), f"unknown key; {remedy}")
         # A section or a list whose lines are all commented out reads as an empty value.
-        given = {k: v for k, v in data.items() if v is not None or not isinstance(fields[k].default, list | Section)}
+        given = {
+            k: v for k, v in data.items() if v is not None or not isinstance(fields[k].default, list | dict | Section)
+        }
         return handler({key: _spelt(key, value, fields[key]) for key, value in given.items()})
 
     def changed(self, *names: str) -> list[str]:
@@ -273,6 +277,10 @@ def _input_error(error: ValidationError) -> InputError:
         message = f"{shown} is out of range; give a value {_BOUNDS[kind].format(**context)}"
     elif kind == "too_long":
         message = f"has too many entries; give at most {context['max_length']:,}"
+    elif kind == "dict_type":
+        message = f"{shown} cannot stand here; write a `name: value` pair for each entry"
+    elif finding["loc"][-1:] == ("[key]",):
+        place, message = place[:-2], f"{shown} is not a name; start it with a letter"
     elif kind in ("list_type", "tuple_type"):
         message = f"{shown} is not a list; write [a, b, ...], or a line that starts with '- ' for each entry"
     else:

@@ -150,6 +150,9 @@ def _numerical_parts(value: Any) -> list[Any] | None:
         return [value.points, value.simplices]
     if home.startswith("scipy.spatial") and kind.__name__ in ("KDTree", "cKDTree"):
         return [value.data, value.indices, value.boxsize]
+    if home.startswith("scipy.stats") and hasattr(value, "dist") and home_of(type(value.dist)).startswith("scipy."):
+        tables = [getattr(value.dist, name, None) for name in ("_hbins", "_hpdf", "xk", "pk")]  # of an empirical law
+        return [type(value.dist).__name__, value.args, sorted(value.kwds.items()), value.a, value.b, *tables]
     if home.startswith("skfem.mesh") and hasattr(value, "doflocs"):
         tags = (value.subdomains or {}, value.boundaries or {})
         return [value.doflocs, value.t, *({name: np.asarray(part) for name, part in each.items()} for each in tags)]

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from lrns.arrays import FloatArray
-from lrns.problem.expressions import Expression, Operation
+from lrns.problem.expressions import Call, Expression
+from lrns.problem.operations import SERIES, Operation
 
 Interval = tuple[Any, Any]  # the lower and the upper bounds, as numbers or arrays
 
@@ -31,6 +32,8 @@ def enclose(expression: Expression, box: Mapping[str, Interval]) -> Interval:
             if isinstance(step, tuple):
                 low, high = _apply(step, stack[-step.operands :])
                 stack[-step.operands :] = [(np.fmax(low, -np.inf), np.fmin(high, np.inf))]  # NaN is no bound
+            elif isinstance(step, Call):
+                stack.append(_UNBOUNDED)
             else:
                 stack.append(box[step] if isinstance(step, str) else (step, step))
     return stack[0]
@@ -54,6 +57,8 @@ def _apply(operation: Operation, operands: list[Interval]) -> Interval:
     if all(np.ndim(low) == 0 and low == high for low, high in operands):
         value = function(*(low for low, _ in operands))
         return value, value
+    if name == SERIES:
+        return function.bounds(*operands[0])  # type: ignore[attr-defined]
     if name in _RISING.split():
         return function(*(low for low, _ in operands)), function(*(high for _, high in operands))
     if name in ("USub", "erfc", "arccos", "acos"):

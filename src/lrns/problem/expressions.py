@@ -1,5 +1,6 @@
-"""This module reads and evaluates the formulas in x, y, z and t that a problem may give in place of numbers.
+"""This module reads and evaluates the formulas that a problem may give in place of numbers.
 
+Their variables are x, y, z, t, the solution u, and the names that the problem defines.
 The text is parsed against a whitelist and run on a stack. It never reaches ``eval``.
 """
 
@@ -7,79 +8,29 @@ import ast
 import inspect
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.errors import InputError
+from lrns.problem.operations import COMPARISONS, FUNCTIONS, OPERATORS, Operation, operation
 from lrns.problem.text import nearest, quoted
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 100
 
 AXES = ("x", "y", "z")
+PLACE_AND_TIME = frozenset((*AXES, "t"))
+SOLUTION = "u"
 CONSTANTS = {"pi": np.pi, "e": np.e}
 
 
-def _test(operation: Callable[..., Any]) -> Callable[..., FloatArray]:
-    """Wrap a test so that it gives 0 or 1, and NaN where an operand is NaN, since it must not hide a failed formula."""
-    return lambda *operands: np.where(reduce(np.logical_or, map(np.isnan, operands)), np.nan, operation(*operands))
-
-
-def _special(name: str) -> Callable[[FloatArray], FloatArray]:
-    def function(argument: FloatArray) -> FloatArray:
-        import scipy.special  # slow to import, and rarely needed
-
-        return getattr(scipy.special, name)(argument)
-
-    return function
-
-
-_UNARY = "sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh arctanh exp log log2 log10 sqrt abs sign floor ceil"  # noqa: E501
-
-# Each name's function and its number of arguments; None stands for two or more.
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
-    **{name: (getattr(np, name), 1) for name in _UNARY.split()},
-    **{"a" + name[3:]: (getattr(np, name), 1) for name in _UNARY.split() if name.startswith("arc")},
-    "ln": (np.log, 1),
-    "erf": (_special("erf"), 1),
-    "erfc": (_special("erfc"), 1),
-    "atan2": (np.arctan2, 2),
-    "arctan2": (np.arctan2, 2),
-    "hypot": (np.hypot, 2),
-    "mod": (np.mod, 2),
-    "pow": (np.power, 2),
-    "min": (lambda *operands: reduce(np.minimum, operands), None),
-    "max": (lambda *operands: reduce(np.maximum, operands), None),
-    "where": (lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)), 3),
-}
-
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.UAdd: np.positive,
-    ast.USub: np.negative,
-    ast.Not: _test(np.logical_not),
-    ast.And: _test(lambda *operands: reduce(np.logical_and, operands)),
-    ast.Or: _test(lambda *operands: reduce(np.logical_or, operands)),
-}
-_COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-}
+_LAMBDA = "\u03bb"  # stands for the usual name of a conductivity, which Python keeps for itself
 _SPELLINGS = str.maketrans(
     {
         "^": "**",
@@ -94,15 +45,18 @@ _SPELLINGS = str.maketrans(
 )
 
 
-class Operation(NamedTuple):
-    """An operation takes its operands off the stack, and pushes the value of its function."""
+@dataclass(frozen=True)
+class Call:
+    """A call stands for a Python function f(x) or f(x, t) in a formula that was put together from several data."""
 
     function: Callable[..., Any]
-    operands: int
-    name: str  # a function's name, or that of the operator's class in ``ast``; a chain of comparisons has several
+
+    def __call__(self, values: Mapping[str, Any]) -> FloatArray:
+        x = np.array(np.broadcast_arrays(*(values[axis] for axis in AXES if axis in values)))
+        return _call(self.function, x, values.get("t", 0.0), "")
 
 
-Instruction = float | str | Operation  # a number or a variable's name is pushed
+Instruction = float | str | Call | Operation  # all but an operation push a value
 
 
 @dataclass(frozen=True)
@@ -111,17 +65,19 @@ class Expression:
 
     program: tuple[Instruction, ...]
 
-    @property
-    def variables(self) -> set[str]:
-        """Return those of the names x, y, z and t that the formula uses."""
-        return {step for step in self.program if isinstance(step, str)}
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        """The names that the formula uses."""
+        return frozenset().union(*map(_variables_of_step, self.program))
 
-    def __call__(self, values: dict[str, Any]) -> Any:
+    def __call__(self, values: Mapping[str, Any]) -> Any:
         """Evaluate the formula, given a number or an array for each of its variables."""
         stack: list[Any] = []
         for step in self.program:
             if isinstance(step, tuple):
                 stack[-step.operands :] = [step.function(*stack[-step.operands :])]
+            elif isinstance(step, Call):
+                stack.append(step(values))
             else:
                 stack.append(values[step] if isinstance(step, str) else step)
         return stack[0]
@@ -138,13 +94,60 @@ class Expression:
                     parts += [self.program[start:end] for start, end, used in operands if used == {"t"}]
                 stack[-step.operands :] = [(operands[0][0], index + 1, variables)]
             else:
-                stack.append((index, index + 1, {step} if isinstance(step, str) else set()))
+                stack.append((index, index + 1, _variables_of_step(step)))
         return [Expression(part) for part in dict.fromkeys(parts) if len(part) > 1]
 
 
-@lru_cache(maxsize=1024)
+def _variables_of_step(step: Instruction) -> set[str]:
+    if isinstance(step, Call):
+        return {"x", "t"} if depends_on_time(step.function) else {"x"}
+    return {step} if isinstance(step, str) else set()
+
+
+class Formula(str):
+    """A formula is the text of an expression that uses names, together with what the text means in its problem.
+
+    It serves wherever a text does. In its ``expression`` the problem's constants and series have taken the place of
+    their names, which leaves x, y, z, t, u and the random inputs as variables.
+    """
+
+    expression: Expression
+
+    def __new__(cls, text: str, expression: Expression) -> Self:
+        formula = super().__new__(cls, text)
+        formula.expression = expression
+        return formula
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.text, self.expression)
+
+    def __str__(self) -> str:
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Formula):
+            return self.text == other.text and self.expression == other.expression
+        return self.text == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+    @property
+    def text(self) -> str:
+        """The text alone."""
+        return str.__str__(self)
+
+
 def parse(text: str) -> Expression:
     """Check the text of a formula and translate it. The ``InputError`` that a bad one raises has no key."""
+    return text.expression if isinstance(text, Formula) else _parse(text)
+
+
+@lru_cache(maxsize=1024)
+def _parse(text: str) -> Expression:
     if len(text) > MAX_LENGTH:
         raise InputError("", f"the expression has {len(text):,} characters and the limit is {MAX_LENGTH:,}; shorten it")
     try:
@@ -172,7 +175,7 @@ def _syntax_tree(text: str) -> ast.expr:
         )
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(source, mode="eval").body
+            return ast.parse(re.sub(r"\blambda\b", _LAMBDA, source), mode="eval").body
     except (RecursionError, MemoryError):
         raise InputError("", "it chains too many operations; simplify it") from None
     except (SyntaxError, ValueError):
@@ -184,38 +187,52 @@ def _translate(node: ast.expr) -> tuple[Instruction, list[ast.expr]]:
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool) and abs(value) < 1e308:
             return float(value), []  # floats only, so that 9^9^9 overflows at once
-        case ast.Name(id=name) if name in (*AXES, "t"):
-            return name, []
         case ast.Name(id=name) if name == "e" or name.lower() == "pi":
             return CONSTANTS[name.lower()], []
         case ast.Name(id=name):
-            known = [*AXES, "t", *CONSTANTS]
-            raise InputError("", f"{quoted(name)} is unknown; {nearest(name, known)}the names are {', '.join(known)}")
-        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return Operation(_OPERATORS[type(op)], 2, type(op).__name__), [left, right]
-        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-            return Operation(_OPERATORS[type(op)], 1, type(op).__name__), [operand]
+            return name.replace(_LAMBDA, "lambda"), []
+        case ast.BinOp(left, op, right) if type(op).__name__ in OPERATORS:
+            return operation(type(op).__name__, 2), [left, right]
+        case ast.UnaryOp(op, operand) if type(op).__name__ in OPERATORS:
+            return operation(type(op).__name__, 1), [operand]
         case ast.BoolOp(op, operands):
-            return Operation(_OPERATORS[type(op)], len(operands), type(op).__name__), operands
-        case ast.Compare(left, ops, others) if all(type(op) in _COMPARISONS for op in ops):
-            tests = [_COMPARISONS[type(op)] for op in ops]
-            chain = _test(lambda *v: reduce(np.logical_and, (test(*v[i : i + 2]) for i, test in enumerate(tests))))
-            return Operation(chain, len(others) + 1, " ".join(type(op).__name__ for op in ops)), [left, *others]
+            return operation(type(op).__name__, len(operands)), operands
+        case ast.Compare(left, ops, others) if all(type(op).__name__ in COMPARISONS for op in ops):
+            return operation(" ".join(type(op).__name__ for op in ops), len(others) + 1), [left, *others]
         case ast.Call(ast.Name(id=name), arguments, []):
-            return Operation(_function(name, len(arguments)), len(arguments), name.lower()), arguments
+            return _function(name, len(arguments)), arguments
         case ast.Tuple():
             raise InputError("", "a comma only separates a function's arguments; write decimals with a point")
-    raise InputError("", "use only finite numbers, x, y, z, t, pi, + - * / ^, comparisons and function calls")
+    raise InputError("", "use only finite numbers, names, + - * / ^, comparisons and function calls")
 
 
-def _function(name: str, arguments: int) -> Callable[..., Any]:
+def _function(name: str, arguments: int) -> Operation:
     if name.lower() not in FUNCTIONS:
         remedy = nearest(name, FUNCTIONS) or f"the functions are {', '.join(sorted(FUNCTIONS))}"
-        raise InputError("", f"{quoted(name)} is not a function; {remedy}".strip())
-    function, count = FUNCTIONS[name.lower()]
+        own = "a name that the problem defines takes no arguments"
+        raise InputError("", f"{quoted(name)} is not a function, and {own}; {remedy}".strip())
+    count = FUNCTIONS[name.lower()][1]
     if arguments != count and (count is not None or arguments < 2):
         raise InputError("", f"{name} takes {count or '2 or more'} argument{'s' * (count != 1)}, not {arguments}")
-    return function
+    return operation(name.lower(), arguments)
+
+
+def variables_of(value: Any) -> frozenset[str]:
+    """Return the names that an expression uses, or all those in a dict or list. Numbers and callables use none."""
+    if isinstance(value, str):
+        return parse(value).variables
+    parts = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
+    return frozenset().union(*map(variables_of, parts))
+
+
+def random_names(value: Any) -> frozenset[str]:
+    """Return the random parameters and fields that an expression uses, or all those in a dict or list."""
+    return variables_of(value) - PLACE_AND_TIME - {SOLUTION}
+
+
+def depends_on_solution(value: Any) -> bool:
+    """Tell whether an expression, or any in a dict or list, uses u."""
+    return SOLUTION in variables_of(value)
 
 
 def depends_on_time(value: Any) -> bool:
@@ -236,43 +253,69 @@ def depends_on_time(value: Any) -> bool:
     return parameters[1].default is inspect.Parameter.empty or parameters[1].name in ("t", "time")
 
 
-def evaluate(value: Any, x: FloatArray, t: float = 0.0, *, key: str) -> FloatArray:
+def evaluate(
+    value: Any, x: FloatArray, t: float = 0.0, *, key: str, names: Mapping[str, Any] | None = None
+) -> FloatArray:
     """Evaluate a number, an expression, or a callable f(x) or f(x, t) at the points ``x`` and the time ``t``.
 
-    ``x`` has the shape (d, ...), with the d coordinates first, and the answer is a new array of shape (...). If the
-    evaluation fails or a value is not finite, an ``InputError`` names ``key``.
+    ``x`` has the shape (d, ...), with the d coordinates first, and the answer is a new array of shape (...). ``names``
+    gives the other variables, each as a number or an array of that shape. If the evaluation fails or a value is not
+    finite, an ``InputError`` names ``key``.
     """
+    values = np.full(np.shape(x)[1:], _answer(value, x, t, key, names or {}), dtype=float)
+    _require_finite(values, value, x, t, key, names or {})
+    return values
+
+
+def evaluate_draws(value: Any, x: FloatArray, t: float, names: Mapping[str, Any], *, key: str) -> FloatArray:
+    """Evaluate like ``evaluate``, but for many draws at once, which form a last axis of the read-only answer.
+
+    In ``names`` a parameter has the shape (draws,), and a field or u has the shape (..., draws).
+    """
+    x = np.asarray(x)[..., None]
+    answer = np.asarray(_answer(value, x, t, key, names), dtype=float)
+    values = np.broadcast_to(answer, np.broadcast_shapes(x.shape[1:], *map(np.shape, names.values())))
+    if not np.isfinite(answer).all():
+        _require_finite(values, value, x, t, key, names)
+    return values
+
+
+def _answer(value: Any, x: FloatArray, t: float, key: str, names: Mapping[str, Any]) -> Any:
     x = np.asarray(x, dtype=float).view()
     x.flags.writeable = False
     with np.errstate(all="ignore"):
         if isinstance(value, str):
-            label, answer = quoted(value), _run(value, x, t, key)
-        elif callable(value):
-            label, answer = "the function", _call(value, x, t, key)
-        else:
-            label, answer = "the value", value
-    values = np.full(x.shape[1:], answer, dtype=float)
-    if not (finite := np.isfinite(values)).all():
-        index = np.unravel_index(np.argmin(finite), values.shape)
-        place = [f"{axis} = {coordinate[index]:.6g}" for axis, coordinate in zip(AXES, x, strict=False)]
-        place += [f"t = {t:.6g}"] * depends_on_time(value)
-        raise InputError(
-            key, f"{label} is {values[index]} at {', '.join(place)}; make it finite there, with where(...) or max(...)"
-        )
-    return values
+            return _run(value, x, {"t": float(t), **dict(zip(AXES, x, strict=False)), **names}, key)
+        return _call(value, x, t, key) if callable(value) else value
 
 
-def _run(text: str, x: FloatArray, t: float, key: str) -> Any:
+def _require_finite(
+    values: FloatArray, value: Any, x: FloatArray, t: float, key: str, names: Mapping[str, Any]
+) -> None:
+    if (finite := np.isfinite(values)).all():
+        return
+    index = np.unravel_index(np.argmin(finite), values.shape)
+    shown = dict(zip(AXES, x, strict=False)) | ({"t": t} if depends_on_time(value) else {})
+    shown |= {name: entry for name, entry in names.items() if name in variables_of(value)}
+    place = ", ".join(f"{name} = {np.broadcast_to(entry, values.shape)[index]:.6g}" for name, entry in shown.items())
+    label = quoted(value) if isinstance(value, str) else "the function" if callable(value) else "the value"
+    raise InputError(key, f"{label} is {values[index]} at {place}; make it finite there, with where(...) or max(...)")
+
+
+def _run(text: str, x: FloatArray, values: Mapping[str, Any], key: str) -> Any:
     try:
         expression = parse(text)
+        missing = expression.variables - values.keys()
+        if not missing:
+            return expression(values)
     except InputError as error:
-        raise InputError(key, error.message) from None
-    values = {"t": float(t), **dict(zip(AXES, x, strict=False))}
-    if missing := sorted(expression.variables - values.keys()):
-        raise InputError(
-            key, f"{quoted(text)} uses {missing[0]}, but the mesh is {len(x)}D; use only {', '.join(AXES[: len(x)])}"
-        )
-    return expression(values)
+        raise InputError(error.key or key, error.message) from None
+    name = min(missing & set(AXES) or missing)
+    if name in AXES:
+        cause = f"but the mesh is {len(x)}D; use only {', '.join(AXES[: len(x)])}"
+    else:
+        cause = f"but this key cannot depend on {'the solution' if name == SOLUTION else 'a random input'}; remove it"
+    raise InputError(key, f"{quoted(text)} uses {name}, {cause}")
 
 
 def _call(function: Callable[..., Any], x: FloatArray, t: float, key: str) -> FloatArray:

@@ -9,15 +9,20 @@ from typing import Any, ClassVar
 import yaml
 
 from lrns.errors import InputError
+from lrns.problem.expressions import Formula
 from lrns.problem.models import Problem
+from lrns.problem.provenance import entries
 from lrns.problem.text import UNDECODED, quoted, read_text
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 50
 MAX_VALUES = 200_000  # with every alias written out
 
-_PATH_SECTIONS = ("mesh", "coefficient", "sampling")  # those with a key `file`
 _TAG = "tag:yaml.org,2002:"
+
+# A problem's expressions are written to YAML as the texts that they are.
+for _dumper in (yaml.SafeDumper, yaml.Dumper):
+    _dumper.add_representer(Formula, lambda dumper, formula: dumper.represent_str(formula.text))
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
@@ -48,8 +53,7 @@ def load(path: str | os.PathLike[str]) -> Problem:
 def from_mapping(mapping: Mapping[str, Any], base: Path) -> Problem:
     """Make a problem from a mapping of its keys, in which relative paths start at the folder ``base``."""
     problem = Problem.model_validate(mapping)
-    files = {f"{name}.file": getattr(getattr(problem, name), "file", None) for name in _PATH_SECTIONS}
-    changes = {key: _resolve(file, Path(base).absolute()) for key, file in files.items() if file is not None}
+    changes = {key: _resolve(file, Path(base).absolute()) for key, file in entries(problem) if isinstance(file, Path)}
     return problem.with_changes(changes) if changes else problem
 
 

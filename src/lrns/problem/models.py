@@ -14,7 +14,9 @@ from lrns.problem.base import Regional, Scalar, Section, Tag, at_key, point
 from lrns.problem.control import Control
 from lrns.problem.domain import Element, Mesh, Selections, require_fixed
 from lrns.problem.expressions import depends_on_time
+from lrns.problem.laws import Correlation, Parameter, is_law
 from lrns.problem.methods import MAX_OUTPUTS, Compression, Output, Sampling, Solver
+from lrns.problem.names import bind_names
 from lrns.problem.physics import (
     Boundary,
     Coefficient,
@@ -26,7 +28,8 @@ from lrns.problem.physics import (
     scalars,
 )
 from lrns.problem.processes import Contact, Initial, PointSource, Reaction
-from lrns.problem.randomness import Covariance
+from lrns.problem.randomness import Covariance, RandomField
+from lrns.problem.series import Series
 from lrns.problem.time import Time
 
 __all__ = [
@@ -104,6 +107,14 @@ class Problem(Section):
     """Further boundaries, as {name: a test such as "x < 1e-9"}, made at the centres of the outer facets."""
     element: Element = Element()
     time: Time | None = None
+    parameters: dict[str, Parameter] = Field(default={})
+    """Names for use in expressions: each a number, an expression, or a law that makes it random."""
+    correlations: list[Correlation] = Field(default=[])
+    """Entries [name, name, correlation] for random parameters, which a Gaussian copula joins."""
+    fields: dict[str, RandomField] = Field(default={})
+    """Gaussian random fields, by their names in expressions."""
+    series: dict[str, Series] = Field(default={})
+    """Functions of t from tables, by their names in expressions."""
     coefficient: Coefficient = Coefficient()
     capacity: Regional = 1.0
     """The heat capacity: a number, an expression, or {region: value, ...}."""
@@ -131,8 +142,14 @@ class Problem(Section):
     def _wrap_mesh(cls, value: Any) -> Any:
         return Mesh(object=value) if hasattr(value, "doflocs") and hasattr(value, "t") else value
 
+    @property
+    def random_parameters(self) -> dict[str, Any]:
+        """The law of each parameter that has one, in the order of a draw's columns."""
+        return {name: value for name, value in self.parameters.items() if is_law(value)}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        vars(self).update(bind_names(self))  # the section is frozen
         if self.matrices is not None:
             self._check_matrices(self.matrices)
         elif self.mesh is None:

@@ -12,6 +12,8 @@ import numpy as np
 from lrns.aliases import names_that_left
 from lrns.problem.base import Section
 from lrns.problem.content import content_of
+from lrns.problem.expressions import Formula
+from lrns.problem.laws import is_law
 from lrns.problem.models import Problem
 
 PACKAGES = ("lrns", "numpy", "scipy", "numba", "scikit-fem", "meshio", "pyamg", "pymetis", "pydantic")
@@ -45,10 +47,18 @@ def entries(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def plain(value: Any) -> Any:
     """Convert a single value of a problem to what JSON can hold."""
+    if isinstance(value, Formula):
+        return value.text
     if not _is_object(value):
         return str(value) if isinstance(value, Path) else value.item() if isinstance(value, np.generic) else value
-    name = getattr(value, "__qualname__", type(value).__name__)
+    name = _law_name(value) if is_law(value) else getattr(value, "__qualname__", type(value).__name__)
     return {"object": f"{name} {value.shape}" if hasattr(value, "shape") else name, "sha256": content_of(value).sha256}
+
+
+def _law_name(law: Any) -> str:
+    """Write a frozen SciPy law as it was called, such as gamma(2, scale=3)."""
+    arguments = [*map(str, law.args), *(f"{name}={value}" for name, value in law.kwds.items())]
+    return f"{type(law.dist).__name__.removesuffix('_gen')}({', '.join(arguments)})"
 
 
 def unknowable(problem: Problem) -> dict[str, str]:

@@ -5,9 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from lrns.errors import InputError
-from lrns.problem.base import Lengths, Positive, Section
+from lrns.problem.algebra import number_of
+from lrns.problem.base import Lengths, Positive, Scalar, Section, Share, _number, one_or_many, whole
+from lrns.problem.expressions import depends_on_solution
 
 MAX_TERMS = 10_000
+DEFAULT_SHARE = 0.99
 
 
 class Covariance(Section):
@@ -32,6 +35,8 @@ class Covariance(Section):
     """The correlation length: one number, or one for each axis."""
     nu: Annotated[Positive, Field(le=100)] | None = None
     """The smoothness of the Matern kernel."""
+    angle: Annotated[float | list[float], one_or_many(_number)] | None = None
+    """The rotation of the lengths' axes in degrees: anticlockwise in 2D; in 3D about z, the new y and the new x."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -39,4 +44,49 @@ class Covariance(Section):
             self.refuse(("nu",), "unless `kernel` is matern; remove it")
         elif self.nu is None:
             raise InputError("nu", "is missing; give the smoothness of the Matern kernel, such as 1.5")
+        if not isinstance(self.length, list) and self.kernel != "separable-exponential":
+            self.refuse(("angle",), "when the length is the same in all directions; give a `length` for each axis")
+        return self
+
+
+class RandomField(Section):
+    """A random field is a Gaussian function of the place, which expressions use by its name.
+
+    It is mean + sd * sum(Y_i * mode_i), with standard normal Y_i and the Karhunen-Loeve modes of the covariance.
+    Without `terms` and `variance_share` it keeps 99 % of the variance, or as many terms as are cheap if that is fewer.
+
+    Raises:
+        InputError: If `sd` is not positive, or both `terms` and `variance_share` are given.
+
+    Example:
+        >>> import lrns
+        >>> lrns.RandomField(sd=0.5, covariance={"kernel": "gaussian", "length": 0.3}).expansion_size
+        (None, 0.99)
+    """
+
+    mean: Scalar = 0.0
+    """The mean: a number or an expression."""
+    sd: Scalar = 1.0
+    """The standard deviation: a number or an expression."""
+    covariance: Covariance
+    """How the values at two points are correlated."""
+    terms: Annotated[int, *whole(1, MAX_TERMS)] | None = None
+    """The number of Karhunen-Loeve terms."""
+    variance_share: Share | None = None
+    """In place of terms: keep as many as hold this share of the variance."""
+
+    @property
+    def expansion_size(self) -> tuple[int | None, float | None]:
+        """The number of terms and the share of the variance that are asked for. One of them is None."""
+        return self.terms, None if self.terms else self.variance_share or DEFAULT_SHARE
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.terms is not None:
+            self.refuse(("variance_share",), "beside `terms`; keep one of the two")
+        if (sd := number_of(self.sd)) is not None and not sd > 0:
+            raise InputError("sd", f"{sd:g} is out of range; give a value above 0")
+        for name in ("mean", "sd"):
+            if depends_on_solution(getattr(self, name)):
+                raise InputError(name, "cannot depend on the solution; remove u")
         return self

@@ -55,12 +55,18 @@ def read_table(path: Path, *, key: str) -> FloatArray:
     A vector becomes one column. If a value is not a finite number, or the table could be read in two ways, an
     ``InputError`` names ``key`` and the place in the file.
     """
+    header, table = read_labelled_table(path, key=key)
+    return _in_order(table, header)
+
+
+def read_labelled_table(path: Path, *, key: str) -> tuple[list[str], FloatArray]:
+    """Read a table as ``read_table`` does, but with its header's cells, if it has any, and the columns as they come."""
     path = Path(path)
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz"):
         raise InputError(key, f"{path} cannot be read in this format; save the table as CSV or .npy")
     text = None if path.suffix.lower() == ".npy" else read_text(path, key=key, limit=MAX_BYTES)
     try:
-        return _read_array(path) if text is None else _parse(text)
+        return ([], _read_array(path)) if text is None else _parse(text)
     except InputError as error:
         raise InputError(key, f"{path}, {error.message}") from None
 
@@ -79,7 +85,7 @@ def _read_array(path: Path) -> FloatArray:
     return table
 
 
-def _parse(text: str) -> FloatArray:
+def _parse(text: str) -> tuple[list[str], FloatArray]:
     """Find the numbers in a table's text, leaving out titles, the header, and columns of labels or row numbers."""
     text = text.replace("\u2212", "-").replace("\u2013", "-")
     lines = [_Line(number, line) for number, line in enumerate(text.split("\n"), start=1) if _has_content(line)]
@@ -102,7 +108,7 @@ def _parse(text: str) -> FloatArray:
     table = _numbers(lines[start:], separator, margin)
     if not labelled and _has_index(table, lines[start], head[start:], header, margin):
         table = table[:, 1:]
-    return _in_order(table, header or [])
+    return header or [], table
 
 
 def _without_notes(lines: list[_Line], separator: str | None) -> list[_Line]:

@@ -55,7 +55,7 @@ def quoted(value: Any) -> str:
     """Show a value in a message, shortened and with its control characters escaped."""
     short = reprlib.Repr()
     short.maxstring, short.maxother, short.maxlevel = 80, 60, 2
-    return short.repr(value)
+    return short.repr(str.__str__(value) if isinstance(value, str) else value)
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
