@@ -96,7 +96,7 @@ def to_geometry(contents: Contents) -> Geometry:
         if "cells" in arrays:
             regions.append(Part(group.name, group.number, cells=arrays.pop("cells"), aliases=group.aliases))
         if arrays:
-            boundaries.append(Part(group.name, group.number, **arrays, aliases=group.aliases))
+            boundaries.append(Part(group.name, group.number, **arrays, aliases=group.aliases, is_node_set=False))
     boundaries.sort(key=lambda part: (not len(part.facets), not len(part.edges)))
     for group in contents.groups:
         if group.nodes is not None and len(group.nodes):

@@ -56,7 +56,7 @@ def facets_between(geometry: Geometry, first: Tags, second: Tags, key: str) -> I
         raise InputError(
             key, f"regions {first!r} and {second!r} overlap in {common} cells. Name two that lie side by side."
         )
-    shared = geometry.facets_within(np.intersect1d(*(geometry.cells[cells] for cells in regions)))
+    shared = geometry.facets_within(np.intersect1d(geometry.cells[regions[0]], geometry.cells[regions[1]]))
     near, far = (shared[np.isin(shared // len(geometry.shape.facet_corners), cells)] for cells in regions)
     partners = find_rows(geometry.corners_of(near), geometry.corners_of(far))
     if not (partners >= 0).any():
