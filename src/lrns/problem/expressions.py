@@ -151,7 +151,7 @@ def _parse(text: str) -> Expression:
     if len(text) > MAX_LENGTH:
         raise InputError("", f"the expression has {len(text):,} characters and the limit is {MAX_LENGTH:,}; shorten it")
     try:
-        pending, program = [_syntax_tree(text)], []
+        pending, program = [syntax_tree(text)], []
         while pending:
             instruction, operands = _translate(pending.pop())
             program.append(instruction)
@@ -161,7 +161,8 @@ def _parse(text: str) -> Expression:
     return Expression(tuple(reversed(program)))
 
 
-def _syntax_tree(text: str) -> ast.expr:
+def syntax_tree(text: str) -> ast.expr:
+    """Parse the text of a formula, whose nodes have yet to be checked."""
     source = " ".join(text.translate(_SPELLINGS).split())
     if stray := re.search(r"[^A-Za-z0-9_.,+\-*/%()<>=! ]", source):
         remedy = "write `and` or `or`" if stray[0] in "&|" else "use numbers, names, operators and round brackets"
