@@ -4,23 +4,63 @@ The perturbation maps draw m, with coefficient a_m, to the stiffness matrix A_m 
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Perturbation
-from lrns.assembly.limits import require_modes_fit
+from lrns.assembly.limits import require_modes_fit, require_room
 from lrns.assembly.lognormal import Ratio, effective_dimension, homogenised, rescaled
+from lrns.assembly.parametric import Product, in_batches
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
 from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
+from lrns.inputs.fields import field_basis
 from lrns.inputs.karhunen_loeve import KLBasis, karhunen_loeve
 from lrns.problem.models import Coefficient
+from lrns.problem.randomness import RandomField
 
 Mode = Callable[[int], FloatArray]  # i -> mode i at the quadrature points, (cells, points per cell)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnTerms:
+    """These are the random terms that the section ``coefficient`` has of its own. They come first in a draw.
+
+    A linear coefficient adds ``sigma`` times each ``mode`` to its mean.
+    """
+
+    perturbation: Perturbation
+    mode: Mode
+    sigma: float
+    levels: int  # of the time grid
+
+    def __call__(self, draws: FloatArray) -> FloatArray:
+        """Pick their columns from whole draws."""
+        return draws[:, : self.perturbation.terms]
+
+    def product(self) -> Product:
+        """Give what they add to the stiffness matrix."""
+        if self.perturbation.modes is None:
+            return Product(np.ones(self.levels), lambda draws: self.perturbation.values(self(draws)), None)
+        return Product(np.ones(self.levels), self, self.perturbation.modes)
+
+    def through(self, form: Any) -> Product:
+        """Give what they add to any form of the coefficient."""
+        own = self.perturbation
+        if not isinstance(own, AssembledPerturbation):
+            modes = [(self.sigma * self.mode(i).reshape(1, -1) @ form)[0] for i in range(own.terms)]
+            return Product(np.ones(self.levels), self, np.array(modes))
+
+        def assembled(draws: FloatArray) -> FloatArray:
+            return ((own.ratio(self(draws)) - 1) * own.mean.reshape(-1, 1)).T @ form
+
+        return Product(np.ones(self.levels), lambda draws: in_batches(assembled, draws, own.mean.size), None)
 
 
 def expansion(
@@ -43,6 +83,23 @@ def expansion(
     return basis.at(space.points) if nodes is None and plain is not space else basis
 
 
+def field_expansion(space: Space, name: str, field: RandomField) -> KLBasis:
+    """Compute the modes of one of a problem's ``fields`` at the nodes. They too are those of the unrefined space."""
+    plain = space.unrefined
+    points, weights = plain.interior.x.reshape(plain.geometry.dimension, -1).T, plain.interior.weights.ravel()
+    require_room((field.terms or 0) * len(space.points), f"fields.{name}.terms", "its modes", "Use fewer terms.")
+    basis = field_basis(field, f"fields.{name}", plain.points, points, weights)
+    return basis if plain is space else basis.at(space.points)
+
+
+def summary_of(basis: KLBasis, space: Space, terms: int | None, key: str) -> dict[str, Any]:
+    """Describe an expansion, and refuse it unless it is at the nodes of the space and has the stated ``terms``."""
+    if basis.modes.shape != (terms or len(basis.eigenvalues), len(space.points)):
+        raise InputError(key, "the basis belongs to another mesh or number of terms. Expand it again.")
+    share = min(1.0, float(basis.eigenvalues.sum() / space.unrefined.interior.weights.sum()))
+    return {"terms": len(basis.modes), "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
+
+
 def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
     """Make the perturbation of a coefficient that is not random: it has no terms, and every A_m is zero."""
     return LinearPerturbation(np.zeros((0, len(stiffness.pattern))), np.zeros((0, 1, 1)))
@@ -56,24 +113,22 @@ def expanded(
     The modes are those of the Karhunen-Loeve ``basis``, or the problem's explicit ones if that is None.
     ``mean`` is the mean coefficient at the quadrature points.
     """
-    explicit = coefficient.modes or []
-    summary: dict[str, Any] = {"terms": len(explicit)}
+    summary: dict[str, Any] = {"terms": len(coefficient.modes or [])}
     if basis is not None:
-        if basis.modes.shape != (coefficient.terms or len(basis.eigenvalues), len(space.points)):
-            raise InputError("coefficient", "the basis belongs to another mesh or number of terms. Expand it again.")
-        share = min(1.0, float(basis.eigenvalues.sum() / space.unrefined.interior.weights.sum()))
-        summary = {"terms": len(basis.modes), "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
-
-    def mode(i: int) -> FloatArray:
-        if basis is None:
-            return space.field(explicit[i], f"coefficient.modes[{i}]")
-        return space.interior.interpolate(basis.modes[i])
-
+        summary = summary_of(basis, space, coefficient.terms, "coefficient")
+    mode = partial(mode_of, space, coefficient, basis)
     require_modes_fit(summary["terms"], space.interior.weights.size)
     if coefficient.cv:
         ratio = _lognormal(space, coefficient, mode, summary)
         return AssembledPerturbation(summary["terms"], stiffness, mean, ratio), summary
     return _linear(stiffness, space.interior.x, mean, coefficient.sigma, mode, summary["terms"]), summary
+
+
+def mode_of(space: Space, coefficient: Coefficient, basis: KLBasis | None, i: int) -> FloatArray:
+    """Evaluate mode i of an expansion at the quadrature points, or the coefficient's explicit one if there is none."""
+    if basis is None:
+        return space.field((coefficient.modes or [])[i], f"coefficient.modes[{i}]")
+    return space.interior.interpolate(basis.modes[i])
 
 
 def _linear(

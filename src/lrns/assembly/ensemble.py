@@ -150,6 +150,11 @@ class Ensemble:
             return Parametric(np.zeros((0, len(self.pattern))), rest=perturbation.values)
         return Parametric(perturbation.modes, (np.asarray,))
 
+    def require_valid(self, draws: FloatArray) -> None:
+        """Raise an InputError that names the inputs of a draw, if named inputs give a coefficient the wrong sign."""
+        if (require := getattr(self.perturbation, "require_valid", None)) is not None:
+            require(draws)
+
     def with_source(self, loads: FloatArray) -> "Ensemble":
         """Return a copy of the ensemble with further loads, of shape (levels, N), added to its own.
 

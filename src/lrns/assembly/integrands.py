@@ -69,7 +69,8 @@ class Integrand:
     """
 
     def __init__(self, value: Scalar, key: str, rule: Quadrature, times: FloatArray) -> None:
-        self.value, self.key, self.rule = value, key, rule
+        self.value, self.key, self.rule, self.times = value, key, rule, times
+        self.is_random = False  # whether the value is the nominal one of random data
         self.varies = depends_on_time(value)
         self.changes, self.low, self.high = Changes(), np.inf, -np.inf
         self.negative = ""  # the least value of a transfer coefficient and its place, if that is below zero
@@ -109,6 +110,23 @@ class Integrand:
             )
         return np.array([inflow, h])
 
+    def sampler(self, value: Scalar, key: str) -> "Integrand":
+        """Study other data on the same cells and times."""
+        return Integrand(value, key, self.rule, self.times)
+
+    def like_film(self, ambient: "Integrand | None", value: Scalar, key: str) -> Callable[[float], FloatArray]:
+        """Take other data as ``with_ambient`` takes this transfer coefficient, or its product with ``ambient``."""
+
+        def at(t: float) -> FloatArray:
+            values = evaluate(value, self.rule.x, t, key=key)
+            if ambient is not None and (finer := ambient._finer_at(t)) is not None:
+                values[finer.cells] = finer.project(evaluate(value, finer.x, t, key=key))
+            if (finer := self._finer_at(t)) is not None:
+                values[finer.cells] = finer.average(evaluate(value, finer.x, t, key=key))
+            return values
+
+        return at
+
     def notes(self) -> list[str]:
         """Warn if the data could not be integrated in space. To be asked once all values have been given out."""
         if self._is_resolved:
@@ -121,7 +139,7 @@ class Integrand:
     def idle_notes(self) -> list[str]:
         """Warn if a function was zero wherever it was taken, as one that lies outside the mesh or the run would be."""
         is_function = callable(self.value) or (isinstance(self.value, str) and parse(self.value).variables)
-        if not is_function or not self.low == self.high == 0:
+        if not is_function or self.is_random or not self.low == self.high == 0:
             return []
         return [
             f"{self.key} has no effect: it is zero at all the places and times at which it was taken. Check that it "

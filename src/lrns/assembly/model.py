@@ -11,27 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from lrns.arrays import FloatArray
-from lrns.assembly.coefficient import deterministic, expanded, expansion
-from lrns.assembly.conditions import BoundaryData, require_regular
-from lrns.assembly.domain import mesh_notes, space_of
-from lrns.assembly.ensemble import Drift, Ensemble
-from lrns.assembly.field_warnings import field_warnings
-from lrns.assembly.integrands import missed_by_nodes
-from lrns.assembly.key_warnings import capacity_notes, idle_key_notes
-from lrns.assembly.levels import scheduled
-from lrns.assembly.limits import require_room
+from lrns.assembly.coefficient import OwnTerms, expanded, expansion, field_expansion, mode_of, summary_of
+from lrns.assembly.domain import space_of
+from lrns.assembly.ensemble import Ensemble, Perturbation
+from lrns.assembly.field_warnings import field_warnings, named_field_warnings
+from lrns.assembly.key_warnings import idle_key_notes
 from lrns.assembly.outside import with_schedule
+from lrns.assembly.parts import Parts
 from lrns.assembly.perturbations import AssembledPerturbation
 from lrns.assembly.quantities import quantities
-from lrns.assembly.realisations import read_realisations
-from lrns.assembly.sharp_changes import Changes
+from lrns.assembly.randomness import Randomness
 from lrns.assembly.space import Space
-from lrns.assembly.stiffness import StiffnessMap
-from lrns.assembly.supply import Source, Supply, by_part, supply_of
+from lrns.assembly.supply import Supply
+from lrns.assembly.variation import with_named_inputs
 from lrns.errors import AccuracyWarning, InputError
+from lrns.inputs.groups import COEFFICIENT, RandomInputs
 from lrns.inputs.karhunen_loeve import KLBasis
+from lrns.problem.expressions import depends_on_solution
 from lrns.problem.models import Problem
+from lrns.problem.names import read_series
 
 
 @dataclass(frozen=True)
@@ -44,10 +42,12 @@ class Model:
         ensemble: The matrices, loads and time grid, which are all that a solver needs.
         space: The finite element space, or None if the problem gave matrices in place of a mesh.
         notes: Doubts about the accuracy. Each was also given as an ``AccuracyWarning``.
-        field_summary: The number of random ``terms``. A Karhunen-Loeve expansion adds its ``eigenvalues`` and
-            ``variance_share``, and a coefficient from a file adds its number of ``realisations``.
+        field_summary: The coefficient's own ``terms``. A Karhunen-Loeve expansion adds its ``eigenvalues`` and
+            ``variance_share``, and a coefficient from a file adds its number of ``realisations``. Named inputs add
+            the ``columns`` of a draw, the random ``parameters``, and such a summary of each of the ``fields``.
         supply: What the data put in and which values they allow, for the checks of a solution. None without a mesh.
         bases: The expansion of each random field by its name, which is "coefficient" for ``coefficient.covariance``.
+        parts: The problem's data at the quadrature points, from which the ensemble was assembled. None without a mesh.
 
     Example:
         >>> from lrns import Problem
@@ -63,12 +63,20 @@ class Model:
     field_summary: dict[str, Any] = field(default_factory=dict)  # terms; of an expansion, eigenvalues, variance_share
     supply: Supply | None = None
     bases: dict[str, KLBasis] = field(default_factory=dict)
+    parts: Parts | None = None
+
+    @property
+    def reference(self) -> float:
+        """The value of u at which the ensemble takes a conductivity or capacity that depends on the solution."""
+        return self.parts.nominal.reference if self.parts else 0.0
 
     @property
     def columns(self) -> dict[str, slice]:
         """The columns of a draw that belong to each random parameter and field, and to the "coefficient"."""
+        if self.ensemble.inputs is not None:
+            return self.ensemble.inputs.columns
         terms = self.ensemble.perturbation.terms
-        return {"coefficient": slice(0, terms)} if terms else {}
+        return {COEFFICIENT: slice(0, terms)} if terms else {}
 
 
 def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None, space: Space | None = None) -> Model:
@@ -101,13 +109,7 @@ def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None
         >>> build(problem).ensemble.stiffness.toarray().round(6).tolist()
         [[2.0, -2.0, 0.0], [-2.0, 4.0, -2.0], [0.0, -2.0, 2.0]]
     """
-    stated = problem.changed("point_sources", "reaction", "contacts")
-    stated += ["coefficient.value"] * (problem.coefficient.value is not None)
-    stated += ["boundary"] * any(
-        b.radiation is not None or len(b.changed("flux", "robin")) > 1 for b in problem.boundary
-    )
-    if stated or problem.initial == "steady" or hasattr(problem.initial, "result"):
-        raise InputError([*stated, "initial"][0], "cannot be assembled yet; remove it")
+    read_series(problem)
     if problem.matrices is None:
         bases = {"coefficient": basis} if isinstance(basis, KLBasis) else basis or {}
         model = _from_mesh(problem, space or space_of(problem), bases)
@@ -147,66 +149,61 @@ def expand(problem: Problem) -> KLBasis:
 
 
 def _from_mesh(problem: Problem, space: Space, given: Mapping[str, KLBasis]) -> Model:
-    coefficient = problem.coefficient
+    parts = Parts(problem, space)
+    ensemble, supply = parts.assemble()
+    ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble))
+    model = _with_own_terms(Model(ensemble, space, parts.notes(), {"terms": 0}, supply, parts=parts), parts, given)
+    if problem.random_parameters or problem.fields:
+        model = _with_named_inputs(model, parts, given)
+    return _with_nonlinear(problem, model)
 
-    def study(times: FloatArray) -> tuple[tuple[BoundaryData, Source], Changes]:
-        room = len(times) * len(space.points)
-        require_room(room, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
-        boundary, source = BoundaryData(space, problem.boundary, times), Source(space, problem.source, times)
-        return (boundary, source), Changes.of_all([boundary.changes, source.changes])
 
-    (boundary, source), schedule = scheduled(problem.time, study)
-    grid, is_lumped = schedule.grid, problem.element.mass == "lumped"
-    conditions = replace(boundary.conditions(schedule), is_lumped=is_lumped and space.order == 1)
-    if grid.is_steady:
-        require_regular(space, conditions)
-    rows = read_realisations(coefficient.file, space) if coefficient.file else None
-    mean = rows.mean() if rows else space.field(coefficient.mean, "coefficient.mean", positive=True)
-    capacity = space.field(problem.capacity, "capacity", positive=True)
-    initial = np.array(space.nodal(problem.initial, grid.levels[:1], "initial")[0])
-    loads = source.loads(schedule)
-    supply = supply_of(source, loads, boundary, conditions, None if grid.is_steady else initial)
-    if len(conditions.facets):
-        loads = loads + np.array([conditions.surface.load(inflow) for inflow in conditions.inflow])
-    notes = (*conditions.notes, *mesh_notes(space), *source.notes(), *schedule.notes)
-    if not grid.is_steady:
-        notes += capacity_notes(problem, mean, space.interior.weights)
-        for key, value, rule, _ in by_part(space, problem.initial, "initial"):
-            notes += tuple(missed_by_nodes(value, key, rule))
-
-    stiffness = StiffnessMap(space.interior)
-    pattern, gram = stiffness.pattern, space.gram()
-    robin, *changes = (pattern.values(conditions.matrix(h)) for h in (conditions.transfer, *conditions.changes))
-    mass = space.lumped_mass if is_lumped else space.interior.mass
-    ensemble = Ensemble(
-        points=space.points,
-        grid=grid,
-        pattern=pattern,
-        gram=gram,
-        mass=gram if (capacity == 1).all() and not is_lumped else mass(capacity),
-        stiffness=pattern.matrix(stiffness(mean[:, :, None])[0] + robin),
-        perturbation=deterministic(stiffness),
-        loads=np.broadcast_to(loads, (len(grid.levels), len(space.points))),
-        initial=initial,
-        fixed=conditions.fixed,
-        boundary=conditions.values,
-        distribution="normal" if coefficient.distribution == "lognormal" else coefficient.distribution,
-        drift=Drift(conditions.profile, np.array(changes)) if changes else None,
-        exchange=conditions.surface.load(conditions.transfer),
-    )
-    ensemble = replace(ensemble, quantities=quantities(problem, space, conditions, ensemble))
-
-    summary: dict[str, Any] = {"terms": 0}
-    bases: dict[str, KLBasis] = {}
-    if rows:
-        listed = AssembledPerturbation(1, stiffness, mean, partial(rows.ratio, mean))
-        ensemble = replace(ensemble, perturbation=listed, draws=np.arange(len(rows.table), dtype=float)[:, None])
-        summary = {"terms": 1, "realisations": len(rows.table)}
+def _with_own_terms(model: Model, parts: Parts, given: Mapping[str, KLBasis]) -> Model:
+    """Add the random part that the section ``coefficient`` has of its own, if it has one."""
+    space, coefficient, mean = parts.space, parts.problem.coefficient, parts.conductivity.nominal[0]
+    ensemble, notes, basis = model.ensemble, model.notes, None
+    perturbation: Perturbation
+    if (rows := parts.realisations) is not None:
+        perturbation = AssembledPerturbation(1, parts.stiffness, mean, partial(rows.ratio, mean))
+        ensemble = replace(ensemble, draws=np.arange(len(rows.table), dtype=float)[:, None])
+        summary: dict[str, Any] = {"terms": 1, "realisations": len(rows.table)}
     elif coefficient.sigma or coefficient.cv:
         if coefficient.covariance is not None:
-            bases["coefficient"] = given.get("coefficient") or expansion(space, coefficient)
-        perturbation, summary = expanded(space, stiffness, mean, coefficient, bases.get("coefficient"))
-        ensemble = replace(ensemble, perturbation=perturbation)
-        if coefficient.covariance is not None:
+            basis = given.get(COEFFICIENT) or expansion(space, coefficient)
+        perturbation, summary = expanded(space, parts.stiffness, mean, coefficient, basis)
+        if basis is not None:
             notes += field_warnings(space, coefficient, summary["variance_share"])
-    return Model(ensemble, space, notes, summary, supply, bases)
+    else:
+        return model
+    mode = partial(mode_of, space, coefficient, basis)
+    parts.own_terms = OwnTerms(perturbation, mode, coefficient.sigma, len(ensemble.grid.levels))
+    ensemble, bases = replace(ensemble, perturbation=perturbation), {} if basis is None else {COEFFICIENT: basis}
+    return replace(model, ensemble=ensemble, notes=notes, field_summary=summary, bases=bases)
+
+
+def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, KLBasis]) -> Model:
+    """Expand the problem's fields, and add what they and its random parameters do to the equations."""
+    problem, space, notes = parts.problem, parts.space, model.notes
+    bases = {name: given.get(name) or field_expansion(space, name, own) for name, own in problem.fields.items()}
+    fields = {}
+    for name, basis in bases.items():
+        fields[name] = summary_of(basis, space, problem.fields[name].terms, f"fields.{name}")
+        notes += named_field_warnings(space, name, problem.fields[name], fields[name]["variance_share"])
+    modes = {name: basis.modes for name, basis in bases.items()}
+    inputs = RandomInputs.of(problem, model.ensemble.perturbation.terms, {name: len(modes[name]) for name in modes})
+    parts.randomness = Randomness(inputs, modes, parts.nominal, model.ensemble.grid.levels)
+    ensemble, faces = with_named_inputs(model.ensemble, parts, parts.randomness)
+    if faces and ensemble.quantities is not None:
+        ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble, faces))
+    summary = model.field_summary | {"columns": inputs.width, "parameters": list(inputs.laws), "fields": fields}
+    return replace(model, ensemble=ensemble, notes=notes, field_summary=summary, bases=model.bases | bases)
+
+
+def _with_nonlinear(problem: Problem, model: Model) -> Model:
+    """Refuse the terms that are not linear in the solution."""
+    keys = [f"boundary[{index}].radiation" for index, entry in enumerate(problem.boundary) if entry.radiation]
+    keys += ["coefficient.value"] * depends_on_solution(problem.coefficient.value or 0.0)
+    keys += ["capacity"] * depends_on_solution(problem.capacity)
+    if keys:
+        raise InputError(keys[0], "makes the problem nonlinear, which cannot be solved; remove it")
+    return model

@@ -8,7 +8,7 @@ modes are projected. The rest is assembled for each draw. Every change is zero a
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ OfDraws = Callable[[FloatArray], FloatArray]  # (draws, terms) -> (draws, .). It
 OfDrawsAndLevels = Callable[[FloatArray, IndexArray], FloatArray]  # -> (levels, draws, .)
 
 ROUNDING = 16 * np.finfo(float).eps
+WORKSPACE = 2**20  # numbers in an array of values at the sites of several draws,
+FEWEST = 4  # unless that leaves fewer draws than these
 
 
 @dataclass(frozen=True)
@@ -103,18 +105,22 @@ class Timed:
         values = np.tensordot(self.profile[levels], shapes, 1)
         return values if self.rest is None else values + self.rest(draws, np.arange(len(self.profile))[levels])
 
-    def mapped(self, matrix: FloatArray) -> "Timed":
-        """Return the term whose vectors are this one's times a (size, new size) matrix."""
+    def mapped(self, matrix: Any) -> "Timed":
+        """Return the term whose vectors are this one's times a (size, new size) matrix, or a form that acts as one."""
 
-        def through(function: Callable[..., FloatArray]) -> Callable[..., FloatArray]:
-            return lambda *arguments: function(*arguments) @ matrix
+        def through(function: OfDraws) -> OfDraws:
+            return lambda rows: in_batches(lambda few: function(few) @ matrix, rows, self.size)
+
+        def rest(draws: FloatArray, levels: IndexArray) -> FloatArray:
+            assert self.rest is not None
+            return (self.rest(draws, levels).reshape(-1, self.size) @ matrix).reshape(len(levels), len(draws), size)
 
         size = matrix.shape[1]
         products = [
-            Product(profile, through(factor), None) if modes is None else Product(profile, factor, modes @ matrix)
+            Product(profile, through(factor), None) if modes is None else Product(profile, factor, through(np.asarray)(modes))
             for profile, factor, modes in self.products
         ]
-        mapped = Timed.of(size, len(self.profile), products, [self.rest and through(self.rest)])
+        mapped = Timed.of(size, len(self.profile), products, [self.rest and rest])
         return mapped or replace(self, size=size, profile=self.profile[:, :0], parts=(), products=())
 
 
@@ -140,6 +146,14 @@ def gathered(size: int, products: Iterable[Product]) -> Parametric:
         else:
             modes[factor] = modes[factor] + shapes if factor in modes else shapes
     return Parametric(np.concatenate([np.zeros((0, size)), *modes.values()]), tuple(modes), _summed(rests))
+
+
+def in_batches(function: OfDraws, rows: FloatArray, numbers: int) -> FloatArray:
+    """Apply a function to a few rows at a time, as it needs room for so many ``numbers`` for each, and join the results."""
+    count = max(WORKSPACE // max(numbers, 1), FEWEST)
+    if len(rows) <= count:
+        return function(rows)
+    return np.concatenate([function(rows[start : start + count]) for start in range(0, len(rows), count)])
 
 
 def difference(whole: FloatArray, part: FloatArray) -> FloatArray:

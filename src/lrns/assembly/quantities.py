@@ -1,5 +1,6 @@
 """This module writes a problem's probes, averages and boundary fluxes as linear functionals of the solution."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -8,12 +9,15 @@ import scipy.sparse as sp
 
 from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.conditions import Conditions
-from lrns.assembly.ensemble import Ensemble, Quantities
+from lrns.assembly.ensemble import Ensemble, Quantities, RandomRow
+from lrns.assembly.forms import load_form
 from lrns.assembly.limits import require_room
+from lrns.assembly.parametric import Timed
 from lrns.assembly.space import Space
 from lrns.errors import InputError
 from lrns.mesh.geometry import Part
 from lrns.mesh.probing import probe_matrix
+from lrns.mesh.quadrature import Quadrature
 from lrns.problem.models import Problem
 
 
@@ -28,7 +32,25 @@ class _Functional:
     reaction: SparseMatrix | None = None
 
 
-def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble: Ensemble) -> Quantities | None:
+@dataclass(frozen=True)
+class RandomFace:
+    """A random face holds what the draws add to the inflow and to the h of some facets, at the points of their rule."""
+
+    facets: IndexArray
+    rule: Quadrature
+    inflow: Timed | None
+    film: Timed | None
+
+    def row(self, owner: int, part: Part) -> RandomRow | None:
+        """Give what it adds to the flux through a part of the boundary, which is the integral of inflow - h u."""
+        if not (own := np.isin(self.facets, part.facets)).any():
+            return None
+        nodes, weights = np.unique(self.rule.cells[own]), (own[:, None] * self.rule.weights).reshape(-1, 1)
+        form = sp.diags_array(-1.0 * (weights[:, 0] != 0)) @ load_form(self.rule)[:, nodes]
+        return RandomRow(owner, nodes, self.inflow and self.inflow.mapped(weights), self.film and self.film.mapped(form))
+
+
+def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble: Ensemble, faces: Sequence[RandomFace] = ()) -> Quantities | None:
     """Build the functionals of the probes, averages and fluxes that a problem asks for, or None if there are none.
 
     The ensemble's perturbation is not used, so it need not have been built yet.
@@ -54,12 +76,14 @@ def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble:
         integrals = space.interior.load(space.indicator(tag, f"output.averages[{index}]"))
         functionals.append(_Functional(len(functionals), _row(integrals / integrals.sum())))
     constant, exchange = np.zeros((2, levels, len(names)))
+    random: list[RandomRow] = []
     for index, tag in enumerate(fluxes):
         key, owner = f"output.fluxes[{index}]", len(probes) + len(averages) + index
         part = space.geometry.boundary(tag, key)
         shares = _reaction_shares(space, conditions, part, key)
         constant[:, owner], terms = _flux(owner, part, shares, conditions, ensemble)
-        exchange[:, owner] = _exchange(part, shares, conditions)
+        exchange[:, owner] = _exchange(part, shares, conditions, ensemble)
+        random += filter(None, (face.row(owner, part) for face in faces))
         functionals += terms
 
     def stacked(rows: list[SparseMatrix | None]) -> SparseMatrix:
@@ -76,6 +100,7 @@ def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble:
         rate=stacked([term.rate for term in functionals]),
         reaction=stacked([term.reaction for term in functionals]),
         exchange=exchange,
+        random=tuple(random),
     )
 
 
@@ -97,11 +122,12 @@ def _flux(
     return constant, terms
 
 
-def _exchange(part: Part, shares: FloatArray, conditions: Conditions) -> FloatArray:
-    """Compute what adding 1 to the solution adds to a flux at each level. Only the Robin terms feel a constant."""
+def _exchange(part: Part, shares: FloatArray, conditions: Conditions, ensemble: Ensemble) -> FloatArray:
+    """Compute what adding 1 to the solution adds to a flux at each level. Only Robin terms and a reaction feel it."""
     surface, own = conditions.surface, np.isin(conditions.facets, part.facets)[:, None]
     weights = surface.weights * (surface.interpolate(shares) - own)
-    return np.vdot(conditions.transfer, weights) + conditions.profile @ np.tensordot(conditions.changes, weights, 2)
+    reaction = 0.0 if ensemble.exchange is None else shares @ (ensemble.exchange - surface.load(conditions.transfer))
+    return reaction + np.vdot(conditions.transfer, weights) + conditions.profile @ np.tensordot(conditions.changes, weights, 2)
 
 
 def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str) -> FloatArray:

@@ -1,0 +1,209 @@
+"""This module finds how the draws change any of a problem's data, as a parametric term.
+
+A formula is split into terms that are a factor of the draw times a shape. Each shape is assembled once, as
+deterministic data would be. What does not split so is evaluated and assembled for each draw.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from lrns.arrays import FloatArray, IndexArray
+from lrns.assembly.limits import require_room
+from lrns.assembly.nominal import Nominal
+from lrns.assembly.parametric import Product, Timed, in_batches
+from lrns.assembly.sites import Piece, Sites, Timing
+from lrns.errors import InputError
+from lrns.inputs.groups import RandomInputs
+from lrns.linalg.exact_profiles import exact_profiles
+from lrns.mesh.quadrature import Quadrature
+from lrns.problem.algebra import ONE, apply, scalar_of, substituted
+from lrns.problem.expressions import (
+    SOLUTION,
+    Expression,
+    depends_on_time,
+    evaluate,
+    evaluate_draws,
+    random_names,
+    variables_of,
+)
+from lrns.problem.separation import Term, separate
+from lrns.problem.text import quoted
+
+MAX_PROFILES = 64  # a shape that needs more to follow its changes in time, as one that moves does, is kept whole
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A factor gives the weights of one term's modes in each draw.
+
+    They are the change of a formula in the parameters from its nominal value, or else the formula times the terms of
+    the field ``name``. Equal factors in different data compare equal.
+    """
+
+    formula: Expression
+    name: str | None
+    inputs: RandomInputs = field(compare=False)
+    piece: Piece = field(compare=False)
+
+    def __call__(self, draws: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(self.formula(self.inputs.values(draws)), len(draws))[:, None]
+        if not (finite := np.isfinite(values)).all():
+            raise InputError(
+                self.piece.key,
+                f"{quoted(self.piece.value)} is not finite in the draw with "
+                f"{self.inputs.describe(draws[finite.argmin()])}; truncate the laws with `low` and `high`",
+            )
+        if self.name is None:
+            return values - self.formula(self.inputs.means)
+        return values * draws[:, self.inputs.columns[self.name]]
+
+
+@dataclass(frozen=True)
+class Randomness:
+    """This knows a problem's random inputs on its mesh, and so how they change its data.
+
+    Args:
+        inputs: The columns of a draw.
+        fields: The modes of each field at the nodes, (terms, N).
+        nominal: The nominal values of data.
+        times: The time levels.
+    """
+
+    inputs: RandomInputs
+    fields: Mapping[str, FloatArray]
+    nominal: Nominal
+    times: FloatArray
+
+    def names(self, draws: FloatArray, sites: Sites | Quadrature, used: Iterable[str]) -> dict[str, FloatArray]:
+        """Give the parameters, and the ``used`` fields at the sites, as ``evaluate_draws`` takes them."""
+        sites = Sites.of_rule(sites) if isinstance(sites, Quadrature) else sites
+        names = self.inputs.values(draws)
+        for name in self.fields.keys() & used:
+            names[name] = sites.of_nodal(self.fields[name].T @ draws[:, self.inputs.columns[name]].T)
+        return names
+
+    def change(
+        self, pieces: Iterable[Piece], layout: tuple[int, ...], form: Any = None, timing: Timing | None = None
+    ) -> Timed | None:
+        """Find what each draw adds to the nominal value of some data, or return None if they are not random.
+
+        Args:
+            pieces: The data, on sites that do not overlap.
+            layout: The shape of the array of all their sites.
+            form: The linear map that is applied to the values at the sites, as in ``forms``. By default there is none.
+            timing: How the data are put on the time levels, if they change in time.
+        """
+        data = _Data(self, layout, form, timing)
+        for piece in pieces:
+            if random_names(piece.value):
+                terms, remainder = separate(substituted(piece.value, {SOLUTION: self.nominal.reference}), self.inputs.means)
+                for term in terms:
+                    data.add_term(piece, term)
+                if remainder is not None:
+                    data.remainders.append(piece._replace(value=remainder))
+        return data.finished()
+
+
+class _Data:
+    """This collects the products and the remainders of the pieces of some data."""
+
+    def __init__(self, randomness: Randomness, layout: tuple[int, ...], form: Any, timing: Timing | None) -> None:
+        self.randomness, self.layout, self.form, self.timing = randomness, layout, form, timing
+        self.size = prod(layout) if form is None else form.shape[1]
+        self.always = np.ones(len(randomness.times))
+        self.constant: dict[Factor, FloatArray] = {}  # the modes of the terms that do not change in time
+        self.products: list[Product] = []
+        self.rests: list[Callable[[FloatArray, IndexArray], FloatArray]] = []
+        self.remainders: list[Piece] = []
+
+    def add_term(self, piece: Piece, term: Term) -> None:
+        if term.factor == ONE and term.field is None:
+            return
+        factor, sites = Factor(term.factor, term.field, self.randomness.inputs, piece), piece.sites
+        if not depends_on_time(term.shape):
+            modes = self._modes(piece, term.field, sites.sampled(term.shape, piece.key)(0.0))
+            self.constant[factor] = modes + self.constant[factor] if factor in self.constant else modes
+            return
+        assert self.timing is not None
+        if isinstance(term.shape, str) and variables_of(term.shape) == {"t"}:
+            profile = self.timing.values(partial(evaluate, term.shape, np.zeros((1, 1)), key=piece.key))[:, 0]
+            self.products.append(Product(profile, factor, self._modes(piece, term.field, np.ones(sites.x.shape[1:]))))
+        elif term.field is not None:
+            whole = apply("Mult", apply("Mult", term.factor, Expression((term.field,))), term.shape)
+            self.remainders.append(piece._replace(value=scalar_of(whole, piece.value)))
+        else:
+            shape = sites.sampled(term.shape, piece.key)
+            rows = self.timing.values(lambda t: self._modes(piece, None, shape(t))[0])
+            if (found := exact_profiles(rows, MAX_PROFILES)) is None:
+                self.rests.append(lambda draws, levels: factor(draws) * rows[levels, None])
+            else:
+                self.products += [Product(profile, factor, mode[None]) for profile, mode in zip(*found, strict=True)]
+
+    def finished(self) -> Timed | None:
+        products = [Product(self.always, factor, modes) for factor, modes in self.constant.items()] + self.products
+        nominal, timing = self.randomness.inputs.nominal[None], self.timing
+        if steady := [piece for piece in self.remainders if not depends_on_time(piece.value)]:
+            fixed = self._assembler(steady)
+            base = fixed(nominal, 0.0)
+            products.append(Product(self.always, lambda draws: fixed(draws, 0.0) - base, None))
+        if changing := [piece for piece in self.remainders if depends_on_time(piece.value)]:
+            assert timing is not None
+            moving = self._assembler(changing)
+            bases = timing.values(partial(moving, nominal))
+            self.rests.append(
+                lambda draws, levels: np.array([timing.at(partial(moving, draws), s) - bases[s] for s in levels])
+            )
+        return Timed.of(self.size, len(self.always), products, self.rests)
+
+    def _modes(self, piece: Piece, name: str | None, shape: FloatArray) -> FloatArray:
+        """Assemble a shape, or its product with each mode of a field, as rows."""
+        if name is None:
+            return self._assembled([(piece, shape[..., None])])
+        modes = self.randomness.fields[name]
+        require_room(len(modes) * self.size, f"fields.{name}", f"its {len(modes)} modes", "Use fewer terms.")
+
+        def assembled(rows: FloatArray) -> FloatArray:
+            return self._assembled([(piece, shape[..., None] * piece.sites.of_nodal(rows.T))])
+
+        return in_batches(assembled, modes, prod(self.layout))
+
+    def _assembled(self, parts: list[tuple[Piece, FloatArray]]) -> FloatArray:
+        """Put the values (..., k) of pieces in their places, and apply the form. The result is (k, size)."""
+        whole = parts[0][1]
+        if len(parts) > 1 or whole[..., 0].size < prod(self.layout) or isinstance(parts[0][0].index, np.ndarray):
+            whole = np.zeros((*self.layout, whole.shape[-1]))
+            for piece, values in parts:
+                whole[piece.index] += values
+        rows = whole.reshape(-1, whole.shape[-1]).T
+        return rows if self.form is None else rows @ self.form
+
+    def _assembler(self, pieces: list[Piece]) -> Callable[[FloatArray, float], FloatArray]:
+        """Make the function of draws and a time that assembles remainders."""
+        narrow = [self._is_narrow(piece) for piece in pieces]
+
+        def batch(t: float, draws: FloatArray) -> FloatArray:
+            return self._assembled([(p, self._values(p, n, draws, t)) for p, n in zip(pieces, narrow, strict=True)])
+
+        return lambda draws, t: in_batches(partial(batch, t), draws, prod(self.layout))
+
+    def _values(self, piece: Piece, is_narrow: bool, draws: FloatArray, t: float) -> FloatArray:
+        key, value, sites, _ = piece
+        if not is_narrow:
+            return evaluate_draws(value, sites.x, t, self.randomness.names(draws, sites, variables_of(value)), key=key)
+        each = (substituted(value, {**self.randomness.inputs.values(draw), "t": t}) for draw in draws)  # type: ignore[dict-item]
+        return np.stack([sites.sampled(own, key)(t) for own in each], axis=-1)
+
+    def _is_narrow(self, piece: Piece) -> bool:
+        """Tell from a few draws whether the plain values of a remainder would miss a narrow feature."""
+        key, value, sites, _ = piece
+        if sites.sampler is None or variables_of(value) & self.randomness.fields.keys():
+            return False
+        nominal, t = self.randomness.nominal, float(self.randomness.times[len(self.always) // 2])
+        trials = (substituted(own, {"t": t}) for own in (nominal(value), *(nominal.elsewhere(value, c) for c in (0.3, 0.8))))
+        return any((sites.sampled(own, key)(t) != evaluate(own, sites.x, t, key=key)).any() for own in trials)
