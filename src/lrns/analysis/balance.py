@@ -1,6 +1,6 @@
 """This module sums up a solution's balance over the whole run, or per unit time if it is steady.
 
-    source + inflow = storage
+    source + reaction + inflow = storage
 
 Each term is found on its own, as the steps applied it. The discrete equations conserve exactly, so an imbalance is the
 work of rounding.
@@ -63,19 +63,27 @@ class Balance:
         source += 0.0 if control is None else float(self._total(control).sum())
         flux = 0.0 if supply is None else float(self._total(supply.flux))
         robin = float(loads.sum() - lost.sum()) - source - flux if rates.any() else 0.0
+        reaction = 0.0
+        if supply is not None and (own := supply.reaction_rates) is not None:
+            whole = self.integrals[0] + ensemble.datum * self.weights[:, 0].sum()
+            has_films = bool(drifts) or (exchange != own).any()
+            reaction = float(self._total(supply.reaction) - own @ whole) if has_films else robin
+            robin -= reaction
         kinds = {"dirichlet": float(reactions.sum()), "flux": flux, "robin": robin}
         inflow, storage = sum(kinds.values()), float(stored.sum())
-        imbalance = source + inflow - storage
+        imbalance = source + reaction + inflow - storage
         flows = np.abs(reactions).sum() + np.abs(loads - lost).sum() + np.abs(stored).sum() + self.turnover
         share = float(abs(imbalance) / flows) if flows > 0 and not self._is_at_rest(imbalance, flows) else 0.0
         entry = {"of": "the solution for the mean coefficient", "source": source, "inflow": inflow, "storage": storage}
         entry |= {"inflow_by_kind": kinds, "imbalance": imbalance}
+        entry |= {} if supply is None or supply.reaction_rates is None else {"reaction": reaction}
         if share <= OPEN:
             return entry, []
         return entry, [
-            f"The balance does not close: source {source:.4g} + inflow {inflow:.4g} - storage {storage:.4g} leaves "
-            f"{100 * share:.2g} % of all the flows, so the fluxes are no better than that. Rounding does this at an "
-            "extreme contrast. Reduce the contrast of the coefficient, or give very large h as `dirichlet`."
+            f"The balance does not close: source {source + reaction:.4g} + inflow {inflow:.4g} - storage "
+            f"{storage:.4g} leaves {100 * share:.2g} % of all the flows, so the fluxes are no better than that. "
+            "Rounding does this at an extreme contrast. Reduce the contrast of the coefficient, or give very large h "
+            "as `dirichlet`."
         ]
 
     def _total(self, values: FloatArray | float) -> FloatArray:

@@ -23,7 +23,7 @@ from lrns.assembly.domain import geometry_of, given_geometry, space_of
 from lrns.assembly.draws import draws_for, first_count, require_elliptic, require_rows
 from lrns.assembly.field_warnings import field_warnings
 from lrns.assembly.key_warnings import idle_key_notes
-from lrns.assembly.supply import Source
+from lrns.assembly.loads import Source
 from lrns.errors import AccuracyWarning, InputError
 from lrns.inputs.draws import ATTEMPTS, Draws
 from lrns.inputs.karhunen_loeve import FIRST_COUNT

@@ -50,7 +50,7 @@ def interface_notes(space: Space, entry: Boundary, part: Part, key: str) -> list
         return [
             f"{start} There `flux` is a source on the interface, not a flow across it. Remove it unless that is meant."
         ]
-    return [f"{start} There `robin` is a sink towards its ambient value, not a contact resistance. For that, use `contacts`."]
+    return [f"{start} There `robin` is a sink towards its ambient value, not a contact resistance. See `contacts`."]
 
 
 def joined(indices: list[IndexArray]) -> IndexArray:

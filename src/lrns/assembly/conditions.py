@@ -26,10 +26,10 @@ from lrns.assembly.sites import Timing
 from lrns.assembly.space import Space, varies_in_time
 from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import InputError
-from lrns.mesh.geometry import Part, format_point
+from lrns.mesh.geometry import format_point
 from lrns.mesh.quadrature import Quadrature
 from lrns.problem.expressions import evaluate
-from lrns.problem.models import Boundary, Tag
+from lrns.problem.models import Boundary
 
 DRIFT_TOLERANCE = 1e-13  # singular values of h(x, t) below this share of the largest are dropped
 
@@ -75,7 +75,9 @@ class BoundaryData:
     ``times`` are those of the problem's steps, and ``changes`` tells in which of them any entry changes sharply.
     """
 
-    def __init__(self, space: Space, entries: list[Boundary], times: FloatArray, nominal: Nominal | None = None) -> None:
+    def __init__(
+        self, space: Space, entries: list[Boundary], times: FloatArray, nominal: Nominal | None = None
+    ) -> None:
         self.space, self.entries, self.nominal = space, entries, nominal or Nominal()
         self.parts, self.notes = claimed(space, entries)
         self.held: dict[int, tuple[IndexArray, Changes]] = {}  # each Dirichlet entry's nodes and changes
@@ -139,7 +141,7 @@ class BoundaryData:
                 if film.negative:
                     raise InputError(film.key, f"it is {film.negative}. Make it zero or positive everywhere.")
                 inflows[i], films[i] = inflows[i] + both[:, 0], both[: None if film.varies else 1, 1].clip(0)
-        for i, (emissivity, ambient) in self.radiations.items():
+        for emissivity, ambient in self.radiations.values():
             for part in (emissivity, ambient):  # which notes their ranges
                 on_levels(part.key, part, part)
         facets = joined([self.parts[i].facets for i in natural])
@@ -179,7 +181,12 @@ def require_regular(
     h = conditions.transfer + np.tensordot(conditions.profile[0], conditions.changes, 1)
     exchanges = (h > 10 * DRIFT_TOLERANCE * conditions.transfer).any(axis=1) & ~np.isin(conditions.facets, axis)
     radiating = space.numbering.of_facets(np.setdiff1d(joined(list(conditions.radiating.values())), axis))
-    anchors = [conditions.fixed, conditions.surface.cells[exchanges], radiating, *([] if reacting is None else [reacting])]
+    anchors = [
+        conditions.fixed,
+        conditions.surface.cells[exchanges],
+        radiating,
+        *([] if reacting is None else [reacting]),
+    ]
     if len(loose := np.flatnonzero(~np.isin(piece, piece[joined([each.ravel() for each in anchors])]))):
         where = f" on the separate piece of the mesh that holds {format_point(space.points[loose[0]])}"
         raise InputError(

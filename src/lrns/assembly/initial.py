@@ -41,7 +41,9 @@ def initial_change(space: Space, value: Regional, randomness: Randomness) -> Par
         ]
         nodes = space.cells.ravel()
         counts = np.bincount(np.concatenate([space.cells[piece.index].ravel() for piece in pieces]), minlength=size)
-        averaging = sp.csr_array((1 / np.maximum(counts, 1)[nodes], nodes, np.arange(len(nodes) + 1)), (len(nodes), size))
+        averaging = sp.csr_array(
+            (1 / np.maximum(counts, 1)[nodes], nodes, np.arange(len(nodes) + 1)), (len(nodes), size)
+        )
         change = randomness.change(pieces, space.cells.shape, averaging)
     return change and gathered(size, change.products)
 

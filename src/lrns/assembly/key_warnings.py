@@ -15,7 +15,9 @@ def idle_key_notes(problem: Problem) -> tuple[str, ...]:
         idle = problem.changed("initial")
         if problem.matrices is not None and problem.matrices.initial is not None:
             idle.append("matrices.initial")
-        if problem.element.mass == "lumped" and not ((robins or problem.reaction or problem.contacts) and problem.element.order == 1):
+        if problem.element.mass == "lumped" and not (
+            (robins or problem.reaction or problem.contacts) and problem.element.order == 1
+        ):
             idle.append("element.mass")
         notes += [f"{key} has no effect in a steady problem. Add `time`, or remove it." for key in idle]
     for i, robin in robins:

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.forms import applied, load_form
-from lrns.assembly.integrands import Integrand
 from lrns.assembly.levels import Schedule
 from lrns.assembly.nominal import Nominal
 from lrns.assembly.parametric import Timed
@@ -28,12 +26,18 @@ from lrns.problem.processes import PointSource, Reaction
 class Load:
     """A load is a part of b(t) in (4.6): a form applied to the values of some pieces of data at their sites.
 
-    It is made before a time grid is chosen, and ``times`` are those of the steps. ``low`` and ``high`` are the least and
-    the greatest nominal value that has been assembled so far.
+    It is made before a time grid is chosen, and ``times`` are those of the steps. ``low`` and ``high`` are the least
+    and the greatest nominal value that has been assembled so far.
     """
 
     def __init__(
-        self, key: str, pieces: list[Piece], layout: tuple[int, ...], form: SparseMatrix, times: FloatArray, nominal: Nominal
+        self,
+        key: str,
+        pieces: list[Piece],
+        layout: tuple[int, ...],
+        form: SparseMatrix,
+        times: FloatArray,
+        nominal: Nominal,
     ) -> None:
         self.key, self.pieces, self.layout, self.form = key, pieces, layout, form
         self.timing: Timing | None = None

@@ -63,7 +63,9 @@ def conductivities(problem: Problem, dimension: int) -> dict[tuple[int, int] | N
     tables = []
     for key, tensor in tensors:
         if isinstance(tensor, list) and len(tensor) != dimension:
-            raise InputError(key, f"the tensor is {len(tensor)}D and the mesh {dimension}D. Give one entry or row per axis.")
+            raise InputError(
+                key, f"the tensor is {len(tensor)}D and the mesh {dimension}D. Give one entry or row per axis."
+            )
         entries = {place: entry for _, place, entry in tensor_entries(key, tensor)}
         tables.append(dict.fromkeys(diagonal, tensor) if None in entries else entries)
     others = [place for place in combinations(range(dimension), 2) if any(own.get(place, 0.0) != 0 for own in tables)]
@@ -134,7 +136,9 @@ def judged(pieces: list[Piece], nominal: Nominal, may_vanish: bool = False, time
         assert nominal.inputs is not None
         require_positive_law(value, key, nominal.inputs, sites.x, times, may_vanish)
         least = nominal.likely_range(value, sites.x, np.max(times), reach=np.inf)[0]
-        is_sure &= least > 0 or (least == 0 and (may_vanish or nominal.likely_range(value, sites.x, np.max(times))[0] > 0))
+        is_sure &= least > 0 or (
+            least == 0 and (may_vanish or nominal.likely_range(value, sites.x, np.max(times))[0] > 0)
+        )
     return is_sure
 
 

@@ -117,7 +117,9 @@ class Timed:
 
         size = matrix.shape[1]
         products = [
-            Product(profile, through(factor), None) if modes is None else Product(profile, factor, through(np.asarray)(modes))
+            Product(profile, through(factor), None)
+            if modes is None
+            else Product(profile, factor, through(np.asarray)(modes))
             for profile, factor, modes in self.products
         ]
         mapped = Timed.of(size, len(self.profile), products, [self.rest and rest])
@@ -149,7 +151,7 @@ def gathered(size: int, products: Iterable[Product]) -> Parametric:
 
 
 def in_batches(function: OfDraws, rows: FloatArray, numbers: int) -> FloatArray:
-    """Apply a function to a few rows at a time, as it needs room for so many ``numbers`` for each, and join the results."""
+    """Apply a function that needs room for so many ``numbers`` for each row to a few rows at a time."""
     count = max(WORKSPACE // max(numbers, 1), FEWEST)
     if len(rows) <= count:
         return function(rows)

@@ -1,6 +1,6 @@
 """This module evaluates all the data of a problem for the nominal draw, and assembles its matrices and loads."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from lrns.assembly.forms import applied, contact_form, contact_nodes, mass_form
 from lrns.assembly.initial import earlier_mean
 from lrns.assembly.integrands import missed_by_nodes
 from lrns.assembly.key_warnings import capacity_notes
-from lrns.assembly.levels import Schedule, scheduled
+from lrns.assembly.levels import scheduled
 from lrns.assembly.limits import require_room
 from lrns.assembly.loads import Load, Source, point_load, reaction_load
 from lrns.assembly.materials import Material, capacity_of, conductance, conductivity_of, reaction_rate
@@ -29,7 +29,7 @@ from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
 from lrns.assembly.supply import Supply, allowed_range
 from lrns.inputs.groups import RandomInputs
-from lrns.problem.expressions import depends_on_time, random_names
+from lrns.problem.expressions import random_names
 from lrns.problem.models import Problem
 from lrns.problem.processes import STEADY, EarlierResult
 

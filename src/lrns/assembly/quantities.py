@@ -47,10 +47,14 @@ class RandomFace:
             return None
         nodes, weights = np.unique(self.rule.cells[own]), (own[:, None] * self.rule.weights).reshape(-1, 1)
         form = sp.diags_array(-1.0 * (weights[:, 0] != 0)) @ load_form(self.rule)[:, nodes]
-        return RandomRow(owner, nodes, self.inflow and self.inflow.mapped(weights), self.film and self.film.mapped(form))
+        return RandomRow(
+            owner, nodes, self.inflow and self.inflow.mapped(weights), self.film and self.film.mapped(form)
+        )
 
 
-def quantities(problem: Problem, space: Space, conditions: Conditions, ensemble: Ensemble, faces: Sequence[RandomFace] = ()) -> Quantities | None:
+def quantities(
+    problem: Problem, space: Space, conditions: Conditions, ensemble: Ensemble, faces: Sequence[RandomFace] = ()
+) -> Quantities | None:
     """Build the functionals of the probes, averages and fluxes that a problem asks for, or None if there are none.
 
     The ensemble's perturbation is not used, so it need not have been built yet.
@@ -127,7 +131,11 @@ def _exchange(part: Part, shares: FloatArray, conditions: Conditions, ensemble: 
     surface, own = conditions.surface, np.isin(conditions.facets, part.facets)[:, None]
     weights = surface.weights * (surface.interpolate(shares) - own)
     reaction = 0.0 if ensemble.exchange is None else shares @ (ensemble.exchange - surface.load(conditions.transfer))
-    return reaction + np.vdot(conditions.transfer, weights) + conditions.profile @ np.tensordot(conditions.changes, weights, 2)
+    return (
+        reaction
+        + np.vdot(conditions.transfer, weights)
+        + conditions.profile @ np.tensordot(conditions.changes, weights, 2)
+    )
 
 
 def _reaction_shares(space: Space, conditions: Conditions, part: Part, key: str) -> FloatArray:

@@ -102,7 +102,9 @@ class Randomness:
         data = _Data(self, layout, form, timing)
         for piece in pieces:
             if random_names(piece.value):
-                terms, remainder = separate(substituted(piece.value, {SOLUTION: self.nominal.reference}), self.inputs.means)
+                terms, remainder = separate(
+                    substituted(piece.value, {SOLUTION: self.nominal.reference}), self.inputs.means
+                )
                 for term in terms:
                     data.add_term(piece, term)
                 if remainder is not None:
@@ -205,5 +207,7 @@ class _Data:
         if sites.sampler is None or variables_of(value) & self.randomness.fields.keys():
             return False
         nominal, t = self.randomness.nominal, float(self.randomness.times[len(self.always) // 2])
-        trials = (substituted(own, {"t": t}) for own in (nominal(value), *(nominal.elsewhere(value, c) for c in (0.3, 0.8))))
+        trials = (
+            substituted(own, {"t": t}) for own in (nominal(value), *(nominal.elsewhere(value, c) for c in (0.3, 0.8)))
+        )
         return any((sites.sampled(own, key)(t) != evaluate(own, sites.x, t, key=key)).any() for own in trials)

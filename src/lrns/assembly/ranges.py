@@ -168,9 +168,10 @@ class ParametricPerturbation:
         for each in self.doubtful if is_likely else self.ranges:
             if (is_invalid := each(draws)[0] <= 0).any():
                 fault = "is negative" if each.may_vanish else "is not positive"
+                inputs = self.inputs.describe(draws[is_invalid.argmax()])
                 raise InputError(
                     each.key,
-                    f"the coefficient {fault} somewhere in the draw with {self.inputs.describe(draws[is_invalid.argmax()])}. "
+                    f"the coefficient {fault} somewhere in the draw with {inputs}. "
                     "Truncate the laws with `low` and `high`, use lognormal ones, put a field under exp(...), "
                     "or leave such draws out with sampling.condition: positive.",
                 )

@@ -74,7 +74,9 @@ class _Terms:
         """Find what the draws add to a material at its quadrature points, and note its range."""
         nominal = material.nominal
         if (change := self.randomness.change(material.pieces, nominal.shape)) is not None:
-            bounds = Range(material.key, nominal[None], change, material.rule.x, material.may_vanish, material.components)
+            bounds = Range(
+                material.key, nominal[None], change, material.rule.x, material.may_vanish, material.components
+            )
             self.note(bounds, material.is_sure)
         return change
 
