@@ -1,11 +1,12 @@
 """This module chooses the values that data take at the time levels, so that the steps apply what the data hold.
 
 Smooth data take their own values. Around a sharp change the steps are by backward Euler, which sees only the level at
-its end, and that level takes the data's mean over the step.
+its end, and that level takes the data's mean over the step. Where a series is finer than the steps, each level takes
+the mean over the time for which the scheme applies it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -53,6 +54,7 @@ class Schedule:
         if self.is_damped:
             # A mean lags behind the data. The last damped step catches up, which would make Crank-Nicolson ring.
             return np.flatnonzero(with_aftermath(changes.mask(len(self.times) - 1), DAMPED_STEPS - 1))
+        changes = replace(changes, steps=np.setdiff1d(changes.steps, changes.detailed))
         is_narrow, is_misplaced = self._judge(function, changes)
         if is_narrow and len(self.times) == len(self.grid.levels) and (self.grid.theta == 1).all():
             return changes.steps
@@ -67,10 +69,27 @@ class Schedule:
         """Stack a function's values at the levels. Each level that ends one of the ``averaged`` steps has a mean."""
         grid = self.grid
         values = over_time(function, grid.levels, varies=True)
+        if len(changes.detailed):
+            values += self._detail(function, changes, values)
         for step in averaged:
             for level in range(grid.piece_levels[step], grid.piece_levels[step + 1]):
                 values[level + 1] = mean_over(function, changes, *grid.levels[level : level + 2])
         return values
+
+    def _detail(self, function: Function, changes: Changes, values: FloatArray) -> FloatArray:
+        """Find what to add to the values at the levels, so that the steps apply the integral of a finer series.
+
+        A step applies its first level for a share 1 - theta of its length, and its last level for the rest.
+        """
+        grid, missed = self.grid, np.zeros_like(values)
+        turns = grid.levels[1:] - grid.theta * np.diff(grid.levels)
+        for step in changes.detailed:
+            for level in range(grid.piece_levels[step], grid.piece_levels[step + 1]):
+                halves = (grid.levels[level], turns[level]), (turns[level], grid.levels[level + 1])
+                for own, (start, end) in list(enumerate(halves, start=level))[int(grid.theta[level]) :]:
+                    missed[own] += (end - start) * (mean_over(function, changes, start, end) - values[own])
+        spans = np.diff(turns, prepend=grid.levels[0], append=grid.levels[-1])
+        return (missed.T / np.where(spans > 0, spans, 1.0)).T
 
     def fixed_values(self, function: Function, changes: Changes, key: str) -> FloatArray:
         """Stack Dirichlet values at the levels.
@@ -156,7 +175,7 @@ def scheduled(time: Time | None, study: Callable[[FloatArray], tuple[Data, Chang
 
 def _rule(changes: Changes, start: float, end: float) -> tuple[list[float], FloatArray]:
     """Give Gauss points on the smooth pieces of an interval, and weights that sum to 1."""
-    inner = changes.edges[np.searchsorted(changes.edges, start, side="right") : np.searchsorted(changes.edges, end)]
+    inner = changes.breaks[np.searchsorted(changes.breaks, start, side="right") : np.searchsorted(changes.breaks, end)]
     edges = np.concatenate([[start], inner, [end]])
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * _PLACES).ravel().tolist(), (widths * _WEIGHTS).ravel() / (end - start)

@@ -5,7 +5,8 @@ difference with the signals' range, so that neither units nor an added constant 
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,13 +36,25 @@ class Changes:
     steps: IndexArray = field(default_factory=lambda: np.zeros(0, dtype=int))  # those that hold one, ascending
     edges: FloatArray = field(default_factory=lambda: np.zeros(0))  # between these times the data are smooth
     is_resolved: bool = True  # False if the budget ran out first
+    corners: FloatArray = field(default_factory=lambda: np.zeros(0))  # the times of the rows of series
+    detailed: IndexArray = field(default_factory=lambda: np.zeros(0, dtype=int))  # steps that a series is finer than
 
     @classmethod
     def of_all(cls, parts: Iterable["Changes"]) -> "Changes":
         """Join the changes of several data."""
         parts = [cls(), *parts]
-        steps, edges = (np.unique(np.concatenate([getattr(p, name) for p in parts])) for name in ("steps", "edges"))
-        return cls(steps, edges, all(part.is_resolved for part in parts))
+        names = ("steps", "edges", "corners", "detailed")
+        steps, edges, corners, detailed = (np.unique(np.concatenate([getattr(p, n) for p in parts])) for n in names)
+        return cls(steps, edges, all(part.is_resolved for part in parts), corners, detailed)
+
+    def for_fixed_values(self) -> "Changes":
+        """Count the detail of a series as sharp, since Dirichlet values can make up their integral only when damped."""
+        return replace(self, steps=np.union1d(self.steps, self.detailed))
+
+    @cached_property
+    def breaks(self) -> FloatArray:
+        """All the times between which the data are smooth."""
+        return np.union1d(self.edges, self.corners)
 
     def mask(self, count: int) -> Mask:
         """Mark the sharp steps among all ``count``."""
