@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lrns.control.run import optimise
     from lrns.errors import AccuracyWarning, ComputationError, InputError
     from lrns.linalg import compression
+    from lrns.problem.accuracy import Accuracy
     from lrns.problem.control import Control, Risk
     from lrns.problem.domain import Element, Mesh
     from lrns.problem.files import load
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from lrns.results.store import load_result, save_result
 
 __all__ = [
+    "Accuracy",
     "AccuracyWarning",
     "Boundary",
     "Coefficient",
@@ -82,6 +84,7 @@ _HOMES = {
     "analysis.forward": "solve",
     "control.run": "optimise",
     "errors": "AccuracyWarning ComputationError InputError",
+    "problem.accuracy": "Accuracy",
     "problem.control": "Control Risk",
     "problem.files": "load",
     "problem.laws": "Law",

@@ -175,6 +175,7 @@ def table():
         return list(csv.DictReader(file))
 
 
+@pytest.mark.budget
 def test_the_table_keeps_its_columns_and_adds_intervals(capsys):
     output = {"quantiles": [0.5, 0.99], "thresholds": [9]}
     assert run(probes=[[0.5, 0.5]], output=output) == 0

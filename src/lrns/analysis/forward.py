@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from time import monotonic
 
+from lrns.analysis.accuracy.course import Course
+from lrns.analysis.budget.statement import with_budget
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.evaluator import Evaluator, accumulate
 from lrns.analysis.pipeline import PreparedProblem, most_draws
@@ -58,8 +60,8 @@ def solve(
             studying how they fail. Only an overflow stops them.
 
     Returns:
-        The fields at the output times, the outputs at every step, and a summary with the error estimates. If the
-        sampling tolerance is missed, ``summary["converged"]`` is false.
+        The fields at the output times, the outputs at every step, and a summary with the error budget. If the
+        accuracy or the sampling tolerance is missed, ``summary["converged"]`` is false.
 
     Raises:
         InputError: The problem is not valid on its mesh, or some draws are not elliptic.
@@ -82,13 +84,23 @@ def solve(
     """
     if checkpoint is not None and not (model is None and basis is None and draws is None and strict):
         raise InputError("checkpoint", "it knows a run by its problem alone; leave out model, basis, draws and strict")
+    if problem.accuracy is not None and not (basis is None and draws is None and strict):
+        raise InputError("accuracy", "it chooses the draws and the solver itself; leave out basis, draws and strict")
     with working(threads, progress) as workers:
+        if problem.accuracy is not None:
+            course = Course(problem, workers, model, checkpoint)
+            return course.finish(sample(course.chosen, checkpoint, course=course))
         prepared = PreparedProblem(problem, workers, model, basis, None if draws is None else Draws.of(draws))
-        return sample(prepared, checkpoint, strict)
+        return with_budget(sample(prepared, checkpoint, strict), prepared, checkpoint)
 
 
-def sample(prepared: PreparedProblem, checkpoint: Path | None = None, strict: bool = True) -> Result:
-    """Take a prepared problem through the other stages, adding draws until its sampling tolerance is met."""
+def sample(
+    prepared: PreparedProblem, checkpoint: Path | None = None, strict: bool = True, course: Course | None = None
+) -> Result:
+    """Take a prepared problem through the other stages, adding draws until its sampling tolerance is met.
+
+    In a run to an accuracy, its ``course`` judges instead whether the draws are enough, and whether time allows more.
+    """
     sampling, draws, workers = prepared.problem.sampling, prepared.draws, prepared.workers
     growing = "sampling.samples" if sampling.tolerance is None else "sampling.max_samples"
     saved = Checkpoint(checkpoint, prepared.problem, (growing, "output.quantiles"), prepared.inputs)
@@ -97,6 +109,8 @@ def sample(prepared: PreparedProblem, checkpoint: Path | None = None, strict: bo
     record = _Record(saved, plan, evaluator, stops[-1])
     tally, reused = record.tally, record.tally.count
     for stop in (stop for stop in stops if stop >= reused):
+        if course is not None and tally.count > reused and not course.has_time(tally.count - reused, stop - reused):
+            break
         if stop > draws.count and strict:
             require_elliptic(prepared.ensemble, draws, tally.count, stop)
             solver.require_convergence(draws, tally.count, stop, workers)
@@ -107,12 +121,14 @@ def sample(prepared: PreparedProblem, checkpoint: Path | None = None, strict: bo
         measured = tally.count >= 2 * max(draws.replicates, 8) or prepared.ensemble.perturbation.terms == 0
         error = fields.sampling_error
         converged = sampling.tolerance is None or (measured and error is not None and error <= sampling.tolerance)
+        if course is not None:
+            converged = measured and course.is_enough(plan, tally, fields)
         is_final = stop == stops[-1] or is_moderate(prepared.problem.coefficient, draws, tally.count)
         if converged and (is_final or not may_hide_heavy_tails(evaluator, tally, fields.mean, plan.error_estimate)):
             break
 
     notes = [*saved.notes, *([f"{reused} draws were taken over from the checkpoint."] if reused else [])]
-    if not converged:
+    if not converged and course is None:
         stated = "unknown" if error is None else f"{error:.3g}"
         notes.append(
             f"The sampling error is {stated} after {tally.count} draws, and sampling.tolerance is "

@@ -78,8 +78,8 @@ def expected_draws(sampling: Sampling, draws: Draws) -> int:
 class PreparedProblem:
     """A problem with its matrices assembled, its draws defined and its kernels compiled, ready to be planned and run.
 
-    What a caller has at hand is not made again: ``model`` is the problem's ``build``, and ``basis`` is U for the
-    paper's series. ``draws`` replaces those that the problem's ``sampling`` section asks for.
+    What a caller has at hand is not made again: ``model`` is the problem's ``build``, ``basis`` is U for the
+    paper's series, and ``inputs`` are the hashes of its files. ``draws`` replaces those that ``sampling`` asks for.
 
     A run that cannot fit in memory is refused, and on a box before anything is assembled. ``holding`` counts what the
     later stages will hold. With None they will not run, so that nothing is refused or compiled for them.
@@ -93,12 +93,13 @@ class PreparedProblem:
         basis: FloatArray | None = None,
         draws: Draws | None = None,
         holding: Holding | None = result_numbers,
+        inputs: dict[str, str] | None = None,
     ) -> None:
         began = perf_counter()
         workers.report("assembly", 0, None)
         self.problem = problem
         self.workers = workers
-        self.inputs = input_hashes(problem)
+        self.inputs = input_hashes(problem) if inputs is None else inputs
         if holding and model is None and problem.mesh is not None and problem.mesh.box:
             scale = scale_of(problem, MeshCounts.of_box(problem))
             require_limits(problem, scale)
@@ -108,6 +109,7 @@ class PreparedProblem:
         self.basis = basis
         self.levels = output_levels(self.ensemble.grid, problem.output.times)
         self.draws = draws or draws_for(self.ensemble, problem.sampling)
+        self.expected = expected_draws(problem.sampling, self.draws)
         self.settings = solver_settings(problem)
         self.doubts: list[str] = []
         if holding:
@@ -134,8 +136,7 @@ class PreparedProblem:
 
     def request(self) -> Request:
         """The run, as a method is asked to plan it."""
-        expected = expected_draws(self.problem.sampling, self.draws)
-        return Request(self.system, self.draws, self.settings, self.levels, self.workers, expected, self.basis)
+        return Request(self.system, self.draws, self.settings, self.levels, self.workers, self.expected, self.basis)
 
     def plan(self, strict: bool = True) -> Choice:
         """Check the draws, choose the method, and let it fit and check a solver. ``strict`` is as for ``solve``."""

@@ -33,7 +33,7 @@ def sampling_doubts(
     is_safe = is_moderate(problem.coefficient, evaluator.draws, tally.count)
     if not is_safe and (names := heavy_tails(evaluator, tally, fields.mean, solver_error)):
         doubts.append(
-            f"Heavy tails in {_listed(names)}: {tally.count:,} draws do not resolve the rare, extreme values that make "
+            f"Heavy tails in {listed(names)}: {tally.count:,} draws do not resolve the rare, extreme values that make "
             "up much of the variance. The deviation is probably too low, and the errors and 95 % intervals of the mean "
             "and the deviation too small; quantiles and probabilities stay valid. Raise sampling.samples tenfold or "
             "more, or check whether the coefficient can truly vary so much (coefficient.cv, coefficient.sigma)."
@@ -42,7 +42,7 @@ def sampling_doubts(
         levels = quantities.levels[~quantities.quantile_bounded.all(axis=1)]
         if len(levels):
             (notes if np.isin(levels, Output().quantiles).all() else doubts).append(
-                f"output.quantiles: {len(tally.kept):,} draws cannot resolve {_listed([f'{p:.12g}' for p in levels])}, "
+                f"output.quantiles: {len(tally.kept):,} draws cannot resolve {listed([f'{p:.12g}' for p in levels])}, "
                 "as the true quantile may lie beyond every draw. "
                 + ("Raise sampling.samples" if tally.count < evaluator.kept_draws else "No more draws are kept")
                 + "; a level nearer 0.5 needs fewer, and output.thresholds counts every draw."
@@ -50,7 +50,8 @@ def sampling_doubts(
     return doubts, notes
 
 
-def _listed(words: list[str]) -> str:
+def listed(words: list[str]) -> str:
+    """Join some names as a sentence would, and count those that are too many to name."""
     if len(words) > MOST_NAMED:
         words = [*words[: MOST_NAMED - 1], f"{len(words) - MOST_NAMED + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

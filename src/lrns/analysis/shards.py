@@ -22,6 +22,7 @@ Example:
 from collections.abc import Sequence
 from pathlib import Path
 
+from lrns.analysis.budget.statement import with_budget
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.evaluator import Evaluator, accumulate
 from lrns.analysis.shard_files import ShardFiles
@@ -47,6 +48,10 @@ def write_plan(problem: Problem, path: Path, *, threads: int | None = None) -> N
     if problem.sampling.tolerance is not None:
         raise InputError(
             "sampling.tolerance", "shards need the number of draws in advance; give sampling.samples instead"
+        )
+    if problem.accuracy is not None:
+        raise InputError(
+            "accuracy", "shards need their settings in advance; run it once unsharded, or state the settings instead"
         )
     with working(threads) as workers:
         files = ShardFiles(problem, workers)
@@ -119,10 +124,10 @@ def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, th
                 "shards", f"the shards hold {tally.count} of {prepared.draws.count} draws; give the others too"
             )
         fields = estimate_fields(evaluator, tally, workers)
-    seconds = {key: value + prepared.seconds()[key] for key, value in seconds.items()}
-    result = prepared.result(plan, evaluator, tally, fields, seconds=seconds, shards=len(paths))
-    result.summary["warnings"] += files.warnings
-    return result
+        seconds = {key: value + prepared.seconds()[key] for key, value in seconds.items()}
+        result = prepared.result(plan, evaluator, tally, fields, seconds=seconds, shards=len(paths))
+        result.summary["warnings"] += files.warnings
+        return with_budget(result, prepared)
 
 
 def _planned(files: ShardFiles, path: Path) -> tuple[Plan, Evaluator, dict[str, float]]:

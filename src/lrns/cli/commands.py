@@ -10,6 +10,7 @@ from importlib.resources import files
 from typing import Any
 
 import lrns
+from lrns.cli.budget_table import budget_lines
 from lrns.errors import InputError
 from lrns.results.atomic import atomic_write
 from lrns.results.folder import CHECKPOINT, locked, require_ours
@@ -95,6 +96,7 @@ def _run(options: Namespace, function: str) -> int:
     _print_variance_share(summary["field"].get("variance_share"))
     print(f"{summary['samples']:,} draws by {summary['solver']}; the result is in {folder}")
     print(f"solver error {summary['error_estimate']:.1e} (estimate), sampling error {_sampling_error(summary)}")
+    print(*budget_lines(summary), sep="\n")
     if balance := summary.get("balance"):
         print(
             "balance:", ", ".join(f"{key} {balance[key]:.6g}" for key in ("source", "inflow", "storage", "imbalance"))

@@ -2,12 +2,14 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from lrns.analysis.pipeline import PreparedProblem
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.draws import require_elliptic
 from lrns.control.descent import Descent
-from lrns.control.design import design_of
+from lrns.control.design import Design, design_of
 from lrns.control.memory import control_numbers
 from lrns.control.objective import Objective
 from lrns.errors import InputError
@@ -35,10 +37,19 @@ def by_backward_euler(problem: Problem) -> Problem:
         raise InputError(
             "sampling.tolerance", "a control is designed for a fixed sample; give sampling.samples instead"
         )
+    if problem.accuracy is not None:
+        raise InputError(
+            "accuracy", "a control is designed for fixed settings, whose errors its budget reports; remove this key"
+        )
     if problem.solver.method != "auto":
         method_named(problem.solver.method).require_control_support(problem)
     changes = {"time.scheme": "backward-euler", "time.damped_start": None}
     return problem if problem.time is None else problem.with_changes(changes)
+
+
+def controlled(forward: PreparedProblem, design: Design, control: FloatArray) -> PreparedProblem:
+    """Add a control to the source of its forward problem."""
+    return forward.with_source(np.pad(design.at_steps((design.load @ control.T).T), ((1, 0), (0, 0))))
 
 
 def control_method(sizes: Sizes, count: int, problem: Problem) -> Method:

@@ -12,9 +12,10 @@ from lrns.analysis.forward import sample
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.norms import ratio
+from lrns.control.budget import with_control_budget
 from lrns.control.descent import Descent, measures
 from lrns.control.objective import Objective
-from lrns.control.preparation import PreparedControl
+from lrns.control.preparation import PreparedControl, controlled
 from lrns.control.reduction import descend_reduced
 from lrns.control.risk import assess
 from lrns.control.verdict import verdict
@@ -84,9 +85,14 @@ def optimise(
         if verify:
             workers.report("fresh draws", 0, None)
             summary["fresh"] = _fresh(prepared, judge, control)
-        result = _controlled_state(prepared, control)
+        return _result(prepared, control, summary)
+
+
+def _result(prepared: PreparedControl, control: FloatArray, summary: dict[str, Any]) -> Result:
+    """Join a control and its summary with the statistics of the state that it gives, and with their errors."""
+    result = _controlled_state(prepared, control)
     for doubt in summary["warnings"]:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     for key in ("notes", "warnings"):
         summary[key] = [*result.summary[key], *summary[key]]
     forward = prepared.forward
@@ -95,7 +101,8 @@ def optimise(
     extras = {"target": prepared.design.target[forward.levels]} | (
         {"amplitudes": control} if prepared.settings.actuators else {}
     )
-    return replace(result, summary=result.summary | summary, control=prepared.design.nodal(control), extras=extras)
+    result = replace(result, summary=result.summary | summary, control=prepared.design.nodal(control), extras=extras)
+    return with_control_budget(result, prepared, control)
 
 
 def find_optimum(
@@ -196,8 +203,7 @@ def _fresh(prepared: PreparedControl, judge: Objective, control: FloatArray) -> 
 
 def _controlled_state(prepared: PreparedControl, control: FloatArray) -> Result:
     """Run the forward problem with the control added to its source."""
-    loads = prepared.design.at_steps((prepared.design.load @ control.T).T)
-    controlled = prepared.forward.with_source(np.pad(loads, ((1, 0), (0, 0))))
+    forward = controlled(prepared.forward, prepared.design, control)
     if prepared.method is EXACT_METHOD:
-        controlled.settings = controlled.settings.model_copy(update={"method": EXACT_METHOD.name})
-    return sample(controlled)
+        forward.settings = forward.settings.model_copy(update={"method": EXACT_METHOD.name})
+    return sample(forward)

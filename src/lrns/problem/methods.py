@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from lrns.errors import InputError
 from lrns.problem.base import File, Fraction, NonNegative, Number, Probability, Section, Seed, Share, Tag, one_of, whole
+from lrns.problem.text import quoted
 
 MAX_SAMPLES = 1_000_000_000
 MAX_OUTPUTS = 10_000
@@ -132,6 +133,14 @@ class Solver(Section):
         return self
 
 
+def _switch(value: Any) -> bool | str:
+    words: dict[str, bool | str] = {"auto": "auto", "true": True, "on": True, "yes": True}
+    words |= {"false": False, "off": False, "no": False}
+    if (word := str(value).strip().casefold()) not in words:
+        raise InputError("", f"{quoted(value)} is not an option; use auto, true or false")
+    return words[word]
+
+
 class Output(Section):
     """The section that says what is reported beside the fields of the mean and the variance.
 
@@ -153,6 +162,8 @@ class Output(Section):
     """Values for which to report the probability that a probe, average or flux exceeds them."""
     series: Literal["xdmf", "vtu", "none"] = "xdmf"
     """The format of the fields for ParaView."""
+    error_budget: Annotated[bool | Literal["auto"], BeforeValidator(_switch)] = "auto"
+    """Whether to estimate the errors of mesh, steps and truncation; `auto` does what costs little beside the run."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

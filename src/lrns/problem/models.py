@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lrns.errors import InputError
+from lrns.problem.accuracy import Accuracy
 from lrns.problem.base import Regional, Scalar, Section, Tag, at_key, point
 from lrns.problem.control import Control
 from lrns.problem.domain import Element, Mesh, Selections, require_fixed
@@ -136,6 +137,7 @@ class Problem(Section):
     """Points at which to report the solution: a list, or {name: point, ...}."""
     output: Output = Output()
     control: Control | None = None
+    accuracy: Accuracy | None = None
 
     @field_validator("mesh", mode="before")
     @classmethod

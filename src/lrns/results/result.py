@@ -33,6 +33,9 @@ class QuantityStatistics:
             and the ``_lower`` and ``_upper`` end of a 95 % confidence interval, each in the shape of the statistic.
         quantile_bounded: For each level, whether the draws bound its quantile from below and from above, of shape
             (p, 2). Where they do not, that end of the interval is only the most extreme draw, and the error too small.
+        errors: The estimated absolute errors of the mean from the "mesh", the "time_step", the "truncation" and the
+            "solver"; their "total" with the sampling's 95 % half-width; and the like "deviation_total". Each has the
+            shape (T, Q), and is masked where it was not estimated.
     """
 
     names: tuple[str, ...]
@@ -58,6 +61,7 @@ class QuantityStatistics:
     exceedance_lower: FloatArray | None = None
     exceedance_upper: FloatArray | None = None
     quantile_bounded: Mask | None = None
+    errors: dict[str, np.ma.MaskedArray] | None = None
 
     @property
     def deviation(self) -> FloatArray:

@@ -17,6 +17,7 @@ from lrns.results.tidy import write_quantities, write_rows
 FORMAT_VERSION = 1
 FIELDS = ("points", "times", "mean", "variance", "standard_error")
 OPTIONAL = ("cell_type", "cells", "control")
+NOT_ESTIMATED = -1.0  # stands in the arrays of errors, which are otherwise at least 0
 NOT_FINITE = "the result's {} is not finite, so it was not stored; check the data's scale"
 
 
@@ -56,6 +57,8 @@ def write_result(result: Result, folder: Path) -> None:
         for each in fields(QuantityStatistics):  # release 0.1.0 cannot open a result with a quantity_ that is new to it
             prefix = "quantity" if each.default is MISSING else "interval"
             arrays[f"{prefix}_{each.name}"] = getattr(result.quantities, each.name)
+        errors = arrays.pop("interval_errors") or {}
+        arrays |= {f"error_{source}": values.filled(NOT_ESTIMATED) for source, values in errors.items()}
     arrays = {name: np.asarray(values) for name, values in arrays.items() if values is not None}
     for name, values in arrays.items():
         if values.dtype.kind == "f" and not np.isfinite(values).all():
@@ -126,6 +129,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
     found = prefixed("quantity_") | prefixed("interval_")
+    if errors := prefixed("error_"):
+        found["errors"] = {source: np.ma.masked_equal(values, NOT_ESTIMATED) for source, values in errors.items()}
     if "has_errors" in found:
         found["has_errors"] = bool(found["has_errors"])
     found |= {name: tuple(found[name].tolist()) for name in ("names", "kinds") if name in found}

@@ -9,6 +9,7 @@ from lrns.arrays import FloatArray
 from lrns.results.result import QuantityStatistics
 
 LABELS = ("kind", "name", "time")
+ERRORS = ("mesh", "time_step", "truncation", "solver", "total")
 Columns = dict[str, FloatArray | None]
 
 
@@ -72,6 +73,9 @@ def _columns(found: QuantityStatistics) -> Columns:
         columns[title] = found.exceedance[index]
         columns[f"{title}_standard_error"] = known(found.exceedance_error, index)
     columns["deviation"] = found.deviation
+    errors = found.errors or {}
+    columns |= {f"error_{source}": errors.get(source) for source in ERRORS}
+    columns["deviation_error_total"] = errors.get("deviation_total")
     columns["deviation_standard_error"] = known(found.deviation_error)
     columns["deviation_lower_95"] = known(found.deviation_lower)
     columns["deviation_upper_95"] = known(found.deviation_upper)

@@ -18,6 +18,7 @@ def run_control(problem: Problem, model: Model, basis: FloatArray | None, thread
     """
     if shown:
         is_reference = problem.solver.method == "direct"
+        problem = problem.with_changes({"output.error_budget": False})
         result = optimise(problem, threads=threads, model=model, basis=basis, verify=not is_reference)
         summary = result.summary | ({"objective_reference": result.summary["objective"]} if is_reference else {})
         return {"control": result.control, "summary": summary, "mean": result.mean} | result.extras

@@ -19,7 +19,7 @@ def run_forward(
     strict: bool = True,
 ) -> dict[str, Any]:
     """Solve for the fields at every step. Without ``strict``, a breakdown gives a run whose mean is None."""
-    problem = problem.with_changes({"output.times": None})
+    problem = problem.with_changes({"output.times": None, "output.error_budget": False})
     try:
         result = solve(problem, threads=threads, model=model, basis=basis, draws=draws, strict=strict)
     except ComputationError as error:

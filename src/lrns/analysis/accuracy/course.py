@@ -1,0 +1,188 @@
+"""The course of a run to an accuracy: its settings, the test that it has drawn enough, and its result."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from lrns.analysis.accuracy.goal import Goal
+from lrns.analysis.accuracy.search import FEWEST_DRAWS, GIVING_UP, SOLVER_SHARE, room_for_sampling, sampler_of, search
+from lrns.analysis.budget.resolution import SOURCES, changes_for, terms_at
+from lrns.analysis.budget.statement import Budget, discretisation, surveyed
+from lrns.analysis.budget.variants import Variants, transfer
+from lrns.analysis.estimates import Fields
+from lrns.analysis.pipeline import PreparedProblem
+from lrns.analysis.tally import Tally
+from lrns.arrays import FloatArray
+from lrns.assembly import Model
+from lrns.errors import AccuracyWarning
+from lrns.linalg.workers import Workers
+from lrns.problem.methods import MAX_SAMPLES
+from lrns.problem.models import Problem
+from lrns.problem.provenance import describe
+from lrns.results.result import Result
+from lrns.solvers.accuracy.limits import has_tolerance
+from lrns.solvers.plan import Plan
+
+LOOSEST_SOLVER = 1e-3
+SAFETY = 0.97  # the scales of the last test differ slightly from those of the result
+
+
+class Course:
+    """Chooses the settings for a problem with an ``accuracy``. ``chosen`` is the problem to run with them."""
+
+    def __init__(self, problem: Problem, workers: Workers, model: Model | None, checkpoint: Path | None) -> None:
+        assert problem.accuracy is not None
+        self.began, self.accuracy = perf_counter(), problem.accuracy
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # those of the chosen problem count
+            stated = PreparedProblem(problem, workers, model)
+        self.variants = Variants(stated, checkpoint)
+        self.finding = finding = search(self.variants, self.began)
+        self.changes = changes_for(stated.problem, stated.model, finding.resolution) | self._sampling()
+        variant = self.variants.prepared(finding.resolution)
+        self.variants.keep_only([finding.resolution])
+        problem = stated.problem.with_changes(self.changes | {"accuracy": None})
+        self.chosen = PreparedProblem(problem, stated.workers, variant.model, inputs=stated.inputs)
+        self.chosen.system, self.chosen.expected = variant.system, max(finding.draws, self.chosen.draws.count)
+        self.restriction = transfer(variant.model, stated.model)
+        self.shortfall, self.is_out_of_time = 1.0, False  # the first is the sampling error over its room
+        for note in variant.model.notes:
+            warnings.warn(note, AccuracyWarning, stacklevel=3)
+
+    def _sampling(self) -> dict[str, Any]:
+        """Choose the sampler, its first batch and the solver's tolerance. What the problem states is a least effort."""
+        variants, finding, problem = self.variants, self.finding, self.variants.stated.problem
+        if not variants.is_random:
+            return {}
+        sampling, goal = problem.sampling, finding.goal
+        first = max(sampling.samples or 0, FEWEST_DRAWS)
+        brief = GIVING_UP**2 * self.accuracy.max_seconds
+        while first * 16 <= finding.draws and variants.prices.running(finding.resolution, 2 * first) < brief:
+            first *= 2
+        most = sampling.max_samples if "max_samples" in sampling.model_fields_set else MAX_SAMPLES
+        changes: dict[str, Any] = {
+            "sampling.samples": int(min(first, most, variants.stated.draws.limit)),
+            "sampling.tolerance": sampling.tolerance or 0.5,  # any tolerance lets the draws grow
+            "sampling.max_samples": most,
+        }
+        if sampler := sampler_of(variants):
+            changes["sampling.method"] = sampler
+        if has_tolerance(problem.solver) and problem.solver.method != "direct":
+            scale = goal.signals[goal.name].scale
+            if goal.name == "outputs":
+                readings = finding.readings
+                scale = variants.gauge.solver_scale(goal.signals[goal.name], readings.mean(0), readings.std(0))
+            tolerance = SOLVER_SHARE * float(np.min(goal.bounds / np.maximum(scale, goal.bounds)))
+            changes["solver.tolerance"] = float(f"{min(tolerance, problem.solver.tolerance or LOOSEST_SOLVER):.2g}")
+        return changes
+
+    def is_enough(self, plan: Plan, tally: Tally, fields: Fields) -> bool:
+        """Tell whether the draws so far fill no more than the room that the other errors leave."""
+        variants, mean = self.variants, (self.restriction @ fields.mean.T).T
+        count, variation = variants.gauge.outputs, variants.gauge.variation(mean)
+        outputs = tally.quantities.mean[:, :count] if count else None
+        goal, factor = Goal.of(variants, mean, outputs, variation), tally.state.confidence_factor()
+        if outputs is None:
+            sampling = np.full((len(mean), 1), factor * (fields.sampling_error or 0.0) * variation)
+            solver = np.full_like(sampling, plan.error_estimate * variation)
+        else:
+            sampling = factor * tally.quantities.standard_error()[:, :count]
+            deviation = np.sqrt(tally.quantities.variance()[:, :count])
+            scale = variants.gauge.solver_scale(goal.signals[goal.name], outputs, deviation)
+            solver = np.broadcast_to(plan.output_error_estimate * scale, sampling.shape)
+        found = discretisation(self.finding.survey, self.finding.resolution, goal.name)
+        used = sum((goal.shares(errors) for errors in found.values()), np.zeros((1, 1)))
+        room = room_for_sampling(np.nan_to_num(used, nan=1e300), goal.shares(solver))
+        stated = variants.stated.problem.sampling.tolerance
+        is_within_stated = stated is None or (fields.sampling_error or 0.0) <= stated
+        self.shortfall = float(np.max(goal.shares(sampling) / (SAFETY * room))) if np.all(used < 1) else np.inf
+        return is_within_stated and bool((goal.shares(sampling) <= SAFETY * room).all())
+
+    def has_time(self, done: int, wanted: int) -> bool:
+        """Tell whether the time allows to go on from so many draws, which this process has solved, to more."""
+        running, limit = perf_counter() - self.chosen.ready, self.accuracy.max_seconds
+        left = limit - (self.chosen.ready - self.began)
+        is_hopeless = running * self.shortfall > left  # even if the error fell as fast as the draws grow
+        self.is_out_of_time = running * wanted / done > (min(left, GIVING_UP * limit) if is_hopeless else left)
+        return not self.is_out_of_time
+
+    def finish(self, result: Result) -> Result:
+        """Give the run's result at the stated problem's nodes, with its errors and with what was chosen."""
+        began, variants, finding = perf_counter(), self.variants, self.finding
+        result = self._at_stated_nodes(result)
+        if self.accuracy.refine:
+            budget = Budget(variants, result, finding.survey, finding.resolution)
+        else:
+            budget = surveyed(variants, result)
+        outputs = None if result.quantities is None else result.quantities.mean
+        goal = Goal.of(variants, result.mean, outputs, budget.variation)
+        unheld = ["total", *(() if self.accuracy.refine else SOURCES), *(["mesh"] if result.cells is None else [])]
+        shares = {name: goal.shares(each) for name, each in budget.parts(goal.name).items() if name not in unheld}
+        total = np.sum(list(shares.values()), axis=0)
+        is_met = bool((total <= 1).all())
+        chosen = self._chosen(result)
+        entry = {
+            "met": is_met,
+            "share_of_bound": float(total.max()) if np.isfinite(total).all() else None,
+            "chosen": chosen,
+            "blocked_by": None if is_met else self._obstacle(budget, shares, total),
+        }
+        words = ", ".join(
+            f"{key} {value:,}" if key == "sampling.samples" else f"{key} {value}" for key, value in chosen.items()
+        )
+        notes = [f"For the accuracy, lrns chose {words}."] if chosen else []
+        notes += [] if is_met else [f"The accuracy is not met: {entry['blocked_by']}"]
+        seconds = {"setup": variants.stated.setup_seconds, "solve": result.summary["seconds"]["solve"]}
+        summary = {"accuracy": entry, "converged": is_met, "notes": result.summary["notes"] + notes, "seconds": seconds}
+        budget = replace(budget, result=replace(result, summary=result.summary | summary))
+        return budget.stated(self.chosen.ready - variants.stated.ready + perf_counter() - began)
+
+    def _at_stated_nodes(self, result: Result) -> Result:
+        stated, space = self.variants.stated, self.variants.stated.model.space
+        fields = {
+            name: (self.restriction @ getattr(result, name).T).T for name in ("mean", "variance", "standard_error")
+        }
+        result = replace(result, **fields, summary=result.summary | {"problem": describe(stated.problem)})
+        if space is None:
+            return result
+        regions = {part.label: part.cells for part in space.geometry.regions}
+        return replace(result, points=stated.ensemble.points, cells=space.cells, regions=regions)
+
+    def _chosen(self, result: Result) -> dict[str, Any]:
+        """The settings, by dotted key, with which a run without ``accuracy`` would do the same work."""
+        hidden = ("sampling.tolerance", "sampling.max_samples")
+        chosen = {key: value for key, value in self.changes.items() if value is not None and key not in hidden}
+        return chosen | ({"sampling.samples": result.summary["samples"]} if self.variants.is_random else {})
+
+    def _obstacle(self, budget: Budget, shares: dict[str, FloatArray], total: FloatArray) -> str:
+        """Say which error is too large or unknown, and which limit keeps it so."""
+        for unknown, reason in budget.survey.reasons.items():
+            if unknown in shares:
+                cause = "it would take too long" if reason.startswith("it would take") else reason
+                return f"the error of the {_words(unknown)} is unknown, as {cause}. {RAISE_LIMITS}"
+        if not np.isfinite(total).all():
+            return "an error is unknown, as the warnings explain."
+        place = np.unravel_index(total.argmax(), total.shape)
+        source = max(shares, key=lambda each: shares[each][place])
+        found = budget.result.quantities
+        subject = "the field" if found is None else found.names[place[1]]
+        start = f"the error of {subject} is {total.max():.3g} times the bound, most of it from the {_words(source)}."
+        model, resolution = self.variants.stated.model, self.finding.resolution
+        if source == "solver":
+            return f"{start} Remove the solver's fixed order or rank, or set solver.method to direct."
+        if source == "sampling" and not self.is_out_of_time:
+            return f"{start} There are no more draws: raise sampling.max_samples, or add rows to the file."
+        if source == "truncation" and terms_at(model, resolution) == terms_at(model, resolution.moved(source, 1)):
+            return f"{start} The expansion has the most terms that lrns allows, so ask for less accuracy."
+        hint = " A flux whose mean is near zero needs accuracy.absolute." if source == "sampling" and found else ""
+        return f"{start} {RAISE_LIMITS}{hint}"
+
+
+RAISE_LIMITS = "Raise accuracy.max_seconds or accuracy.max_gigabytes, or ask for less accuracy."
+
+
+def _words(source: str) -> str:
+    return source.replace("_", " ")

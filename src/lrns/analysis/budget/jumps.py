@@ -1,0 +1,82 @@
+"""This module finds jumps in a problem's materials that pass through cells, and moves them.
+
+A mesh acts as if such a jump lay on a nearby line of nodes. If the jump is parallel to the lines, that line can stay
+the same over several refinements, which then agree with each other and are all wrong. So the effect of the jump's place
+is measured by itself, by moving the jump one cell. A jump is a comparison in an expression, such as the x < 0.3 in
+where(x < 0.3, 1, 5).
+"""
+
+import ast
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from lrns.arrays import FloatArray
+from lrns.assembly import Space
+from lrns.errors import InputError
+from lrns.problem.expressions import AXES, evaluate, syntax_tree
+from lrns.problem.models import Problem
+from lrns.problem.provenance import entries
+
+MATERIALS = ("coefficient", "capacity", "reaction", "regions", "boundaries")
+INSET = 1e-3  # of a cell's size: a jump that is nearer to its side lies on it
+
+
+def cutting_tests(problem: Problem, space: Space) -> set[str]:
+    """Find the comparisons in the materials' expressions that are true in a part of some cell and false in the rest."""
+    tests = {ast.unparse(node): node for _, tree in _expressions(problem) for node in _comparisons(tree)}
+    if not tests:
+        return set()
+    corners = space.points[space.cells[:, : space.numbering.shape.corners]]
+    centres = corners.mean(axis=1, keepdims=True)
+    places = np.concatenate([centres, corners + INSET * (centres - corners)], axis=1).transpose(2, 0, 1)
+    given = {name: value for name, value in problem.parameters.items() if isinstance(value, float | str)}
+    constants = {name: syntax_tree(str(value)) for name, value in given.items()}
+    found = set()
+    for text, node in tests.items():
+        try:
+            values = evaluate(ast.unparse(_substituted(node, constants)), places, key="")
+        except InputError:  # it depends on more than the place
+            continue
+        if np.ptp(values[:, 0]) and np.ptp(values, axis=1).any():
+            found.add(text)
+    return found
+
+
+def moved_jumps(problem: Problem, tests: set[str], shift: FloatArray) -> dict[str, Any]:
+    """List the changes to a problem, by dotted key, that move the jumps of these comparisons by a vector."""
+    axes = {
+        name: ast.BinOp(ast.Name(name), ast.Sub(), ast.Constant(float(by)))
+        for name, by in zip(AXES, shift, strict=False)
+    }
+    changes = {}
+    for key, tree in _expressions(problem):
+        for node in [node for node in _comparisons(tree) if ast.unparse(node) in tests]:
+            node.left, *node.comparators = (_substituted(side, axes) for side in (node.left, *node.comparators))
+            changes[key] = ast.unparse(tree)
+    return changes
+
+
+def _expressions(problem: Problem) -> Iterator[tuple[str, ast.expr]]:
+    for section in MATERIALS:
+        for key, value in entries(getattr(problem, section), section):
+            if isinstance(value, str) and any(sign in value for sign in "<>\u2264\u2265"):
+                yield key, syntax_tree(value)
+
+
+def _comparisons(tree: ast.expr) -> list[ast.Compare]:
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Compare)]
+
+
+def _substituted(tree: ast.expr, names: dict[str, Any]) -> ast.expr:
+    """Copy a tree, with other trees in place of some names."""
+
+    class Substitution(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> Any:
+            if node.id not in names:
+                return node
+            return _substituted(names[node.id], {name: tree for name, tree in names.items() if name != node.id})
+
+    return Substitution().visit(deepcopy(tree))

@@ -1,0 +1,72 @@
+"""Samples of what a truncated Karhunen-Loeve expansion leaves out of its field.
+
+A stationary field is a sum of waves whose frequencies follow its kernel's spectrum (Bochner). Taking from each wave its
+part along the kept modes leaves the dropped part, which is independent of the kept one:
+
+    r(x) = z(x) - sum of Y_i[z] mode_i(x)
+
+This needs no further eigenvectors. A wave that is too short for the mesh is stretched to the shortest length that the
+mesh resolves, since small scales act on the mean through their variance, whatever their length (homogenisation).
+"""
+
+import numpy as np
+
+from lrns.arrays import FloatArray
+from lrns.inputs.covariance import Kernel
+from lrns.inputs.karhunen_loeve import KLBasis
+from lrns.inputs.mode_functions import PAIRS_AT_ONCE
+
+WAVES = 384
+CANDIDATES = 8192  # from which the waves are picked, with a preference for those that the kept modes miss
+SPACINGS_PER_WAVE = 8  # the node spacings in the shortest wave
+
+
+def dropped_scales(
+    kernel: Kernel,
+    basis: KLBasis,
+    dropped_share: float,
+    nodes: FloatArray,
+    weights: FloatArray,
+    spacing: FloatArray,
+    count: int,
+    generator: np.random.Generator,
+) -> FloatArray:
+    """Sample the dropped part of a field at the nodes of its basis. The result is (count, N).
+
+    ``weights`` are the nodes' shares of the domain, and ``spacing`` is their typical distance along each axis. The
+    samples' mean square over the domain is ``dropped_share``.
+    """
+    assert basis.functions is not None
+    frequencies, powers = _waves(kernel, dropped_share, generator)
+    excess = np.linalg.norm(frequencies * spacing, axis=1) * SPACINGS_PER_WAVE / (2 * np.pi)
+    is_resolved, origin = excess <= 1, nodes.min(axis=0)
+    frequencies /= np.maximum(excess, 1)[:, None]
+    amplitudes = np.sqrt(powers)[:, None] * generator.standard_normal((2, len(powers), count))
+
+    samples = np.empty((len(nodes), count))
+    step = PAIRS_AT_ONCE // len(powers)
+    for first in range(0, len(nodes), step):
+        phases = (nodes[first : first + step] - origin) @ frequencies.T
+        samples[first : first + step] = np.cos(phases) @ amplitudes[0] + np.sin(phases) @ amplitudes[1]
+    kept = basis.functions.weights_in(frequencies[is_resolved], origin)
+    samples -= basis.modes.T @ (kept.real @ amplitudes[0, is_resolved] + kept.imag @ amplitudes[1, is_resolved])
+    return samples.T * np.sqrt(dropped_share / (weights @ samples**2).mean())
+
+
+def _waves(kernel: Kernel, dropped_share: float, generator: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    """Pick frequencies from the kernel's spectrum, and give each the share of the variance that it stands for."""
+    scaled = generator.standard_normal((CANDIDATES, len(kernel.lengths)))
+    if kernel.name == "gaussian":
+        scaled *= np.sqrt(2)
+    elif kernel.name == "separable-exponential":
+        scaled = generator.standard_cauchy(scaled.shape)
+    else:  # Student's t with 2 nu degrees of freedom; the exponential kernel is Matern's with nu = 1/2
+        nu = kernel.nu if kernel.name == "matern" else 0.5
+        scaled /= np.sqrt(np.maximum(generator.gamma(nu, 1 / nu, (CANDIDATES, 1)), 1e-100))
+    radii = np.linalg.norm(scaled, axis=1)
+    order = np.argsort(radii)
+    preference = np.minimum(radii[order] / np.quantile(radii, 1 - dropped_share), 1.0) ** 2 + dropped_share / 4
+    totals = np.cumsum(preference)
+    picked = np.searchsorted(totals, (np.arange(WAVES) + generator.uniform()) / WAVES * totals[-1])
+    powers = 1 / preference[picked]
+    return scaled[order[picked]] @ kernel.whiten.T, powers / powers.sum()
