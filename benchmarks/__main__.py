@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, control, forecasts, readme, samplers, scale, speed
+from benchmarks import accuracy, budget, control, forecasts, readme, samplers, scale, speed
 from lrns.analysis.precompile import precompile
 from lrns.results.atomic import atomic_write
 
@@ -20,6 +20,8 @@ PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
     "threads": speed.threads_table,
     "control": control.table,
     "accuracy": accuracy.table,
+    "budget": budget.coverage_table,
+    "whole-accuracy": budget.accuracy_table,
     "samplers": lambda: samplers.table(100, {"mesh.cells": [8, 8], "time.steps": 20}),
     "steady-samplers": lambda: samplers.table(100, {"mesh.cells": [8, 8], "time": None}),
     "scale": scale.table,

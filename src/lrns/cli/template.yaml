@@ -20,6 +20,7 @@ boundary:  # what is not listed is insulated
 
 sampling: {method: sobol, samples: 512, seed: 0}  # or tolerance: 1.0e-3 in place of samples
 solver: {method: auto, tolerance: 1.0e-4}  # the relative error of the mean
+# accuracy: {relative: 1.0e-2}  # lets lrns refine all of the above until the whole error is this small
 
 probes: {centre: [0.5, 0.5]}
 output: {averages: [all], fluxes: [left, right]}
