@@ -68,6 +68,7 @@ FAULTS = {
     "marker": (with_row(lines(None), 4, "10800,-9999"), "line 5: the series has a gap"),
     "missing row": (with_row(lines(), 4), "line 5: the series has a gap"),
     "repeated": (with_row(lines(), 4, lines()[3]), "line 5: .* repeats that of line 4.* `timezone`"),
+    "first value": (with_row(lines(), 1, "2025-12-31 20:00,#N/A"), "line 2: the series has a gap at an end"),
     "unsorted": (with_row(lines(None), 4, "100,1"), "line 5: .* out of order"),
     "too short": (lines()[:-1], "line 12: .* does not cover the run .* t = 36000"),
     "too late": (with_row(lines(None), 1), "line 2: .* does not cover the run"),
@@ -96,6 +97,8 @@ def test_gaps_are_bridged_on_request(tmp_path, fault):
 def test_start_and_units_place_the_run_in_the_table(tmp_path):
     times, values = read(tmp_path, lines(), end=2, start="2025-12-31 23:00", unit="hours")
     assert times.tolist() == [0, 1, 2] and values.tolist() == VALUES[3:6]
+    with pytest.raises(lrns.InputError, match=r"series\.air\.start"):
+        read(tmp_path, lines(), start="01/02/2026 00:00")
     times, values = read(tmp_path, lines(None), end=3600, start=3600, time_scale=0.5)
     assert times.tolist() == [0, 1800, 3600] and values.tolist() == VALUES[1:4]
 

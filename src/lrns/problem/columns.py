@@ -195,7 +195,7 @@ def _header(path: Path, lines: list[_Line], wanted: list[Any]) -> tuple[int, str
                 found.append(
                     ((separator is None, is_comment, -index if is_comment else index), index, separator, cells)
                 )
-            elif separator and len(cells) > 1:
+            elif separator and (len(cells) > 1 or any(places)):
                 best = max(best, (sum(map(bool, places)), -index, cells))
     if not found:
         name = next((name for name in wanted if not _places(name, best[2])), wanted[-1])

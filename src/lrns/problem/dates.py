@@ -7,6 +7,7 @@ import datetime as dt
 import re
 import zoneinfo
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -60,7 +61,8 @@ def seconds_of(columns: Columns, start: float | str | None, form: str | None, ti
     zone = _zone(timezone) if timezone else None
     if zone is not None and moments[0].tzinfo is None:
         moments = _in_zone(columns, moments, zone)
-    origin = min(moments) if start is None else _start(start, read, zone or min(moments).tzinfo)
+    is_open = len(_orders(columns.cells[0][0])) > 1  # then the table's order of day and month is the start's too
+    origin = min(moments) if start is None else _start(start, read if form or is_open else None, zone or min(moments).tzinfo)
     return np.array([(moment - origin).total_seconds() for moment in moments])
 
 
@@ -108,12 +110,15 @@ def _readers(columns: Columns, form: str | None) -> list[Reader]:
                 f"{quoted(cells[0])} may be hours and minutes or minutes and seconds; add `format: '%H:%M'` or '%M:%S'",
             )
         return [_duration]
-    found = _STAMP.fullmatch(cells[0].lower())
+    return [partial(_date, order) for order in _orders(cells[0])]
+
+
+def _orders(cell: str) -> list[str]:
+    """List the orders of day, month and year in which dates of this cell's form are written."""
+    found = _STAMP.fullmatch(cell.lower())
     if not found or found["mark"] in ". " or len(found["a"]) > 2 or found["b"].isalpha():
-        return [partial(_date, "dmy")]
-    return [
-        partial(_date, order) for order in ("dmy", "mdy", "ymd")[: 2 + (found["mark"] == "-" and len(found["c"]) < 4)]
-    ]
+        return ["dmy"]
+    return ["dmy", "mdy", "ymd"] if found["mark"] == "-" and len(found["c"]) < 4 else ["dmy", "mdy"]
 
 
 def _duration(cell: str) -> dt.datetime:
@@ -179,13 +184,19 @@ def _in_zone(columns: Columns, clocks: list[dt.datetime], zone: dt.tzinfo) -> li
     return [moments[row] for row in range(len(clocks))]
 
 
-def _start(start: float | str, read: Reader, zone: dt.tzinfo | None) -> dt.datetime:
-    """Read the start, which is written like the table's dates or as in ISO 8601, and is in their zone by default."""
+def _start(start: float | str, read: Reader | None, zone: dt.tzinfo | None) -> dt.datetime:
+    """Read the start, which is in the table's zone by default. If its form leaves a doubt, the table's reader decides."""
     text = start if isinstance(start, str) else f"{start:.0f}"
-    try:
-        moment = _date("ymd", text) if re.match(r"\d{4}-\d\d-\d\d", text) else read(text)
-    except (ValueError, OverflowError):
-        raise InputError("start", f"{quoted(text)} is not a date; write it as 2025-12-31 14:00") from None
+    moments = set()
+    for own in (*(partial(_date, order) for order in _orders(text)), _duration):
+        with suppress(ValueError, OverflowError):
+            moments.add(own(text))
+    if read is not None and (len(moments) != 1 or _DURATION.fullmatch(text)):
+        with suppress(ValueError, OverflowError):
+            moments = {read(text)}
+    if len(moments) != 1:
+        raise InputError("start", f"{quoted(text)} is not a date that can be read in one way; write 2025-12-31 14:00")
+    (moment,) = moments
     if moment.tzinfo is not None and zone is None:
         raise InputError("start", "has a time zone, but the table's times have none; remove it, or give `timezone`")
     return moment if zone is None else moment.replace(tzinfo=moment.tzinfo or zone).astimezone(dt.UTC)

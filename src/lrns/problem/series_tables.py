@@ -107,6 +107,10 @@ class _Rows:
     def _error(self, row: int, message: str) -> InputError:
         return self.columns.error(self.order[row], message)
 
+    def _absence(self, row: int) -> str:
+        cell = self.columns.cells[1][self.order[row]]
+        return f"{quoted(cell)} marks a missing value" if cell else "the value is empty"
+
     def _clock_hint(self) -> str:
         return "; if the clocks were changed, give their `timezone`, such as Europe/Berlin" * self.has_dates
 
@@ -129,12 +133,16 @@ class _Rows:
         if len(before) and len(after):
             return (self.times >= self.times[before[-1]]) & (self.times <= self.times[after[0]])
         row, side = (known[-1], "last") if len(before) else (known[0], "first")
+        if self.times[0] <= ROUNDING * end and self.times[-1] >= (1 - ROUNDING) * end:
+            row += 1 if len(before) else -1
+            raise self._error(row, f"the series has a gap at an end of the run, since {self._absence(row)}; fill it in")
         if len(before):
             scale = "`unit`" if self.has_dates else "`time_scale`"
             remedy = f"add rows or shorten `time.end`; if t has another unit than the table, give {scale}"
         else:
             remedy = "add rows, or give the time at which the run begins in `start`"
-            remedy += "; if the numbers are dates, give their `format`" * bool(self.times[row] > 1e7)
+            if self.times[row] > 1e4 and not self.has_dates:
+                remedy += "; dates such as 20251231 need a `format`, and a spreadsheet's days a `time_scale`"
         raise self._error(
             row,
             f"the series does not cover the run from t = 0 to {end:.10g}, since its {side} value is at "
@@ -144,10 +152,9 @@ class _Rows:
     def refuse_gaps(self, needed: Mask, is_measured: bool) -> None:
         if len(missing := np.flatnonzero(needed & np.isnan(self.values))):
             cell = self.columns.cells[1][self.order[missing[0]]]
-            cause = f"{quoted(cell)} marks a missing value" if cell else "the value is empty"
             real = "; if the number is real, add `missing: []`" * is_number(cell)
             count = f" (the first of {len(missing):,})" * (len(missing) > 1)
-            raise self._error(missing[0], f"the series has a gap{count}, since {cause}; {_BRIDGE}{real}")
+            raise self._error(missing[0], f"the series has a gap{count}, since {self._absence(missing[0])}; {_BRIDGE}{real}")
         intervals = np.diff(self.times)
         usual = float(np.median(intervals))
         regular = np.abs(intervals / usual - 1) < 0.2  # months differ in length, and loggers' clocks jitter
