@@ -8,6 +8,7 @@ import pytest
 
 import lrns
 from lrns.problem.series import Curve
+from lrns.results.input_files import input_hashes
 
 HOURS = np.arange(12)
 VALUES = [1.5, -2.25, 3.0, 4.5, 1234.5, 6.0, 7.5, 8.0, 9.5, 10.0, 11.5, 12.0]
@@ -120,3 +121,16 @@ def test_the_bounds_of_a_curve_are_its_extremes():
     for low, high, first, last in zip(*curve.bounds(start, stop), start, stop, strict=True):
         seen = curve(np.clip(times, first, last))
         assert (low, high) == pytest.approx((seen.min(), seen.max()))
+
+
+def test_a_series_file_is_found_beside_the_problem_hashed_and_read_afresh(tmp_path):
+    (tmp_path / "rod.yaml").write_text(
+        "mesh: {box: [[0, 1]], cells: [2]}\ntime: {end: 1, steps: 2}\nboundary: [{where: all, dirichlet: air}]\n"
+        "series: {air: {file: air.csv, time: t, value: v}}"
+    )
+    problem, hashes = lrns.load(tmp_path / "rod.yaml"), set()
+    for last in (3, 5):
+        (tmp_path / "air.csv").write_text(f"t,v\n0,0\n1,{last}")
+        hashes.add(input_hashes(problem)["series.air.file"])
+        assert lrns.solve(problem).mean[-1, 0] == last
+    assert len(hashes) == 2

@@ -12,6 +12,7 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.ensemble import Ensemble
 from lrns.errors import ComputationError, InputError
 from lrns.inputs.draws import Draws
+from lrns.inputs.named_draws import draws_by_name, has_named_columns, layout
 from lrns.linalg.workers import working
 from lrns.problem.models import Problem
 from lrns.solvers.choice import choose
@@ -39,7 +40,9 @@ def evaluate(
         problem: It must have at least one output.
         draws: A row for each draw, and a column for each random variable Y_i of the coefficient. A DataFrame's columns
             are taken in order, unless they are named y1, y2 and so on. For ``coefficient.file`` the one column holds
-            the numbers of the file's rows, from 0.
+            the numbers of the file's rows, from 0. Then come the values of the random parameters, and the terms of
+            each field. With those, a DataFrame's columns are found by name: that of a parameter, or g_1, g_2 and so on
+            for a field g. Columns of other names are passed over.
         threads: By default one for each CPU. It does not change the answer.
 
     Returns:
@@ -119,9 +122,13 @@ class OutputModel:
         self._reader = OutputReader(self._solver.system)
         # A fitted solver was checked on draws like the pilots only, so any that lie beyond them all are solved exactly.
         self._exact, self._reach = self._solver, np.full(4, np.inf)
+        self._centre, self._spread = np.zeros(1), np.ones(1)
         if self._solver.system.is_reduced:
             self._exact = exact_solver(prepared.system)
-            self._reach = self._extremity(prepared.draws.apart("pilot").take(0, CHECKED_POOL)).max(axis=0)
+            pilots = prepared.draws.apart("pilot").take(0, CHECKED_POOL)
+            if self._ensemble.inputs is not None:  # parameters have units and an offset of their own
+                self._centre, self._spread = pilots.mean(axis=0), np.maximum(pilots.std(axis=0), 1e-150)
+            self._reach = self._extremity(pilots).max(axis=0)
         self._exact_reader = OutputReader(self._exact.system)
         self.method: str = plan.method
         self.terms: int = self._ensemble.perturbation.terms
@@ -166,13 +173,17 @@ class OutputModel:
     def _extremity(self, table: FloatArray) -> FloatArray:
         """Four measures of how far each draw is from the mean: two norms, and the extremes of its coefficient."""
         lower, upper = self._ensemble.perturbation.bounds(table) or np.ones((2, len(table)))
-        return np.column_stack([np.linalg.norm(table, axis=1), np.abs(table).max(axis=1), -lower, upper])
+        scores = np.abs(table - self._centre) / self._spread
+        return np.column_stack([np.hypot.reduce(scores, axis=1), scores.max(axis=1), -lower, upper])
 
 
 def checked_draws(ensemble: Ensemble, draws: Any) -> FloatArray:
     """Turn a caller's draws into an array (draws, terms), or raise an ``InputError`` that names the first bad row."""
-    terms = ensemble.perturbation.terms
-    if hasattr(draws, "columns"):
+    terms, inputs = ensemble.perturbation.terms, ensemble.inputs
+    if inputs is not None and has_named_columns(inputs, getattr(draws, "columns", ())):
+        frame = draws
+        draws = draws_by_name(inputs, frame.columns, lambda place: frame.iloc[:, place], "draws")
+    elif hasattr(draws, "columns"):
         places = {str(name).lower(): place for place, name in enumerate(draws.columns)}
         numbered = [f"y{term + 1}" for term in range(len(draws.columns))]
         draws = draws.iloc[:, [places[name] for name in numbered]] if set(places) == set(numbered) else draws
@@ -185,9 +196,10 @@ def checked_draws(ensemble: Ensemble, draws: Any) -> FloatArray:
             "draws", "they are not a table of real numbers; give an array with a row for each draw"
         ) from None
     if table.ndim != 2 or table.shape[1] != terms:
+        owner = f"the coefficient has {terms} random terms" if inputs is None else f"a draw holds {layout(inputs)}"
         raise InputError(
             "draws",
-            f"they have the shape {table.shape}, but the coefficient has {terms} random terms; give a row for each "
+            f"they have the shape {table.shape}, but {owner}; give a row for each "
             f"draw and a column for each term, as in the shape (1, {terms}) for one draw",
         )
 
@@ -202,8 +214,12 @@ def checked_draws(ensemble: Ensemble, draws: Any) -> FloatArray:
     with np.errstate(over="ignore"):
         bounds = ensemble.perturbation.bounds(table) if terms else None
     if bounds is not None:
+        is_valid = (bounds[0] > 0) & (bounds[1] < np.inf)
+        if inputs is not None and len(table):
+            shown = inputs.describe(table[is_valid.argmin()])
+            refuse(~is_valid, f"with {shown}, give a coefficient of the wrong sign somewhere; remove or replace them")
         refuse(
-            ~((bounds[0] > 0) & (bounds[1] < np.inf)),
+            ~is_valid,
             "give a coefficient that is not positive and finite everywhere, so their problems are not elliptic; "
             "remove them, or use a smaller coefficient.sigma or a lognormal coefficient",
         )

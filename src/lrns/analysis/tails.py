@@ -32,9 +32,10 @@ def is_moderate(coefficient: Coefficient, draws: Draws, count: int) -> bool:
     """Say whether the stated law itself rules out tails too heavy for ``count`` draws.
 
     Far enough out, a solution or a flux grows no faster than a or 1 / a. If those are resolved with room to spare, an
-    output that looks heavy, as the flux behind a front does, only has a short tail on its other side.
+    output that looks heavy, as the flux behind a front does, only has a short tail on its other side. A named input
+    rules out nothing, since an expression can give it any tail.
     """
-    is_stated = coefficient.cv is not None and not np.isfinite(draws.limit)
+    is_stated = coefficient.cv is not None and not np.isfinite(draws.limit) and draws.inputs is None
     return is_stated and bool(np.sqrt(np.log1p((coefficient.cv or 0.0) ** 2)) < _heaviest(count) - ROOM)
 
 
@@ -112,7 +113,7 @@ def _outgrows(side: FloatArray, depth: int, shape: float, margin: float) -> bool
 
 
 class _Pole:
-    """The tail of 1 / a, where a coefficient that is linear in the draw comes near zero.
+    """The tail of 1 / a, where a coefficient that is linear in the draw, or made of parameters, comes near zero.
 
     Such a tail may begin only beyond the draws that were solved. The coefficient's least value needs no solve, however,
     so its law is known from many more draws, and with it the law of any output that follows its reciprocal.
@@ -126,7 +127,10 @@ class _Pole:
 
     def drives(self, values: FloatArray) -> bool:
         """Say whether the values follow 1 / a, of whose variance the draws can be expected to miss a fifth."""
-        if self.perturbation.modes is None or np.isfinite(self.draws.limit) or self.is_unseen is False:
+        has_parameters_only = self.draws.inputs is not None and not self.draws.inputs.field_terms
+        if self.perturbation.modes is None and not has_parameters_only:
+            return False
+        if np.isfinite(self.draws.limit) or self.is_unseen is False:
             return False
         if max(map(_lopsidedness, _sides(values))) < MILD_SHAPE:
             return False

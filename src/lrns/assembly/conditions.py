@@ -88,7 +88,8 @@ class BoundaryData:
             key, surface = f"boundary[{i}]", space.surface(part.facets)
             if entry.dirichlet is not None:
                 nodes, key = space.numbering.of_boundary(part), f"{key}.dirichlet"
-                self.held[i] = nodes, self.nominal.changes(entry.dirichlet, key, space.points[nodes].T, times)
+                own = self.nominal.changes(entry.dirichlet, key, space.points[nodes].T, times)
+                self.held[i] = nodes, own.for_fixed_values()
                 self.notes += missed_by_nodes(self.nominal(entry.dirichlet), key, surface, times[-1])
                 continue
             study = partial(self.nominal.integrand, rule=surface, times=times)

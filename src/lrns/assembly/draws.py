@@ -51,8 +51,7 @@ def nominal_draw(ensemble: Ensemble) -> FloatArray:
 
 def _from_file(path: Path, ensemble: Ensemble) -> FloatArray:
     key, inputs, terms = "sampling.file", ensemble.inputs, ensemble.perturbation.terms
-    has_names = inputs is not None and inputs.has_names
-    header, table = read_labelled_table(path, key=key) if has_names else ([], read_table(path, key=key))
+    header, table = read_labelled_table(path, key=key) if inputs else ([], read_table(path, key=key))
     header = header[-table.shape[1] :]  # without the names of the rows' labels
     if inputs is not None and has_named_columns(inputs, header):
         if len(header) < table.shape[1]:
@@ -60,7 +59,7 @@ def _from_file(path: Path, ensemble: Ensemble) -> FloatArray:
         return draws_by_name(inputs, header, lambda place: table[:, place], key)
     if table.shape[1] == terms:
         return table
-    if inputs is not None and has_names:
+    if inputs is not None:
         raise InputError(key, f"{path} has {table.shape[1]} columns; give one each for {layout(inputs)}")
     raise InputError(
         key,
@@ -88,8 +87,12 @@ def require_rows(sampling: Sampling, rows: int) -> None:
 def require_elliptic(ensemble: Ensemble, draws: Draws, start: int, stop: int) -> None:
     """Raise an InputError if a draw from ``start`` to before ``stop`` has a coefficient that is not positive.
 
-    Such a draw violates Assumption 4.1. Only a linear perturbation can have one.
+    Such a draw violates Assumption 4.1. Only a linear perturbation or a named random input can give one.
     """
+    if ensemble.inputs is not None:
+        for first in range(start, stop, BATCH):
+            ensemble.require_valid(draws.take(first, min(first + BATCH, stop)))
+        return
     if ensemble.perturbation.modes is None or ensemble.perturbation.terms == 0:
         return
     count = 0

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrns.arrays import FloatArray, IndexArray, SparseMatrix
+from lrns.assembly.series_steps import changes_of_series, curves_in, parts_beside_series
 from lrns.assembly.sharp_changes import DENSE, SAMPLES, Changes, find_changes, signals_of
 from lrns.assembly.subdivision import BUDGET, TOLERANCE, Subdivision, scattered_points, subdivide
 from lrns.errors import InputError
@@ -257,6 +258,13 @@ def changes_of_function(function: Callable[[float], FloatArray], times: FloatArr
 
 
 def _changes_of_formula(expression: Expression, points: FloatArray, times: FloatArray) -> Changes:
+    curves = curves_in(expression)
+    parts = parts_beside_series(expression) if curves else [expression]
+    found = [_sampled_changes(part, points, times) for part in parts]
+    return Changes.of_all([*found, *(changes_of_series(curve, times) for curve in curves)])
+
+
+def _sampled_changes(expression: Expression, points: FloatArray, times: FloatArray) -> Changes:
     place = dict(zip(AXES, points, strict=False))
     if not expression.variables <= {*place, "t"}:  # refused with its cause when the formula is evaluated
         return Changes()

@@ -6,7 +6,7 @@ Uniform, normal and lognormal laws have closed forms. The others come from ``sci
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ class Distribution:
     mean: float  # the median, for a law that has no mean
     support: tuple[float, float]
 
-    @property
+    @cached_property
     def likely(self) -> tuple[float, float]:
         """The values below and above which a draw falls with the chance ``UNLIKELY``."""
         low, high = self.quantile(np.array([UNLIKELY, 1 - UNLIKELY])).tolist()

@@ -44,6 +44,7 @@ class Draws(ABC):
     count: int
     replicates: int = 0
     limit: float = np.inf  # how many could be taken
+    inputs: RandomInputs | None = None  # their laws, if the draws are generated for a problem that names some
 
     @abstractmethod
     def take(self, start: int, stop: int) -> FloatArray:
@@ -126,8 +127,7 @@ class Generated(Draws):
 
     def _conditioned(self, draws: FloatArray, indices: IndexArray) -> FloatArray:
         """Replace each draw that breaks the condition by independent ones until one keeps it."""
-        has_names = self.inputs is not None and self.inputs.has_names
-        is_positive = self.perturbation.modes is None and not has_names  # a lognormal coefficient
+        is_positive = self.perturbation.modes is None and self.inputs is None  # a lognormal coefficient
         if self.condition == "none" or (self.condition == "positive" and is_positive):
             return draws
         pending = np.arange(len(draws))
@@ -142,5 +142,5 @@ class Generated(Draws):
             draws[pending] = self._distributed(
                 samplers.independent(self.seed, stream, indices[pending], self._dimensions)
             )
-        remedy = "narrow the laws" if has_names else "use a smaller coefficient.sigma, or a lognormal coefficient"
+        remedy = "narrow the laws" if self.inputs else "use a smaller coefficient.sigma, or a lognormal coefficient"
         raise InputError("sampling.condition", f"almost no draw is {self.condition}; {remedy}")

@@ -78,11 +78,6 @@ class RandomInputs:
         return self.coefficient_terms + len(self.laws) + sum(self.field_terms.values())
 
     @property
-    def has_names(self) -> bool:
-        """Whether there are random parameters or fields."""
-        return bool(self.laws or self.field_terms)
-
-    @property
     def means(self) -> dict[str, float]:
         """The mean of each parameter."""
         return {name: law.mean for name, law in self.laws.items()}

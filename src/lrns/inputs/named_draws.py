@@ -33,10 +33,8 @@ def layout(inputs: RandomInputs) -> str:
     return ", ".join(parts)
 
 
-def has_named_columns(inputs: RandomInputs | None, header: Sequence[Any]) -> bool:
+def has_named_columns(inputs: RandomInputs, header: Sequence[Any]) -> bool:
     """Tell whether a table's columns are to be found by their names. They are not if they are only numbered."""
-    if inputs is None or not inputs.has_names:
-        return False
     numbered = {f"y{place + 1}" for place in range(len(header))} - set(inputs.laws)
     return not all(str(name).isdigit() or str(name).lower() in numbered for name in header)
 

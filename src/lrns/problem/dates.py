@@ -61,8 +61,10 @@ def seconds_of(columns: Columns, start: float | str | None, form: str | None, ti
     zone = _zone(timezone) if timezone else None
     if zone is not None and moments[0].tzinfo is None:
         moments = _in_zone(columns, moments, zone)
-    is_open = len(_orders(columns.cells[0][0])) > 1  # then the table's order of day and month is the start's too
-    origin = min(moments) if start is None else _start(start, read if form or is_open else None, zone or min(moments).tzinfo)
+    is_open = len(_orders(columns.cells[0][0])) > 1  # then the start follows the table's order of day and month
+    origin = (
+        min(moments) if start is None else _start(start, read if form or is_open else None, zone or min(moments).tzinfo)
+    )
     return np.array([(moment - origin).total_seconds() for moment in moments])
 
 
@@ -185,7 +187,7 @@ def _in_zone(columns: Columns, clocks: list[dt.datetime], zone: dt.tzinfo) -> li
 
 
 def _start(start: float | str, read: Reader | None, zone: dt.tzinfo | None) -> dt.datetime:
-    """Read the start, which is in the table's zone by default. If its form leaves a doubt, the table's reader decides."""
+    """Read the start, which is in the table's zone by default. In doubt, the table's reader decides."""
     text = start if isinstance(start, str) else f"{start:.0f}"
     moments = set()
     for own in (*(partial(_date, order) for order in _orders(text)), _duration):

@@ -154,7 +154,9 @@ class _Rows:
             cell = self.columns.cells[1][self.order[missing[0]]]
             real = "; if the number is real, add `missing: []`" * is_number(cell)
             count = f" (the first of {len(missing):,})" * (len(missing) > 1)
-            raise self._error(missing[0], f"the series has a gap{count}, since {self._absence(missing[0])}; {_BRIDGE}{real}")
+            raise self._error(
+                missing[0], f"the series has a gap{count}, since {self._absence(missing[0])}; {_BRIDGE}{real}"
+            )
         intervals = np.diff(self.times)
         usual = float(np.median(intervals))
         regular = np.abs(intervals / usual - 1) < 0.2  # months differ in length, and loggers' clocks jitter

@@ -1,0 +1,76 @@
+"""Named parameters in whole runs, on a wall whose heat loss is known for every draw."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lrns
+
+WALL = lrns.Problem(
+    mesh={"box": [[0, 0.2]], "cells": [4]},
+    parameters={
+        "k": {"distribution": "uniform", "low": 0.6, "high": 0.9},
+        "film": {"distribution": "lognormal", "mean": 25, "cv": 0.2},
+        "inside": 293,
+    },
+    correlations=[["k", "film", 0.5]],
+    coefficient={"value": "k"},
+    boundary=[{"where": "left", "dirichlet": "inside"}, {"where": "right", "robin": {"h": "film", "ambient": 273}}],
+    output={"fluxes": ["left"]},
+    sampling={"samples": 40},
+    solver={"method": "direct"},
+)
+CHOSEN = pd.DataFrame({"note": ["a", "b", "c"], "film": [20, 30, 400], "k": [0.7, 0.8, 0.01]})
+
+
+def loss(table):
+    return 20 / (0.2 / np.asarray(table["k"]) + 1 / np.asarray(table["film"]))
+
+
+@pytest.mark.parametrize("method", ["direct", "reduced"])
+def test_evaluate_finds_the_columns_by_name(method):
+    model = lrns.prepare(WALL.with_changes({"solver.method": method}), threads=1)
+    assert model(CHOSEN)["flux left", 0].to_numpy() == pytest.approx(loss(CHOSEN), rel=1e-4)
+    assert model.values(CHOSEN[["k", "film"]].to_numpy()).ravel() == pytest.approx(loss(CHOSEN), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("draws", "words"),
+    [
+        (CHOSEN.rename(columns={"film": "h"}), "no column is called film"),
+        (CHOSEN.assign(inside=300), "inside would have no effect"),
+        (CHOSEN.assign(film=[1, -2, 3]), "row 1, with k = 0.8, film = -2"),
+        (np.ones((2, 3)), "a draw holds k, film"),
+    ],
+)
+def test_evaluate_refuses_columns_that_it_would_misread(draws, words):
+    with pytest.raises(lrns.InputError, match=words):
+        lrns.evaluate(WALL, draws, threads=1)
+
+
+def test_a_file_of_draws_is_read_by_the_names_of_its_columns(tmp_path):
+    CHOSEN[["film", "k"]].to_csv(tmp_path / "chosen.csv", sep=";", decimal=",")
+    result = lrns.solve(WALL.with_changes({"sampling": {"file": tmp_path / "chosen.csv"}}), threads=1)
+    assert result.quantities.mean[0, 0] == pytest.approx(loss(CHOSEN).mean())
+
+
+def test_a_field_that_makes_a_draw_invalid_is_an_error_unless_the_draws_are_conditioned():
+    field = {"sd": 0.9, "covariance": {"length": 1}, "terms": 2}
+    problem = WALL.with_changes({"fields": {"g": field}, "coefficient.value": "k * (1 + g)"})
+    with pytest.raises(lrns.InputError, match="not positive somewhere in the draw with k = "):
+        lrns.solve(problem, threads=1)
+    assert lrns.solve(problem.with_changes({"sampling.condition": "positive"}), threads=1).quantities.mean > 0
+
+
+@pytest.mark.parametrize(("law", "is_heavy"), [(stats.lognorm(2.5), True), (stats.uniform(1, 2), False)])
+def test_a_heavy_tail_of_a_parameter_is_noticed_beside_a_mild_coefficient(law, is_heavy, recwarn):
+    problem = lrns.Problem(
+        mesh={"box": [[0, 1]], "cells": [4]},
+        parameters={"q": law},
+        coefficient={"distribution": "lognormal", "cv": 0.05, "modes": [1]},
+        source="q",
+        boundary=[{"where": "all", "dirichlet": 0}],
+        solver={"method": "direct"},
+    )
+    assert any("Heavy tails" in each for each in lrns.solve(problem, threads=1).summary["warnings"]) == is_heavy
