@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from lrns.problem.laws import Law
     from lrns.problem.methods import Compression, Output, Sampling, Solver
     from lrns.problem.models import Problem
+    from lrns.problem.outputs import InterfaceFlux
     from lrns.problem.physics import Boundary, Coefficient, Matrices, Radiation, Robin
     from lrns.problem.processes import Contact, EarlierResult, PointSource, Reaction
     from lrns.problem.randomness import Covariance, RandomField
@@ -50,6 +51,7 @@ __all__ = [
     "EarlierResult",
     "Element",
     "InputError",
+    "InterfaceFlux",
     "Law",
     "Matrices",
     "Mesh",
@@ -90,6 +92,7 @@ _HOMES = {
     "problem.laws": "Law",
     "problem.models": "Boundary Coefficient Compression Covariance Element Matrices Mesh Output Problem Robin "
     "Sampling Solver Time",
+    "problem.outputs": "InterfaceFlux",
     "problem.physics": "Radiation",
     "problem.processes": "Contact EarlierResult PointSource Reaction",
     "problem.randomness": "RandomField",

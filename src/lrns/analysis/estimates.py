@@ -21,6 +21,7 @@ from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly.norms import norm, ratio, variation
 from lrns.linalg.workers import Workers
+from lrns.problem.methods import Output
 from lrns.results.result import QuantityStatistics
 
 NODES_AT_ONCE = 192
@@ -99,12 +100,13 @@ def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> F
 
 
 def quantity_statistics(
-    evaluator: Evaluator, tally: Tally, fields: Fields, levels: FloatArray
+    evaluator: Evaluator, tally: Tally, fields: Fields, output: Output
 ) -> QuantityStatistics | None:
-    """Compute the statistics of the outputs, if there are any. ``levels`` are the probabilities of the quantiles."""
+    """Compute the statistics of the outputs, if there are any, with the quantiles and thresholds that are asked for."""
     if evaluator.reader is None:
         return None
     quantities, moments, thresholds = evaluator.reader.quantities, tally.quantities, evaluator.thresholds
+    levels = np.array(output.quantiles, float)
     mean, variance, error = (
         np.stack(np.split(part, 1 + len(thresholds), axis=1))
         for part in (moments.mean, moments.variance(), moments.standard_error())
@@ -127,6 +129,9 @@ def quantity_statistics(
         exceedance=np.clip(mean[1:], 0.0, 1.0),
         exceedance_error=error[1:],
     )
+    if isinstance(output.thresholds, dict):
+        asked = [np.isin(thresholds, output.thresholds_of(name)) for name in quantities.names]
+        found = replace(found, threshold_applies=np.column_stack(asked))
     if moments.units > 1:
         return replace(found, **_from_kept(evaluator, tally, found, change), **_exceedance(evaluator, tally, found))
     if fields.sampling_error is None:

@@ -110,8 +110,8 @@ class OutputModel:
     """
 
     def __init__(self, problem: Problem, threads: int | None = None, planned_draws: Any = None) -> None:
-        if not (problem.probes or problem.output.averages or problem.output.fluxes):
-            raise InputError("output", "there is nothing to evaluate; add probes, output.averages or output.fluxes")
+        if not problem.output_names:
+            raise InputError("output", "there is nothing to evaluate; add probes, or averages, fluxes or maxima here")
         self._threads = threads
         with working(threads) as workers:
             prepared = PreparedProblem(problem, workers, holding=no_numbers)

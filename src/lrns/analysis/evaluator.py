@@ -87,7 +87,7 @@ class Evaluator:
                 else:
                     gather(states, gathered[level:], done, block.count, lanes_of(states))
                 if self.reader is not None:
-                    functionals.append(self.reader.functionals(block, states))
+                    functionals.append(self.reader.functionals(block, states, level))
             if gathered is None:
                 tally.state.close(groups)
             if self.reader is not None:

@@ -29,7 +29,7 @@ Holding: TypeAlias = Callable[[Problem, Scale, int], float]
 def result_numbers(problem: Problem, scale: Scale, threads: int) -> float:
     """The floats in the tallies of the threads, in their sum, and in the fields and tables of the result."""
     series = (scale.sizes.steps + 1) * scale.outputs
-    summed = scale.levels * scale.sizes.nodes + series * (1 + len(problem.output.thresholds))
+    summed = scale.levels * scale.sizes.nodes + series * (1 + len(problem.output.threshold_values))
     kept = series * min(scale.draws, max(KEPT_NUMBERS // max(series, 1), 100), KEPT_DRAWS)
     tallies = threads + 2 if threads > 1 else 2
     return summed * max((2 + scale.replicates) * tallies + 3, 8 + 3 * scale.replicates) + 3 * kept + 20 * series

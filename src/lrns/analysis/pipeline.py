@@ -148,7 +148,7 @@ class PreparedProblem:
 
     def evaluator(self, solver: BlockSolver) -> Evaluator:
         """The stage that solves ranges of the draws with this solver, and sums them up."""
-        return Evaluator(solver, self.draws, self.levels, np.array(self.problem.output.thresholds, float))
+        return Evaluator(solver, self.draws, self.levels, np.array(self.problem.output.threshold_values, float))
 
     def seconds(self) -> dict[str, float]:
         """The time spent on set-up (the mesh, the expansion, the matrices and the kernels), and on all else since."""
@@ -160,7 +160,7 @@ class PreparedProblem:
         ``summary`` adds to the entries that every result has, or replaces them. Its ``notes`` follow the plan's.
         """
         problem, space = self.problem, self.model.space
-        quantities = quantity_statistics(evaluator, tally, fields, np.array(problem.output.quantiles, float))
+        quantities = quantity_statistics(evaluator, tally, fields, problem.output)
         too_few, remarks = sampling_doubts(problem, evaluator, tally, fields, quantities, plan.error_estimate)
         notes = [*plan.notes, *summary.pop("notes", ()), *remarks]
         findings, doubts = diagnose(problem, self.model, self.system, self.levels, fields.mean)

@@ -28,8 +28,9 @@ class Ringing:
         self.rows = sp.csr_array((0, ensemble.size))
         self.constant: FloatArray = np.zeros((len(ensemble.grid.levels), 0))
         if quantities is not None:
-            self.rows = quantities.state[np.searchsorted(quantities.owner, np.flatnonzero(quantities.is_flux))]
-            self.constant = quantities.constant[:, quantities.is_flux]
+            fluxes = np.flatnonzero(np.array(quantities.kinds) == "flux")
+            self.rows = quantities.state[np.searchsorted(quantities.owner, fluxes)]
+            self.constant = quantities.constant[:, fluxes]
         self.amplitudes = np.zeros(ensemble.size + self.rows.shape[0])  # of the nodes, and then of the fluxes
         self.tail = np.zeros((0, len(self.amplitudes)))
         self.low, self.high, self.largest_fluxes = np.inf, -np.inf, np.zeros(self.rows.shape[0])

@@ -183,7 +183,7 @@ def scale_of(
         sizes=sizes,
         draws=likely_draws(sampling, count, limit) if terms else 1,
         levels=len(output.times) if output.times else stated + (problem.time is not None),
-        outputs=len(problem.probes) + len(output.averages) + len(output.fluxes),
+        outputs=len(problem.output_names),
         replicates=0 if sampling.method == "monte-carlo" or not terms else sampling.replicates,
         table=table,
     )

@@ -30,6 +30,7 @@ from lrns.mesh.geometry import Part
 from lrns.mesh.nodes import connected_pieces
 from lrns.problem.expressions import depends_on_time, parse
 from lrns.problem.models import Problem, Scalar
+from lrns.problem.outputs import OUTPUT_KEYS
 from lrns.problem.physics import scalars
 from lrns.problem.tables import MAX_BYTES
 
@@ -104,21 +105,22 @@ def _cuts(problem: Problem) -> Iterator[tuple[dict[str, Any], str]]:
     if problem.time is not None and problem.time.piece_count > FEW_STEPS:
         few = {"time.end": problem.time.end, "time.steps": FEW_STEPS, "time.grading": None, "time.refine": None}
         yield few | {"output.times": None}, f"the data at all steps; {FEW_STEPS} steps stood in"
+    by_name = {"output.totals": None, "output.thresholds": None}  # these may name an output that is left out
     if len(probes) > FEW_ENTRIES:
         first = dict(islice(probes.items(), FEW_ENTRIES)) if isinstance(probes, dict) else probes[:FEW_ENTRIES]
-        yield {"probes": first}, f"probes beyond the first {FEW_ENTRIES}"
-    lists: dict[str, list[Any]] = {"output.averages": problem.output.averages, "output.fluxes": problem.output.fluxes}
+        yield {"probes": first} | by_name, f"probes beyond the first {FEW_ENTRIES}"
+    lists: dict[str, list[Any]] = {f"output.{key}": getattr(problem.output, key) for key in OUTPUT_KEYS}
     lists["control.actuators"] = (problem.control and problem.control.actuators) or []
     for key, entries in lists.items():
         if len(entries) > FEW_ENTRIES:
-            yield {key: entries[:FEW_ENTRIES]}, f"{key} beyond the first {FEW_ENTRIES}"
+            yield by_name | {key: entries[:FEW_ENTRIES]}, f"{key} beyond the first {FEW_ENTRIES}"
     if coefficient.modes and len(coefficient.modes) > FEW_ENTRIES:
         changes = {"coefficient.modes": coefficient.modes[:FEW_ENTRIES], "sampling.file": None}
         yield changes, f"coefficient.modes beyond the first {FEW_ENTRIES}"
     if len(problem.boundary) > FEW_ENTRIES:
         anchor = [entry for entry in problem.boundary if entry.flux is None][-1:]
-        changes = {"boundary": problem.boundary[:FEW_ENTRIES] + anchor, "output.fluxes": None}
-        has_outputs = probes or problem.output.averages
+        changes = {"boundary": problem.boundary[:FEW_ENTRIES] + anchor, "output.fluxes": None} | by_name
+        has_outputs = probes or problem.output.averages or problem.output.maxima or problem.output.minima
         yield changes | ({} if has_outputs else {"output": None}), f"boundary beyond its first {FEW_ENTRIES} entries"
 
 

@@ -171,8 +171,9 @@ def _examined(
         # A flux is a sum of terms that nearly cancel, and its noise is a share of their sizes.
         terms = np.abs(quantities.scale).max(axis=0) * abs(quantities.state).sum(axis=1)
         noise = max(solver_error, ROUNDING) * span * np.bincount(quantities.owner, terms, count)
-        largest = size[:, quantities.is_flux].max(initial=0.0)
-        floors = np.where(quantities.is_flux, np.maximum(noise, NEGLIGIBLE["flux"] * largest), least)
+        largest = size[:, np.array(quantities.kinds) == "flux"].max(initial=0.0)
+        floors = np.maximum(noise, NEGLIGIBLE["flux"] * largest) * evaluator.reader.durations
+        floors = np.where(quantities.is_flux, floors, least)
         if not ensemble.grid.is_steady:  # until a front arrives, an output's deviation grows faster than the time
             times = ensemble.grid.times
             earlier = deviation[np.searchsorted(times, times / 2)]

@@ -39,7 +39,7 @@ def assembly_seconds(problem: Problem, scale: Scale) -> float:
     entries = len(problem.boundary)
     boundary = entries * (1e-3 + 1e-8 * mesh.nodes + 1e-6 * entries) + sizes.steps * (2e-7 + 2e-8 * mesh.surface)
     outputs = scale.outputs * (3e-3 + 3e-8 * mesh.cells + 3e-8 * sizes.steps)
-    outputs += (len(problem.output.averages) + len(problem.output.fluxes)) * 3e-8 * mesh.points
+    outputs += (scale.outputs - len(problem.probes)) * 3e-8 * mesh.points
     return matrices + modes + data + boundary + outputs + table_seconds(problem)
 
 
@@ -75,7 +75,7 @@ def draw_seconds(problem: Problem, scale: Scale) -> float:
     if problem.sampling.condition != "none":
         drawing = 2 * scale.attempts * (drawing + mesh.points * (1e-9 + 5e-11 * sizes.terms))
     assembling = mesh.points * (1.2e-8 + 2e-10 * sizes.terms) + 5e-10 * mesh.products + 5e-9 * mesh.pairs
-    outputs = 2e-8 * sizes.steps * scale.outputs * (2 + len(problem.output.thresholds))
+    outputs = 2e-8 * sizes.steps * scale.outputs * (2 + len(problem.output.threshold_values))
     return drawing + outputs + (0 if sizes.is_linear else assembling)
 
 

@@ -7,7 +7,8 @@ the load and g the Dirichlet values. These are the terms of the nominal draw, at
 Named random inputs may change each of them, and the ensemble's ``variation`` tells how.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -79,6 +80,28 @@ class RandomRow:
 
 
 @dataclass(frozen=True)
+class Extreme:
+    """An extreme makes the quantity ``owner`` the largest value at the nodes if ``sign`` is 1, and the least if -1."""
+
+    owner: int
+    nodes: IndexArray
+    sign: int
+
+
+@dataclass(frozen=True)
+class Side:
+    """A side tells where the flux ``owner`` through an interface comes from, for terms that are added after assembly.
+
+    Beside its ``reaction`` row, the flux is ``weights`` times the residual of these cells and facets alone.
+    """
+
+    owner: int
+    cells: IndexArray
+    facets: IndexArray  # those with a flux, Robin or radiation condition
+    weights: FloatArray  # (N,)
+
+
+@dataclass(frozen=True)
 class Quantities:
     """Quantities are the scalar outputs of a problem, each written as a sum of linear functionals of the solution.
 
@@ -87,11 +110,11 @@ class Quantities:
         scale[s, r] * state[r] . u_s  +  rate[r] . du/dt  +  reaction[r] . (G_m du/dt + (A_m + D_m) u_s - b_m)
 
     with du/dt the backward difference (forward at level 0, zero if steady). Quantity q is ``constant[s, q]`` plus the
-    functionals and the ``random`` rows whose ``owner`` is q.
+    functionals, the ``random`` rows and the ``extremes`` whose ``owner`` is q. A total is the integral of that in time.
     """
 
     names: tuple[str, ...]
-    kinds: tuple[str, ...]  # "probe", "average" or "flux"; the probes come first
+    kinds: tuple[str, ...]  # "probe", "average", "flux", "maximum", "minimum" or "total"; the probes come first
     constant: FloatArray  # (levels, quantities)
     owner: IndexArray  # (functionals,)
     scale: FloatArray  # (levels, functionals)
@@ -100,11 +123,14 @@ class Quantities:
     reaction: SparseMatrix
     exchange: FloatArray | None = None  # (levels, quantities): what adding 1 to u adds to each flux, free of rounding
     random: tuple[RandomRow, ...] = ()
+    extremes: tuple[Extreme, ...] = ()
+    sides: tuple[Side, ...] = ()
+    facets: Mapping[int, IndexArray] = field(default_factory=dict)  # of each flux through the boundary, or its total
 
     @property
     def is_flux(self) -> Mask:
-        """Which quantities are fluxes. The others are values of the solution."""
-        return np.array(self.kinds) == "flux"
+        """Which quantities are fluxes or totals, whose scale is their own. The others are values of the solution."""
+        return np.isin(self.kinds, ("flux", "total"))
 
 
 @dataclass(frozen=True)

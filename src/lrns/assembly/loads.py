@@ -49,11 +49,15 @@ class Load:
 
     def __call__(self, t: float) -> FloatArray:
         """Assemble the nominal load at time t."""
+        return applied(self.form, self.values(t))
+
+    def values(self, t: float) -> FloatArray:
+        """Evaluate the nominal data at all the sites at time t."""
         values = np.zeros(self.layout)
         for piece, value in zip(self.pieces, self._values, strict=True):
             values[piece.index] = evaluate(value, piece.sites.x, t, key=piece.key)
         self.low, self.high = values.min(initial=self.low), values.max(initial=self.high)
-        return applied(self.form, values)
+        return values
 
     def loads(self, schedule: Schedule) -> FloatArray:
         """Assemble the nominal load, with a row per level, or one row if it is constant."""
@@ -66,6 +70,15 @@ class Load:
         """Find what the draws add to the load. To be asked after ``loads``."""
         return randomness.change(self.pieces, self.layout, self.form, self.timing)
 
+    def weighted(self, weights: FloatArray, randomness: Randomness | None) -> tuple[FloatArray, Timed | None]:
+        """Sum the data with a weight for each site. Give the nominal sum at each level, and what the draws add."""
+
+        def summed(t: float) -> FloatArray:
+            return self.values(t).reshape(1, -1) @ weights
+
+        nominal = summed(0.0) if self.timing is None else self.timing.values(summed)[:, 0]
+        return nominal, randomness and randomness.change(self.pieces, self.layout, weights[:, None], self.timing)
+
 
 class Source(Load):
     """This is a problem's source, which is integrated on finer rules where it is narrow."""
@@ -73,6 +86,7 @@ class Source(Load):
     def __init__(self, space: Space, value: Regional, times: FloatArray, nominal: Nominal | None = None) -> None:
         nominal, parts = nominal or Nominal(), by_part(space, value, "source")
         self.key, self.space, self.value, self.timing = "source", space, nominal(value), None
+        self.layout = space.interior.weights.shape
         self.integrands = [nominal.integrand(own, key, rule, times) for key, own, rule, _ in parts]
         self.pieces = [
             Piece(key, own, Sites.of_rule(rule, integrand.sampler), cells)
@@ -82,11 +96,14 @@ class Source(Load):
 
     def __call__(self, t: float) -> FloatArray:
         """Integrate the nominal source at time t against each of the N basis functions."""
+        return self.space.interior.load(self.values(t))
+
+    def values(self, t: float) -> FloatArray:
         plain = self.space.by_region(self.value, self.space.interior.x, t, "source")[0]
         values = plain.copy() if len(self.pieces) > 1 else plain
         for integrand, piece in zip(self.integrands, self.pieces, strict=True):
             values[piece.index] = integrand(t, plain[piece.index])
-        return self.space.interior.load(values)
+        return values
 
     def change(self, randomness: Randomness) -> Timed | None:
         if not random_names([piece.value for piece in self.pieces]):

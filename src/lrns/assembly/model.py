@@ -151,10 +151,13 @@ def expand(problem: Problem) -> KLBasis:
 def _from_mesh(problem: Problem, space: Space, given: Mapping[str, KLBasis]) -> Model:
     parts = Parts(problem, space)
     ensemble, supply = parts.assemble()
-    ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble))
+    ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble, parts=parts))
     model = _with_own_terms(Model(ensemble, space, parts.notes(), {"terms": 0}, supply, parts=parts), parts, given)
     if problem.random_parameters or problem.fields:
         model = _with_named_inputs(model, parts, given)
+    elif parts.own_terms is not None and ensemble.quantities is not None and ensemble.quantities.sides:
+        outputs = quantities(problem, space, parts.conditions, ensemble, parts=parts)
+        model = replace(model, ensemble=replace(model.ensemble, quantities=outputs))
     return _with_nonlinear(problem, model)
 
 
@@ -193,8 +196,7 @@ def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, KLBasis])
     inputs = RandomInputs.of(problem, model.ensemble.perturbation.terms, {name: len(modes[name]) for name in modes})
     parts.randomness = Randomness(inputs, modes, parts.nominal, model.ensemble.grid.levels)
     ensemble, faces = with_named_inputs(model.ensemble, parts, parts.randomness)
-    if faces and ensemble.quantities is not None:
-        ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble, faces))
+    ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble, faces, parts))
     summary = model.field_summary | {"columns": inputs.width, "parameters": list(inputs.laws), "fields": fields}
     return replace(model, ensemble=ensemble, notes=notes, field_summary=summary, bases=model.bases | bases)
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from lrns.assembly.boundary_fluxes import RandomFace
 from lrns.assembly.ensemble import Ensemble, Variation
 from lrns.assembly.forms import load_form, lumped_capacity_form, mass_form
 from lrns.assembly.initial import initial_change
 from lrns.assembly.materials import Material, judged
 from lrns.assembly.parametric import Product, Timed, added, gathered
 from lrns.assembly.parts import Parts
-from lrns.assembly.quantities import RandomFace
 from lrns.assembly.randomness import Randomness
 from lrns.assembly.ranges import OwnRange, ParametricPerturbation, Range
 from lrns.assembly.sites import Piece, Sites

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
 from lrns.arrays import FloatArray, IndexArray, Mask, SparseMatrix
-from lrns.assembly import Model
+from lrns.assembly import Model, Space
 from lrns.control.bernstein import bernstein_values, coefficient_bounds
 from lrns.errors import InputError
 from lrns.problem.control import Condition, Control, Region
@@ -193,10 +193,14 @@ def _region(model: Model, region: Region, key: str) -> tuple[SparseMatrix, Index
         return model.ensemble.gram, np.arange(model.ensemble.size)
     if space is None:
         raise InputError(key, "matrices have no regions; remove this key, or use control.actuators")
-    if isinstance(region, Condition):
-        inside = evaluate(region.where, space.points[space.cells].mean(axis=1).T, key=f"{key}.where") != 0
-    else:
-        inside = space.indicator(region, key)[:, 0] > 0
+    inside = cells_of(space, region, key)
     if not inside.any():
         raise InputError(key, "the region holds no cell; widen it, or refine the mesh")
     return space.interior.mass(inside[:, None].astype(float)), np.unique(space.cells[inside])
+
+
+def cells_of(space: Space, region: Region, key: str) -> Mask:
+    """Mark the cells of a region, which are all if it is None."""
+    if isinstance(region, Condition):
+        return evaluate(region.where, space.points[space.cells].mean(axis=1).T, key=f"{key}.where") != 0
+    return space.indicator("all" if region is None else region, key)[:, 0] > 0

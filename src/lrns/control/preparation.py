@@ -10,6 +10,7 @@ from lrns.assembly import Model
 from lrns.assembly.draws import require_elliptic
 from lrns.control.descent import Descent
 from lrns.control.design import Design, design_of
+from lrns.control.interface_loads import with_interface_loads
 from lrns.control.memory import control_numbers
 from lrns.control.objective import Objective
 from lrns.errors import InputError
@@ -49,7 +50,10 @@ def by_backward_euler(problem: Problem) -> Problem:
 
 def controlled(forward: PreparedProblem, design: Design, control: FloatArray) -> PreparedProblem:
     """Add a control to the source of its forward problem."""
-    return forward.with_source(np.pad(design.at_steps((design.load @ control.T).T), ((1, 0), (0, 0))))
+    assert forward.problem.control is not None
+    other = forward.with_source(np.pad(design.at_steps((design.load @ control.T).T), ((1, 0), (0, 0))))
+    other.ensemble = with_interface_loads(other.ensemble, other.model, forward.problem.control, design, control)
+    return other
 
 
 def control_method(sizes: Sizes, count: int, problem: Problem) -> Method:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from lrns.errors import InputError
-from lrns.problem.base import File, Fraction, NonNegative, Number, Probability, Section, Seed, Share, Tag, one_of, whole
+from lrns.problem.base import File, Fraction, NonNegative, Probability, Section, Seed, Share, Tag, one_of, whole
+from lrns.problem.outputs import MAX_THRESHOLDS, OUTPUT_KEYS, Flux, OutputName, Thresholds, require_distinct
 from lrns.problem.text import quoted
 
 MAX_SAMPLES = 1_000_000_000
@@ -154,12 +155,18 @@ class Output(Section):
     """The times at which fields are kept; by default every step."""
     averages: list[Tag] = Field(default=[], max_length=MAX_OUTPUTS)
     """Regions, or `all`, over which to average the solution."""
-    fluxes: list[Tag] = Field(default=[], max_length=MAX_OUTPUTS)
-    """Boundaries through which to report the flux."""
+    fluxes: list[Flux] = Field(default=[], max_length=MAX_OUTPUTS)
+    """Where to report the flux: a boundary, a surface that cuts the mesh in two, or {between: [region, region]}."""
+    maxima: list[Tag] = Field(default=[], max_length=MAX_OUTPUTS)
+    """Regions, or `all`, in which to report each draw's largest value at a node."""
+    minima: list[Tag] = Field(default=[], max_length=MAX_OUTPUTS)
+    """Regions, or `all`, in which to report each draw's least value at a node."""
+    totals: list[OutputName] = Field(default=[], max_length=MAX_OUTPUTS)
+    """Names of outputs, such as `flux right`, whose integral from time 0 to each step is reported."""
     quantiles: list[Probability] = Field(default=[0.05, 0.5, 0.95], max_length=1000)
-    """Probabilities for the quantiles of probes, averages and fluxes."""
-    thresholds: list[Number] = Field(default=[], max_length=1000)
-    """Values for which to report the probability that a probe, average or flux exceeds them."""
+    """Probabilities for the quantiles of the outputs."""
+    thresholds: Thresholds = Field(default=[])
+    """Values whose probability of being exceeded is reported: a list for all outputs, or {name: value or list, ...}."""
     series: Literal["xdmf", "vtu", "none"] = "xdmf"
     """The format of the fields for ParaView."""
     error_budget: Annotated[bool | Literal["auto"], BeforeValidator(_switch)] = "auto"
@@ -167,10 +174,20 @@ class Output(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in ("times", "averages", "fluxes", "quantiles", "thresholds"):
-            seen = set()
-            for index, entry in enumerate(getattr(self, key) or ()):
-                if entry in seen:
-                    raise InputError(f"{key}[{index}]", f"{entry!r} is listed twice; remove one")
-                seen.add(entry)
+        for key in ("times", "quantiles", *OUTPUT_KEYS):
+            require_distinct(key, getattr(self, key) or [])
+        if len(self.threshold_values) > MAX_THRESHOLDS:
+            raise InputError("thresholds", f"has too many entries; give at most {MAX_THRESHOLDS:,}")
         return self
+
+    @property
+    def threshold_values(self) -> list[float]:
+        """All the thresholds, each once, in the order in which they are given."""
+        if not isinstance(self.thresholds, dict):
+            return self.thresholds
+        return list(dict.fromkeys(value for name in self.thresholds for value in self.thresholds_of(name)))
+
+    def thresholds_of(self, name: str) -> list[float]:
+        """Return the thresholds of the output that has this name."""
+        own = self.thresholds.get(name, []) if isinstance(self.thresholds, dict) else self.thresholds
+        return own if isinstance(own, list) else [own]

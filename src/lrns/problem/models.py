@@ -18,6 +18,7 @@ from lrns.problem.expressions import depends_on_time
 from lrns.problem.laws import Correlation, Parameter, is_law
 from lrns.problem.methods import MAX_OUTPUTS, Compression, Output, Sampling, Solver
 from lrns.problem.names import bind_names
+from lrns.problem.outputs import OUTPUT_KEYS, require_named, wanted_outputs
 from lrns.problem.physics import (
     Boundary,
     Coefficient,
@@ -168,22 +169,28 @@ class Problem(Section):
                     raise InputError(f"output.times[{index}]", f"{time:g} is after `time.end`; remove it")
         if self.coefficient.file is not None:
             self._refuse_in("sampling", ("method", "condition", "file"), "on the realisations of `coefficient.file`")
-        if not (self.probes or self.output.averages or self.output.fluxes):
-            self._refuse_in("output", ("quantiles", "thresholds"), "without probes, averages or fluxes")
+        if not (names := self.output_names):
+            self._refuse_in("output", ("quantiles", "thresholds"), "without probes, averages, fluxes or other outputs")
+        require_named(self.output.thresholds, names)
         return self
+
+    @property
+    def output_names(self) -> list[str]:
+        """The names of the scalar outputs, such as "probe 1" and "flux right", in the order of the results."""
+        return [each.name for each in wanted_outputs(self.probes, self.output)]
 
     def _check_matrices(self, matrices: Matrices) -> None:
         replaced = ["mesh", "element", "coefficient", "capacity", "source", "initial", "boundary", "probes"]
         replaced += ["point_sources", "reaction", "contacts", "geometry", "regions", "boundaries"]
         self.refuse(replaced, "beside `matrices`, which hold the whole equation; remove it")
-        self._refuse_in("output", ("averages", "fluxes"), "without a mesh")
+        self._refuse_in("output", OUTPUT_KEYS, "without a mesh")
         self._refuse_in("sampling", ("condition",), "with `matrices`, whose coefficient is unknown")
         if self.time is not None and matrices.mass is None:
             raise InputError("matrices.mass", "is missing; a problem in time needs the mass matrix")
 
     def _check_steady(self) -> None:
         self.refuse(("capacity",), "in a steady problem; add `time`, or remove this")
-        self._refuse_in("output", ("times",), "in a steady problem")
+        self._refuse_in("output", ("times", "totals"), "in a steady problem")
         data = scalars("source", self.source)
         data += scalars("reaction.ambient", self.reaction.ambient) if self.reaction else []
         data += [(f"point_sources[{index}].rate", each.rate) for index, each in enumerate(self.point_sources)]

@@ -15,12 +15,13 @@ from lrns.results.result import QuantityStatistics, Result
 from lrns.results.store import load_result
 
 MOST_PANELS = 12  # of quantities in one picture
+UNITS = {"flux": "a du/dn, integrated", "total": "integral from time 0"}  # of the kinds that are no value of u
 
 
 def plot(folder: str | os.PathLike[str], time: float | None = None) -> list[Path]:
     """Draw a stored result, and save the pictures in its folder as PNG files.
 
-    ``fields.png`` shows the mean and the standard deviation. Probes, averages and fluxes add ``quantities.png``, with
+    ``fields.png`` shows the mean and the standard deviation. Probes and other outputs add ``quantities.png``, with
     further pages if there are many. A control adds ``control.png`` and ``convergence.png``.
 
     Args:
@@ -115,8 +116,20 @@ def _bands(found: QuantityStatistics, first: int) -> Figure:
             axes.fill_between(times, found.lower[rows, q], found.upper[rows, q], label="95 % interval of the mean")
         axes.plot(times, found.mean[rows, q], color="black", linewidth=1, label=centre)
         axes.set_title(found.names[q], parse_math=False)
-        axes.set(ylabel="a du/dn, integrated" if found.kinds[q] == "flux" else "u")
-        axes.set(xlabel="t")
+        axes.set(xlabel="t", ylabel=UNITS.get(found.kinds[q], "u"))
         axes.xaxis.set_visible(not steady)
+        _mark_thresholds(axes, found, q)
     panels[0].legend(fontsize="small")
     return figure
+
+
+def _mark_thresholds(axes: Any, found: QuantityStatistics, q: int) -> None:
+    """Draw the thresholds that were given for this quantity by name, each with its top chance of being exceeded."""
+    for index in () if found.threshold_applies is None else np.flatnonzero(found.threshold_applies[:, q]):
+        limit, shares = found.thresholds[index], found.exceedance[index, :, q]
+        text = f"above {limit:g}: {100 * shares.max():.3g} % of draws"
+        text += f" at t = {found.times[shares.argmax()]:g}" if np.ptp(shares) else ""
+        axes.axhline(limit, color="black", linestyle="--", linewidth=0.8)
+        place = {"xycoords": ("axes fraction", "data"), "xytext": (0, 2), "textcoords": "offset points"}
+        axes.annotate(text, (0.98, limit), ha="right", va="bottom", fontsize="small", **place)
+        axes.margins(y=0.08)

@@ -11,11 +11,11 @@ from lrns.problem.time import Time, nearest_steps
 
 @dataclass(frozen=True)
 class QuantityStatistics:
-    """These are the statistics of a problem's quantities, which are its probes, averages and fluxes, at every step.
+    """These are the statistics of a problem's quantities, which are its scalar outputs, at every step.
 
     Attributes:
         names: The name of each of the Q quantities.
-        kinds: Whether each is a "probe", an "average" or a "flux". The probes come first.
+        kinds: Whether each is a "probe", "average", "flux", "maximum", "minimum" or "total". The probes come first.
         times: The T times at which they are known.
         mean: The mean over the draws, of shape (T, Q), as are the next four.
         variance: The variance over the draws.
@@ -36,6 +36,8 @@ class QuantityStatistics:
         errors: The estimated absolute errors of the mean from the "mesh", the "time_step", the "truncation" and the
             "solver"; their "total" with the sampling's 95 % half-width; and the like "deviation_total". Each has the
             shape (T, Q), and is masked where it was not estimated.
+        threshold_applies: Which thresholds were given for which quantity, of shape (e, Q), or None if they were given
+            as one list for all. The shares are counted for every pair either way.
     """
 
     names: tuple[str, ...]
@@ -62,6 +64,7 @@ class QuantityStatistics:
     exceedance_upper: FloatArray | None = None
     quantile_bounded: Mask | None = None
     errors: dict[str, np.ma.MaskedArray] | None = None
+    threshold_applies: Mask | None = None
 
     @property
     def deviation(self) -> FloatArray:
@@ -84,7 +87,7 @@ class Result:
         summary: What ``summary.json`` holds: the problem, the solver used, error estimates, timings and warnings.
         cell_type: The cells' name in meshio, or None if the problem was given as matrices.
         cells: The nodes of each cell, as a row of indices into ``points`` in meshio's order.
-        quantities: The statistics of the probes, averages and fluxes, if the problem has any.
+        quantities: The statistics of the probes and other scalar outputs, if the problem has any.
         control: The optimal control at steps 1 to L, of shape (L, N), or one row if steady. Only ``optimise`` sets it.
         extras: Further arrays of a control run: "target", shaped as ``mean``, and any actuators' "amplitudes".
 

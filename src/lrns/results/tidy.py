@@ -29,7 +29,7 @@ def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:
 
 
 def write_quantities(path: Path, found: QuantityStatistics) -> None:
-    """Write ``quantities.csv``, which has the statistics of each probe, average or flux at each step."""
+    """Write ``quantities.csv``, which has the statistics of each scalar output at each step."""
     columns = _columns(found)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
@@ -46,9 +46,22 @@ def quantity_rows(found: QuantityStatistics) -> Iterator[dict[str, Any]]:
 def _records(found: QuantityStatistics, columns: Columns) -> Iterator[tuple[Any, ...]]:
     empty = [None] * len(found.times)
     for index, (kind, name) in enumerate(zip(found.kinds, found.names, strict=True)):
-        series = (empty if column is None else column[:, index].tolist() for column in columns.values())
+        idle = _not_asked(found, index)
+        series = (
+            empty if column is None or title in idle else column[:, index].tolist() for title, column in columns.items()
+        )
         for values in zip(found.times.tolist(), *series, strict=True):
             yield kind, name, *values
+
+
+def _not_asked(found: QuantityStatistics, index: int) -> set[str]:
+    """Name the columns of the thresholds that were given for other outputs only."""
+    others = [] if found.threshold_applies is None else found.thresholds[~found.threshold_applies[:, index]]
+    return {_share(limit) + end for limit in others for end in ("", "_standard_error", "_lower_95", "_upper_95")}
+
+
+def _share(limit: float) -> str:
+    return f"exceeds_{limit:.12g}"
 
 
 def _columns(found: QuantityStatistics) -> Columns:
@@ -60,7 +73,7 @@ def _columns(found: QuantityStatistics) -> Columns:
         return values[index] if values is not None and found.has_errors and is_resolved else None
 
     quantiles = [f"quantile_{level:.12g}" for level in found.levels]
-    shares = [f"exceeds_{limit:.12g}" for limit in found.thresholds]
+    shares = [_share(limit) for limit in found.thresholds]
     columns: Columns = {
         "mean": found.mean,
         "variance": found.variance,

@@ -1,12 +1,16 @@
-"""The outputs of each draw (its probes, averages and fluxes), read from its states in the solver's coordinates."""
+"""The outputs of each draw (its probes, fluxes and the like), read from its states in the solver's coordinates."""
+
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.datum import output_datum
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.products import Compressed, sparse_products
+from lrns.solvers.extremes import extreme_search, peak_nodes
+from lrns.solvers.output_terms import OutputTerms, SuddenStart
 from lrns.solvers.random_rows import random_rows, weighted_rows
 from lrns.solvers.stepper import BlockStepper
 from lrns.solvers.system import System
@@ -30,63 +34,97 @@ class OutputReader:
         shared = sp.vstack([self.nodal_rows, *(each.rows for each in self.weighted)], format="csr")
         self.rows = Compressed.of(shared @ system.basis)
         self.offset = (shared @ system.offset.T).T
+        self.searches = [extreme_search(system, extreme) for extreme in self.quantities.extremes]
+        self.totals = np.flatnonzero(np.array(self.quantities.kinds) == "total")
+        self.durations = np.ones(len(self.datum))  # over which each output adds up, or 1
+        self.durations[self.totals] = system.ensemble.grid.levels[-1]
+        self._owners = np.equal.outer(np.arange(len(self.datum)), self.quantities.owner).astype(float)
 
     def read(self, block: BlockStepper, states: FloatArray | None = None) -> FloatArray:
         """The outputs of a block, (draws, steps reported, outputs), from its ``trajectory`` if that is at hand."""
         history = block.history()
         pieces = history if states is None else [next(history), (1, states)]
-        functionals = np.concatenate([self.functionals(block, piece) for _, piece in pieces])
+        functionals = np.concatenate([self.functionals(block, piece, level) for level, piece in pieces])
         return np.moveaxis(self.finish(block, functionals), 2, 0)[: block.count]
 
     def gains(self) -> FloatArray:
         """For each output, the most that it changes when no nodal value changes by more than 1."""
-        quantities, shift = self.quantities, self.system.ensemble.grid.shifts.max()
-        sums = np.abs(quantities.scale).max(axis=0) * abs(quantities.state).sum(axis=1)
-        return np.bincount(quantities.owner, sums + shift * abs(quantities.rate).sum(axis=1)).astype(float)
+        quantities = self.quantities
+        flows = self._owners @ (np.abs(quantities.scale).max(axis=0) * abs(quantities.state).sum(axis=1))
+        flows[[extreme.owner for extreme in quantities.extremes]] = 1.0
+        shifts = np.full(len(flows), self.system.ensemble.grid.shifts.max())
+        shifts[self.totals] = 1.0
+        return self.durations * flows + shifts * (self._owners @ abs(quantities.rate).sum(axis=1))
 
-    def functionals(self, block: BlockStepper, states: FloatArray) -> FloatArray:
-        """Apply the state, rate, random and reaction rows to the states, leaving out the offset: (levels, rows, W)."""
+    def functionals(self, block: BlockStepper, states: FloatArray, level: int | None = None) -> FloatArray:
+        """Reduce the states (levels, n, W) from ``level`` on to the few values that ``finish`` needs: (levels, ., W).
+
+        These are the shared rows and the reaction rows times the states, without the offset, and then the extremes.
+        """
         values = np.empty((len(states), self.offset.shape[1], states.shape[2]))
         sparse_products(self.rows, states, values, lanes_of(states))
-        return np.concatenate([values, np.einsum("rnw,snw->srw", block.terms.reaction, states)], axis=1)
+        parts = [values, np.einsum("rnw,snw->srw", block.terms.reaction, states)]
+        for search in self.searches:
+            assert level is not None, "an extreme depends on the offset at the states' own levels"
+            parts.append(search(states, level)[:, None])
+        return np.concatenate(parts, axis=1)
 
     def finish(self, block: BlockStepper, functionals: FloatArray) -> FloatArray:
         """Combine the functionals at all levels into the outputs, as an array (steps reported, outputs, W)."""
-        count, reported = self.offset.shape[1], self.system.ensemble.grid.reported
-        shared = functionals[:, :count] + self.offset[:, :, None]
-        values = self._combine(shared, functionals[:, count:] + block.terms.reaction_offset)
+        count, ensemble = self.offset.shape[1], self.system.ensemble
+        shared, reactions, extremes = np.split(functionals, [count, count + len(self.system.reacting)], axis=1)
+        shared = shared + self.offset[:, :, None]
+        terms = self._shared_terms(shared, extremes)
+        terms.add_flows(self.quantities.owner[self.system.reacting], reactions + block.terms.reaction_offset)
+        terms.add_flows(slice(None), self.quantities.constant[:, :, None])
         if self.random and not block.is_nominal:
-            values += self._random_part(block.draws, shared[:, self.nodal_rows.shape[0] :])[reported]
+            self._add_random(terms, block.draws, shared[:, self.nodal_rows.shape[0] :])
         if block.excess is not None:
-            values += (block.excess[0] + self._rates(block.excess[1]))[reported]
-        return values + self.quantities.constant[reported, :, None]
+            terms.add_flows(slice(None), block.excess[0])
+            terms.stored += block.excess[1]
+        values = terms.values()
+        if len(self.totals):
+            values[1:, self.totals] += self._start(None if block.is_nominal else block.draws)
+        return values[ensemble.grid.reported]
 
     def change(self, field: FloatArray) -> FloatArray:
-        """What adding ``field`` (levels, N) to the mean adds to the outputs' means, (steps reported, outputs)."""
-        return self._combine((self.nodal_rows @ field.T).T[:, :, None], 0.0)[:, :, 0]
+        """What adding ``field`` (levels, N) to the mean adds to the outputs' means, (steps reported, outputs).
 
-    def _combine(self, values: FloatArray, reactions: FloatArray | float) -> FloatArray:
-        quantities, grid, count = self.quantities, self.system.ensemble.grid, len(self.quantities.owner)
-        parts = quantities.scale[:, :, None] * values[:, :count]
-        parts += self._rates(values[:, count : 2 * count])
-        parts[:, self.system.reacting] += reactions
-        owners = np.equal.outer(np.arange(len(quantities.names)), quantities.owner).astype(float)
-        return (owners @ parts)[grid.reported]
+        An extreme is not linear. It changes as the node does at which the offset has it.
+        """
+        extremes = np.take_along_axis(field, self.peaks, axis=1)
+        terms = self._shared_terms((self.nodal_rows @ field.T).T[:, :, None], extremes[:, :, None])
+        return terms.values()[self.system.ensemble.grid.reported, :, 0]
 
-    def _random_part(self, draws: FloatArray, values: FloatArray) -> FloatArray:
-        """What the random rows add to the outputs, (levels, outputs, W), given the values of their shared rows."""
-        parts, at = np.zeros((len(values), len(self.quantities.names), len(draws))), 0
+    @cached_property
+    def peaks(self) -> IndexArray:
+        """The node at which the offset has each extreme, (levels, extremes)."""
+        offset = self.system.offset
+        nodes = [peak_nodes(extreme, offset) for extreme in self.quantities.extremes]
+        return np.array(nodes, dtype=int).reshape(-1, len(offset)).T
+
+    @cached_property
+    def _start(self) -> SuddenStart:
+        return SuddenStart(self.system.ensemble, self.totals)
+
+    def _shared_terms(self, values: FloatArray, extremes: FloatArray) -> OutputTerms:
+        """Gather the terms whose weights all draws share, from the values of the state rows and the rate rows."""
+        quantities, count = self.quantities, len(self.quantities.owner)
+        terms = OutputTerms(self.system.ensemble, self.totals, self._owners @ values[:, count : 2 * count])
+        terms.add_flows(quantities.owner, values[:, :count], quantities.scale[:, :, None])
+        terms.add_flows(np.array([extreme.owner for extreme in quantities.extremes], dtype=int), extremes)
+        return terms
+
+    def _add_random(self, terms: OutputTerms, draws: FloatArray, values: FloatArray) -> None:
+        """Add the terms of the random rows, given the values of the rows that the draws share."""
+        at = 0
         for row in self.random:
             if row.constant is not None:
-                parts[:, row.owner] += row.constant.values(draws)[:, :, 0]
+                terms.add_flows(row.owner, row.constant.values(draws).transpose(0, 2, 1))
         for each in self.weighted:
             own, at = values[:, at : at + each.rows.shape[0]], at + each.rows.shape[0]
-            own = self._rates(own) if each.is_rate else own
-            parts[:, each.owner] += (each.weights(draws).transpose(0, 2, 1) * own).sum(axis=1)
-        return parts
-
-    def _rates(self, values: FloatArray) -> FloatArray:
-        """The rates of change over the step before each level. Level 0 takes the next, or none if it is steady."""
-        ensemble = self.system.ensemble
-        rates = np.diff(values, axis=0) * (ensemble.grid.shifts * ensemble.grid.theta)[:, None, None]
-        return np.concatenate([rates[:1] * (not ensemble.starts_steady), rates])
+            weights = each.weights(draws).transpose(0, 2, 1)
+            if each.is_rate:
+                terms.stored[:, each.owner] += (weights * own).sum(axis=1)
+            else:
+                terms.add_flows(each.owner, own, weights)

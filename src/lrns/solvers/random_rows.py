@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.ensemble import Ensemble, RandomRow
+from lrns.assembly.functionals import row_map
 from lrns.assembly.parametric import Parametric
 from lrns.solvers.random_terms import mapped, mapped_in_time
 
@@ -31,14 +32,9 @@ def random_rows(ensemble: Ensemble) -> list[RandomRow]:
     found = list(quantities.random)
     if not variation:
         return found
-    starts, columns, places = ensemble.pattern.both_triangles
     for functional in np.unique(quantities.reaction.nonzero()[0]):
         shares = sp.csr_array(quantities.reaction)[[functional]].toarray()[0]
-        weights = np.repeat(shares, np.diff(starts))
-        touched = np.flatnonzero(weights)
-        nodes, local = np.unique(columns[touched], return_inverse=True)
-        # This takes a matrix's values on the pattern to the product of the shares and that matrix.
-        to_row = sp.csr_array((weights[touched], (places[touched], local)), shape=(len(ensemble.pattern), len(nodes)))
+        nodes, to_row = row_map(ensemble.pattern, shares)
         row = RandomRow(
             int(quantities.owner[functional]),
             nodes,

@@ -32,7 +32,7 @@ class Variant:
     def files(self) -> tuple[str, ...]:
         """The names of all the files that the run's result will have, with solution.npz first."""
         problem, names = self.problem, ["solution.npz", "summary.json"]
-        if problem.probes or problem.output.averages or problem.output.fluxes:
+        if problem.output_names:
             names.append("quantities.csv")
         if self.entry.command == "control":
             names.append("history.csv")

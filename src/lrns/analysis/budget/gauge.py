@@ -88,13 +88,11 @@ class Gauge:
         starts = is_timed and self.steps["field"][0] == 0
         found = {"field": Signal(self.over_nodes, pointwise, np.array([span]), np.array([rounding]), starts)}
         if outputs is not None and ensemble.quantities is not None:
-            magnitude, is_probe = (
-                np.abs(self.counted(outputs)).max(axis=0),
-                np.array(ensemble.quantities.kinds) == "probe",
-            )
+            magnitude = np.abs(self.counted(outputs)).max(axis=0)
+            is_pointwise = np.isin(ensemble.quantities.kinds, ("probe", "maximum", "minimum"))
             found["outputs"] = Signal(
                 np.asarray,
-                pointwise | {"mesh": np.where(is_probe, pointwise["mesh"], 0.25**order)},
+                pointwise | {"mesh": np.where(is_pointwise, pointwise["mesh"], 0.25**order)},
                 np.where(self.is_flux, magnitude, span),
                 np.where(self.is_flux, ROUNDING * (span * self._gains + magnitude), rounding),
                 is_timed,

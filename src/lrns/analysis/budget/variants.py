@@ -211,7 +211,7 @@ class Variants:
                 flat = rows @ np.moveaxis(states[kept - level, :, : block.count], 1, 0).reshape(system.size, -1)
                 fields.append(flat.reshape(len(self.gauge.nodes), len(kept), block.count).T)
                 if reader is not None:
-                    functionals.append(reader.functionals(block, states))
+                    functionals.append(reader.functionals(block, states, level))
             found = {"field": np.concatenate(fields, axis=1) + offset}
             if reader is not None:
                 outputs = np.moveaxis(reader.finish(block, np.concatenate(functionals)), 2, 0)[: block.count]

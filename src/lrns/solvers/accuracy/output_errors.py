@@ -2,7 +2,7 @@
 
 A small error in the norm of the field says little of a flux far from the source, or of a probe in a good conductor. So
 each output is judged at each time by itself: its mean against its scale, and its deviation against its own size. The
-scale of a probe or an average is the range of the solution, and that of a flux is its largest magnitude in time.
+scale of a value of the solution is its range, and that of a flux or a total is its own largest magnitude in time.
 """
 
 import numpy as np
@@ -68,7 +68,10 @@ def energy_accuracy(pilots: Pilots, exact: FloatArray, limits: Errors) -> float:
     energy = np.einsum("sn,ns->s", pilots.nominal, times_wide(matrix, pilots.nominal.T)).max()
     scale, deviation = _sizes(pilots, exact, np.full(len(exact), 1 / len(exact)))
     allowed = np.minimum(limits.output_mean * scale, limits.output_deviation * deviation.min(axis=0))
-    return 1 / max(_largest(np.bincount(quantities.owner, duals) * np.sqrt(energy), allowed), 1.0)
+    gains = np.bincount(quantities.owner, duals, len(allowed)).astype(float)
+    for extreme in quantities.extremes:
+        gains[extreme.owner] = np.sqrt((system.basis[extreme.nodes] @ (1 / matrix.diagonal())).max())
+    return 1 / max(_largest(gains * pilots.reader.durations * np.sqrt(energy), allowed), 1.0)
 
 
 def _sizes(pilots: Pilots, exact: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatArray]:

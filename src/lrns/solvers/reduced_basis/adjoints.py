@@ -11,9 +11,10 @@ import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.solvers.accuracy.pilots import Pilots, by_draw
+from lrns.solvers.extremes import peak_nodes
 
 MOST_FLUXES = 24
-MOST_VALUES = 4  # probes and averages; they seldom need it, so if there are more, none gets its adjoint
+MOST_VALUES = 4  # probes, averages and extremes; they seldom need it, so if there are more, none gets its adjoint
 SPACING = 5  # the ratio between the times at which a response is kept
 
 
@@ -27,6 +28,8 @@ def adjoint_snapshots(pilots: Pilots) -> FloatArray:
     chosen = np.concatenate([fluxes[:MOST_FLUXES], values if len(values) <= MOST_VALUES else values[:0]])
     weights = np.equal.outer(chosen, quantities.owner) * quantities.scale[-1]
     loads = weights @ (quantities.state @ system.basis)
+    for extreme in quantities.extremes:  # as a probe at the node where the nominal solution has it in the end
+        loads[chosen == extreme.owner] = system.basis[peak_nodes(extreme, pilots.offset[-1:])].toarray()
     kept = steps // SPACING ** np.arange(1 + int(np.log(steps) / np.log(SPACING))) - 1
     found, stepper = [np.zeros((0, system.size))], exact.stepper(None)
     for first in range(0, len(chosen), exact.width):
