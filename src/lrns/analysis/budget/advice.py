@@ -10,6 +10,8 @@ def remedy_for(source: str, problem: Problem, is_early: bool, has_jumps: bool) -
     ``is_early`` is whether the steps' error dies away after the start, and ``has_jumps`` whether materials meet inside
     cells.
     """
+    if problem.accuracy is not None and (problem.accuracy.refine or source in ("sampling", "solver")):
+        return "The section `accuracy` sets how small it is made."
     if source == "mesh" and has_jumps:
         return "A material changes inside some cells. Put the mesh's lines on its edges, or raise mesh.refine."
     if source == "mesh":

@@ -115,6 +115,7 @@ def survey(
         is_wanted = noise[source] > TOLERATED_NOISE and count > found.draws[source]
         if not (is_wanted and improve(source, made[source], count)):
             open_.remove(source)
+    variants.stated.workers.report("error budget", len(reserved), len(reserved))
     return found
 
 
