@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -79,13 +81,13 @@ def test_a_box_has_the_same_field_on_any_mesh(few_points):
 @pytest.mark.parametrize(("dimension", "kernel"), [(2, "exponential"), (3, "exponential"), (3, "gaussian")])
 @pytest.mark.parametrize("terms", [2, 9])  # 2 cuts an eigenspace
 def test_modes_do_not_depend_on_the_eigensolvers_choice_of_basis(dimension, kernel, terms, few_points, monkeypatch):
-    def reordered(matrix, **options):
-        order = np.random.default_rng(1).permutation(len(matrix))
-        values, vectors = scipy.linalg.eigh(matrix[np.ix_(order, order)], **options)
-        return values, -vectors[np.argsort(order)]
+    def reordered(kernel, points, weight, images):
+        order = np.random.default_rng(1).permutation(len(points))
+        values, vectors = scipy.linalg.eigh(weight * kernel(points[order], points[order]))
+        return SimpleNamespace(pairs=lambda count: (values[::-1][:count], -vectors[np.argsort(order), ::-1][:, :count]))
 
     plain = basis(box(dimension), kernel, terms=terms)
-    monkeypatch.setattr(expansion, "eigh", reordered)
+    monkeypatch.setattr(expansion.Spectrum, "of_grid", reordered)
     assert np.allclose(basis(box(dimension), kernel, terms=terms).modes, plain.modes, atol=1e-9)
 
 
@@ -130,7 +132,7 @@ def test_kernel_formulas():
 
 
 def test_points_too_far_apart_need_no_dense_eigensolver(monkeypatch):
-    monkeypatch.setattr(expansion, "eigh", None)
+    monkeypatch.setattr(expansion, "Spectrum", None)
     nodes = np.array([[0.0, 0.0], [1.0, 1.0]])
     basis = expansion.karhunen_loeve(Kernel("exponential", np.full(2, 5e-4)), nodes, nodes, np.full(2, 0.5), terms=4)
     assert np.allclose(basis.eigenvalues, 1 / expansion.MAX_POINTS)  # the matrix is the diagonal of the weights
@@ -141,6 +143,7 @@ def test_points_too_far_apart_need_no_dense_eigensolver(monkeypatch):
 @pytest.mark.parametrize("hole", [0.0, 0.3])
 def test_a_quick_expansion_is_close_to_the_dense_one(monkeypatch, size, hole):
     monkeypatch.setattr(expansion, "QUICK_POINTS", 500)
+    monkeypatch.setattr(expansion, "QUICK_TERMS", 0)
     monkeypatch.setattr(expansion, "MAX_POINTS", 1024)
     points = np.random.default_rng(0).random((4000, 2)) * [2, 1]
     points = points[np.linalg.norm(points - 0.5, axis=1) > hole]

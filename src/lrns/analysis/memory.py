@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from lrns.analysis.evaluator import KEPT_DRAWS, KEPT_NUMBERS
-from lrns.analysis.scale import Scale, eigenproblem_points, source_varies
+from lrns.analysis.scale import Scale, eigenproblem_parts, eigenproblem_points, source_varies
 from lrns.errors import InputError
 from lrns.linalg.machine import available_memory
 from lrns.problem.methods import Solver
@@ -52,7 +52,8 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     model += in_time * source_varies(problem)
     batch = min(sizes.terms * (2 * mesh.points + mesh.pairs), 2**25)
     setup = assembling + max(7 * mesh.pairs, batch + sizes.terms * mesh.nodes, scale.table)
-    setup = max(setup, 2 * eigenproblem_points(problem, scale) ** 2)
+    points = eigenproblem_points(problem, scale)
+    setup = max(setup, points * (3 * points // (2 * eigenproblem_parts(problem)) + 4 * sizes.terms))
     system = 8 * sizes.entries + 2 * sizes.terms * sizes.free_entries * sizes.is_linear + 2 * in_time
     held = holding(problem, scale, threads)
     # A solver's check or fit is over before the sums begin.

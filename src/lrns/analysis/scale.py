@@ -15,7 +15,7 @@ from lrns.assembly.stiffness import products_per_cell
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.draws import Draws
-from lrns.inputs.karhunen_loeve import MIN_POINTS, point_count
+from lrns.inputs.karhunen_loeve import MAX_POINTS, MIN_POINTS, patches, point_count
 from lrns.mesh import Geometry
 from lrns.mesh.objects import box_shape
 from lrns.mesh.shapes import Shape
@@ -210,7 +210,9 @@ def require_limits(problem: Problem, scale: Scale) -> None:
 def is_separable(problem: Problem) -> bool:
     """Whether the expansion of the problem's field is a product of one along each axis of its box."""
     covariance, box = problem.coefficient.covariance, problem.mesh.intervals if problem.mesh else None
-    return covariance is not None and len(box or ()) > 1 and Kernel(covariance.kernel, np.ones(1)).is_separable
+    if covariance is None or np.any(covariance.angle or 0):
+        return False
+    return len(box or ()) > 1 and Kernel(covariance.kernel, np.ones(1)).is_separable
 
 
 def eigenproblem_points(problem: Problem, scale: Scale) -> int:
@@ -222,6 +224,17 @@ def eigenproblem_points(problem: Problem, scale: Scale) -> int:
         return MIN_POINTS
     lengths = np.resize(covariance.length, len(box or [0]))
     return point_count(lengths, float(np.ptp(box, axis=1).prod()) if box else 0.0, scale.sizes.terms)
+
+
+def eigenproblem_parts(problem: Problem) -> int:
+    """The number of independent parts into which the symmetry of a box splits the expansion's eigenproblem."""
+    covariance, box = problem.coefficient.covariance, problem.mesh.intervals if problem.mesh else None
+    if covariance is None or not box:
+        return 1
+    extent = np.ptp(box, axis=1)
+    if patches(np.resize(covariance.length, len(box)), extent, float(extent.prod())) > MAX_POINTS:
+        return 1
+    return 2 if np.any(covariance.angle or 0) else 2 ** len(box)
 
 
 def boundary_data(problem: Problem) -> Iterator[Scalar]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lrns.analysis.scale import Scale, boundary_data, eigenproblem_points, file_size, is_separable
+from lrns.analysis.scale import Scale, boundary_data, eigenproblem_parts, eigenproblem_points, file_size, is_separable
 from lrns.inputs.karhunen_loeve import MAX_POINTS, patches, point_count
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.models import Problem, Regional
@@ -55,11 +55,17 @@ def expansion_seconds(problem: Problem, scale: Scale, extent: list[float]) -> fl
     if covariance is None or not terms:
         return 0.0
     if is_separable(problem):
-        return 0.3 * len(extent) * (1 if problem.coefficient.terms else 3)
+        return 0.03 * len(extent) + 5e-4 * terms
     lengths, volume = np.broadcast_to(covariance.length, len(extent)), float(np.prod(extent))
     if patches(lengths, np.array(extent), volume) > MAX_POINTS:
         return 1 + 2e-3 * terms
-    return 8e-11 * point_count(lengths, volume, terms) ** 3 * (1 if problem.coefficient.terms else 2.2)
+    points, parts = point_count(lengths, volume, terms), eigenproblem_parts(problem)
+    rows, size = points / parts, points / MAX_POINTS
+    if 9 * terms + 300 * parts > points:  # too many terms for the Lanczos method
+        seconds = points * (1e-10 * rows**2 + terms * (3e-8 + 1.5e-10 * rows))
+    else:
+        seconds = (0.05 + 2e-3 * terms) * size if parts > 1 else (0.5 + 9e-3 * terms) * size**2
+    return seconds * (1 if problem.coefficient.terms else 1.5)
 
 
 def system_seconds(scale: Scale) -> float:

@@ -6,7 +6,7 @@ the field with that weight:
     Y_i = sum_j c_ji z(x_j),      mode_i(x) = sum_j c_ji C(x, x_j)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +16,7 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.inputs.covariance import Kernel
 
 PAIRS_AT_ONCE = 2**18
+MIRRORED_TERMS = 256  # beyond which the sums take far longer than the values of the kernel
 
 
 class ModeFunctions(Protocol):
@@ -40,9 +41,13 @@ class KernelSums:
     coefficients: FloatArray  # (n, terms): the c_ji
 
     def at(self, nodes: FloatArray) -> FloatArray:
-        chunks = np.array_split(nodes, 1 + len(nodes) * len(self.points) // PAIRS_AT_ONCE)
-        modes = np.vstack([self.kernel(chunk, self.points) @ self.coefficients for chunk in chunks])
-        return np.ascontiguousarray(modes.T)
+        terms = self.coefficients.shape[1]
+        modes = np.empty((terms, len(nodes)))
+        step = max(PAIRS_AT_ONCE // len(self.points), terms // 4, 1)
+        for first in range(0, len(nodes), step):
+            chunk = slice(first, first + step)
+            modes[:, chunk] = (self.kernel(nodes[chunk], self.points) @ self.coefficients).T
+        return modes
 
     def weights_in(self, frequencies: FloatArray, origin: FloatArray) -> NDArray[np.complex128]:
         phases = (self.points - origin) @ frequencies.T
@@ -50,6 +55,38 @@ class KernelSums:
 
     def pairs(self, nodes: int) -> float:
         return nodes * len(self.points)
+
+
+@dataclass(frozen=True)
+class GridSums:
+    """Modes that are sums over a symmetric grid. Nodes that mirror each other share their values of the kernel."""
+
+    sums: KernelSums  # with the points measured from the centre
+    centre: FloatArray  # (d,)
+    images: IndexArray  # (reflections, n): where each reflection that keeps the kernel takes each point
+
+    def at(self, nodes: FloatArray) -> FloatArray:
+        nodes, points, terms = nodes - self.centre, self.sums.points, self.sums.coefficients.shape[1]
+        if terms > MIRRORED_TERMS or len(nodes) < len(points) / 8:
+            return self.sums.at(nodes)
+        signs = np.where(points[self.images[:, 0]] == points[0], 1.0, -1.0)  # of the axes under each reflection
+        if self.sums.kernel.is_rotated:
+            signs[1] = -1  # also of an axis whose single point stays in place
+        reflection = (np.sign(nodes) @ signs.T).argmax(axis=1)
+        folded = nodes * signs[reflection]
+        places = np.rint(folded / (1e-12 * np.abs(nodes).max(axis=0).clip(min=1e-100)))
+        _, distinct, twin = np.unique(places, axis=0, return_index=True, return_inverse=True)
+        if len(distinct) * len(signs) > 2 * len(nodes):
+            return self.sums.at(nodes)
+        mirrored = replace(self.sums, coefficients=self.sums.coefficients[self.images.T].reshape(len(points), -1))
+        modes = mirrored.at(folded[distinct]).reshape(len(signs), terms, -1)
+        return np.ascontiguousarray(modes[reflection, :, twin.ravel()].T)
+
+    def weights_in(self, frequencies: FloatArray, origin: FloatArray) -> NDArray[np.complex128]:
+        return self.sums.weights_in(frequencies, origin - self.centre)
+
+    def pairs(self, nodes: int) -> float:
+        return self.sums.pairs(nodes)
 
 
 @dataclass(frozen=True)
