@@ -21,17 +21,19 @@ from lrns.assembly.coefficient import expansion
 from lrns.assembly.conditions import impose
 from lrns.assembly.domain import geometry_of, given_geometry, space_of
 from lrns.assembly.draws import draws_for, first_count, require_elliptic, require_rows
-from lrns.assembly.field_warnings import field_warnings
+from lrns.assembly.field_warnings import field_warnings, named_field_warnings
 from lrns.assembly.key_warnings import idle_key_notes
 from lrns.assembly.loads import Source
+from lrns.assembly.nominal import Nominal
 from lrns.errors import AccuracyWarning, InputError
 from lrns.inputs.draws import ATTEMPTS, Draws
+from lrns.inputs.groups import RandomInputs
 from lrns.inputs.karhunen_loeve import FIRST_COUNT
 from lrns.linalg.machine import available_threads
 from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
 from lrns.linalg.workers import Workers, working
 from lrns.mesh import Geometry, box_mesh
-from lrns.problem.expressions import depends_on_time
+from lrns.problem.expressions import depends_on_time, random_names
 from lrns.problem.models import Problem
 from lrns.solvers import costs
 from lrns.solvers.accuracy.limits import solver_settings
@@ -194,8 +196,10 @@ def _doubts(problem: Problem, small: Problem, counts: MeshCounts, model: Model, 
     """Give the warnings that a stand-in's model can tell of the problem: those on its keys, mesh and field."""
     assert model.space is not None and problem.mesh is not None and small.mesh is not None
     doubts = [*idle_key_notes(problem), *model.space.geometry.notes]
+    finer = _finer(counts, geometry) if geometry else np.divide(problem.mesh.divisions, small.mesh.divisions)
+    for name, field in model.field_summary.get("fields", {}).items():
+        doubts += named_field_warnings(model.space, name, problem.fields[name], field["variance_share"], finer)
     if (share := model.field_summary.get("variance_share")) is not None:
-        finer = _finer(counts, geometry) if geometry else np.divide(problem.mesh.divisions, small.mesh.divisions)
         scale = len(geometry.cells) / len(model.space.cells) if geometry else 1.0
         doubts += field_warnings(model.space, problem.coefficient, share, finer, scale)
     return doubts
@@ -222,9 +226,10 @@ def _check_draws(model: Model, draws: Draws, condition: str) -> tuple[float, lis
     perturbation, points = model.ensemble.perturbation, model.space.interior.weights.size if model.space else 1
     work = (points + 1000) * (perturbation.terms + (10 if perturbation.modes is not None else 100))
     affordable = int(np.clip(DRAW_WORK / work, 32, MOST_CHECKED))
-    if condition == "none" or not perturbation.terms or (condition == "positive" and perturbation.modes is None):
+    is_positive = perturbation.modes is None and model.ensemble.inputs is None  # as a lognormal coefficient is
+    if condition == "none" or not perturbation.terms or (condition == "positive" and is_positive):
         require_elliptic(model.ensemble, draws, 0, min(draws.count, affordable))
-        if draws.count <= affordable or perturbation.modes is None:
+        if draws.count <= affordable or is_positive:
             return 1.0, []
         return 1.0, [f"whether the coefficient is positive beyond the first {affordable:,} draws"]
     reaches = []  # how far each draw takes a / mean from 1; it meets the condition below 1
@@ -249,7 +254,8 @@ def _moving_source_seconds(problem: Problem, small: Problem, model: Model) -> fl
     """Measure what a source takes in all steps. A narrow one that moves is integrated anew in each, which is slow."""
     if model.space is None or problem.time is None or not source_varies(problem):
         return 0.0
-    source, began = Source(model.space, small.source, np.linspace(0, problem.time.end, 9)), process_time()
+    nominal = Nominal(RandomInputs.of(small) if random_names(small.source) else None)
+    source, began = Source(model.space, small.source, np.linspace(0, problem.time.end, 9), nominal), process_time()
     for time in model.ensemble.grid.levels[1:3]:
         source(time)
     return problem.time.piece_count * (process_time() - began) / 2
@@ -268,7 +274,7 @@ def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Mode
         fixed = _fixed_in_box(problem, counts)
     scale = scale_of(problem, counts, unknowns=max(counts.nodes - fixed, 1))
     steps = scale.sizes.steps + ensemble.grid.steps - (small.time.piece_count if small.time else 1)
-    terms = ensemble.perturbation.terms if coefficient.variance_share else scale.sizes.terms
+    terms = ensemble.perturbation.terms if coefficient.variance_share or problem.fields else scale.sizes.terms
     drifts = any(entry.robin and depends_on_time(entry.robin.h) for entry in problem.boundary)
     sizes = replace(
         scale.sizes,
@@ -306,8 +312,9 @@ def _fixed_in_box(problem: Problem, counts: MeshCounts) -> int:
     assert problem.mesh is not None and problem.mesh.box is not None
     dimension = len(problem.mesh.box)
     space = Space(box_mesh([(0, 2)] * dimension, [2] * dimension, "tensor"), 1)
+    insulated = {"flux": 0.0, "robin": None, "radiation": None}
     numbers = [
-        entry.model_copy(update={"dirichlet": 0.0} if entry.dirichlet is not None else {"flux": 0.0, "robin": None})
+        entry.model_copy(update={"dirichlet": 0.0} if entry.dirichlet is not None else insulated)
         for entry in problem.boundary[-64:]
     ]
     places = space.points[impose(space, numbers, np.zeros(1)).fixed]

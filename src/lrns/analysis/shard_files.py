@@ -69,9 +69,13 @@ class ShardFiles:
 def _sums(prepared: PreparedProblem) -> list[list[float]]:
     """Condense each assembled array to the sum of its magnitudes and a sum with irregular weights."""
     ensemble = prepared.ensemble
-    perturbation = ensemble.perturbation.values(_irregular(ensemble.perturbation.terms)[None])
+    inputs, variation = ensemble.inputs, ensemble.variation
+    draw = _irregular(ensemble.perturbation.terms)[None] if inputs is None else prepared.draws.take(0, 1)
+    random = [part.values(draw) for part in (ensemble.perturbation, variation.mass, variation.initial) if part]
+    levels = np.unique(np.linspace(0, ensemble.grid.steps, 16).astype(int))
+    random += [part.values(draw, levels) for part in (variation.drift, variation.loads, variation.boundary) if part]
     data = (ensemble.stiffness.data, ensemble.mass.data, ensemble.loads, ensemble.initial, ensemble.boundary)
-    arrays = map(np.ravel, (*data, perturbation))
+    arrays = map(np.ravel, (*data, *random))
     return [[float(np.abs(array).sum()), float(_irregular(len(array)) @ array)] for array in arrays]
 
 

@@ -132,7 +132,7 @@ class Parts:
         space, problem = self.space, self.problem
         notes = (*self.conditions.notes, *mesh_notes(space), *self.source.notes(), *self.schedule.notes)
         notes += tuple(self.nominal.notes)
-        if self.points is not None and not np.delete(self.points.form.sum(axis=0), self.conditions.fixed).any():
+        if self.points is not None and np.delete(abs(self.points.form).sum(axis=0), self.conditions.fixed).max() < 1e-9:
             notes += ("point_sources lie on a Dirichlet boundary, so they change only its flux. Move them inside.",)
         if problem.time is not None:
             diagonal = self.conductivity.nominal[: space.geometry.dimension].mean(axis=0)

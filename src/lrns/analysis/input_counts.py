@@ -1,0 +1,55 @@
+"""This module tells from a problem's keys alone what its named random inputs and its data will cost."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lrns.inputs.fields import CHEAP_TERMS
+from lrns.inputs.groups import RandomInputs
+from lrns.problem.conductivity import tensor_entries
+from lrns.problem.expressions import depends_on_solution, random_names
+from lrns.problem.models import Problem, Scalar
+from lrns.problem.physics import scalars
+from lrns.problem.provenance import entries
+from lrns.problem.separation import separate
+
+_DATA = ("source", "point_sources", "reaction", "initial", "boundary")  # which may reach the loads or given values
+
+
+class NamedInputs(NamedTuple):
+    """These are the counts of a problem's random parameters and fields."""
+
+    columns: int  # of a draw
+    is_separable: bool  # whether nothing is assembled for each draw
+    has_random_data: bool  # whether they change more than the stiffness
+
+
+def named_inputs(problem: Problem, most: bool = False) -> NamedInputs:
+    """Count a problem's named inputs. A field that leaves its terms open has one, or with ``most`` a likely number."""
+    if not (problem.random_parameters or problem.fields):
+        return NamedInputs(0, True, False)
+    means = RandomInputs.of(problem).means
+    random = {
+        key: value
+        for section in ("coefficient", "capacity", "contacts", *_DATA)
+        for key, value in entries(getattr(problem, section), section)
+        if type(value) is not str and isinstance(value, str) and random_names(value)
+    }
+    terms = sum(field.terms or (CHEAP_TERMS if most else 1) for field in problem.fields.values())
+    is_separable = all(depends_on_solution(each) or separate(each, means).remainder is None for each in random.values())
+    return NamedInputs(len(means) + terms, is_separable, any(key.startswith(("capacity", *_DATA)) for key in random))
+
+
+def tensor_components(problem: Problem, dimension: int) -> int:
+    """Count the entries of the conductivity that are assembled: 1 for a scalar."""
+    tensors = [tensor for _, tensor in scalars("", problem.coefficient.value) if isinstance(tensor, list)]
+    is_full = any(isinstance(tensor[0], list) for tensor in tensors)
+    return dimension * (dimension + 1) // 2 if is_full else dimension if tensors else 1
+
+
+def further_cell_data(problem: Problem) -> Iterator[Scalar]:
+    """Yield the values of `coefficient.value` and `reaction`, which are evaluated in every cell."""
+    if problem.coefficient.value is not None:
+        for key, tensor in scalars("", problem.coefficient.value):
+            yield from (entry for *_, entry in tensor_entries(key, tensor))
+    if problem.reaction is not None:
+        yield from (problem.reaction.rate, problem.reaction.ambient)
