@@ -74,3 +74,31 @@ def test_a_heavy_tail_of_a_parameter_is_noticed_beside_a_mild_coefficient(law, i
         solver={"method": "direct"},
     )
     assert any("Heavy tails" in each for each in lrns.solve(problem, threads=1).summary["warnings"]) == is_heavy
+
+
+@pytest.mark.parametrize("method", ["monte-carlo", "sobol"])
+def test_the_table_of_draws_pairs_parameters_with_outputs_however_the_run_was_made(tmp_path, method):
+    problem = WALL.with_changes({"sampling.method": method, "sampling.samples": 64, "probes": {"k": [0.0]}})
+    lrns.shards.write_plan(problem, tmp_path / "plan", threads=1)
+    for index in range(3):
+        lrns.shards.run_shard(problem, tmp_path / "plan", index, 3, tmp_path / str(index), threads=1)
+    merged = lrns.shards.merge_shards(problem, tmp_path / "plan", [tmp_path / name for name in "012"], threads=1)
+    lrns.solve(problem.with_changes({"sampling.samples": 32}), checkpoint=tmp_path / "saved", threads=1)
+    resumed = lrns.solve(problem, checkpoint=tmp_path / "saved", threads=1)
+    assert resumed.summary["reused_samples"] == 32
+    for result in (merged, resumed):
+        lrns.save_result(result, tmp_path / "out")
+        table = pd.read_csv(tmp_path / "out/draws.csv")
+        assert list(table) == ["k", "film", "inside", "probe k", "flux left"] and table["k"].nunique() == 64
+        assert table["flux left"].to_numpy() == pytest.approx(loss(table)) and (table["probe k"] == 293).all()
+        pd.testing.assert_frame_equal(table, pd.DataFrame(lrns.load_result(tmp_path / "out").draws), rtol=1e-12)
+    assert lrns.evaluate(problem, table, threads=1)["flux left", 0].to_numpy() == pytest.approx(loss(table))
+
+
+def test_a_users_own_table_of_draws_is_not_replaced(tmp_path):
+    (tmp_path / "draws.csv").write_text("k,film\n0.7,20\n0.8,30\n")
+    result = lrns.solve(WALL.with_changes({"sampling": {"file": tmp_path / "draws.csv"}}), threads=1)
+    with pytest.warns(RuntimeWarning, match="draws.csv was not written by lrns"):
+        lrns.save_result(result, tmp_path)
+    assert (tmp_path / "draws.csv").read_text().startswith("k,film\n")
+    assert lrns.load_result(tmp_path).draws["film"].tolist() == [20, 30]

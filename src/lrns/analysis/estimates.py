@@ -99,6 +99,12 @@ def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> F
     return np.maximum(np.concatenate(list(workers.map(lift, range(0, len(basis), NODES_AT_ONCE))), axis=1), 0.0)
 
 
+def output_offset(evaluator: Evaluator, fields: Fields) -> FloatArray:
+    """Return what is to be added to a tally's outputs: their datum, and the effect of the mean's correction."""
+    assert evaluator.reader is not None
+    return evaluator.reader.datum + (0.0 if fields.correction is None else evaluator.reader.change(fields.correction))
+
+
 def quantity_statistics(
     evaluator: Evaluator, tally: Tally, fields: Fields, output: Output
 ) -> QuantityStatistics | None:
@@ -111,7 +117,7 @@ def quantity_statistics(
         np.stack(np.split(part, 1 + len(thresholds), axis=1))
         for part in (moments.mean, moments.variance(), moments.standard_error())
     )
-    change = evaluator.reader.datum + (0.0 if fields.correction is None else evaluator.reader.change(fields.correction))
+    change = output_offset(evaluator, fields)
     mean[0] += change
     margin = moments.confidence_factor() * error[0]
     found = QuantityStatistics(

@@ -18,6 +18,7 @@ import numpy as np
 from lrns.analysis.diagnostics import diagnose
 from lrns.analysis.estimates import Fields, deviation_sampling_error, quantity_statistics
 from lrns.analysis.evaluator import Evaluator
+from lrns.analysis.kept_draws import kept_draws
 from lrns.analysis.memory import Holding, require_memory, result_numbers
 from lrns.analysis.precompile import precompile
 from lrns.analysis.sampling_doubts import sampling_doubts
@@ -203,5 +204,6 @@ class PreparedProblem:
             cell_type=None if space is None else space.cell_type,
             cells=None if space is None else space.cells,
             quantities=quantities,
+            draws=kept_draws(problem, evaluator, tally, fields),
             regions={} if space is None else {part.label: part.cells for part in space.geometry.regions},
         )

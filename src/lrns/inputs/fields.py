@@ -30,10 +30,10 @@ def field_basis(field: RandomField, key: str, nodes: FloatArray, points: FloatAr
     while True:
         try:
             for tried in sorted({min(FEW_TERMS, most), most}):
-                basis = expand(tried, quick=True)
+                basis = expand(tried)
                 terms = int(np.searchsorted(np.cumsum(basis.eigenvalues), DEFAULT_SHARE * weights.sum())) + 1
                 if terms <= tried:
-                    return basis if terms == tried else expand(terms, quick=True)
+                    return basis if terms == tried else expand(terms)
             return basis
         except InputError:  # a very coarse mesh resolves fewer terms
             if (most := most // 2) == 0:

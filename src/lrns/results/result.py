@@ -90,6 +90,7 @@ class Result:
         quantities: The statistics of the probes and other scalar outputs, if the problem has any.
         control: The optimal control at steps 1 to L, of shape (L, N), or one row if steady. Only ``optimise`` sets it.
         extras: Further arrays of a control run: "target", shaped as ``mean``, and any actuators' "amplitudes".
+        draws: The columns of ``draws.csv``: each named parameter, and each output at the last time, in the kept draws.
 
     Example:
         The solution of -u'' = 2 with u = 0 at both ends is x (1 - x).
@@ -116,6 +117,7 @@ class Result:
     control: FloatArray | None = None
     extras: dict[str, FloatArray] = field(default_factory=dict)
     regions: dict[str, IndexArray] = field(default_factory=dict)  # the cells of each of the mesh's regions, by label
+    draws: dict[str, FloatArray] = field(default_factory=dict)
 
     @property
     def probe_mean(self) -> FloatArray:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from lrns.errors import ComputationError, InputError
-from lrns.results.folder import current, locked, publishing
+from lrns.results.folder import current, locked, publishing, require_ours
 from lrns.results.result import QuantityStatistics, Result
-from lrns.results.tidy import write_quantities, write_rows
+from lrns.results.tidy import write_columns, write_quantities, write_rows
 
 FORMAT_VERSION = 1
 FIELDS = ("points", "times", "mean", "variance", "standard_error")
@@ -53,6 +54,8 @@ def write_result(result: Result, folder: Path) -> None:
     if result.regions:  # a label may hold any character, so it is no name for an array
         arrays |= {"region_labels": list(result.regions)}
         arrays |= {f"region_{number}": cells for number, cells in enumerate(result.regions.values())}
+    if result.draws:
+        arrays |= {"draw_names": list(result.draws), "draw_values": list(result.draws.values())}
     if result.quantities is not None:
         for each in fields(QuantityStatistics):  # release 0.1.0 cannot open a result with a quantity_ that is new to it
             prefix = "quantity" if each.default is MISSING else "interval"
@@ -67,6 +70,8 @@ def write_result(result: Result, folder: Path) -> None:
         np.savez(staging / "solution.npz", **arrays)
         if result.quantities is not None:
             write_quantities(staging / "quantities.csv", result.quantities)
+        if result.draws:
+            _write_draws(result, folder, staging)
         if result.summary.get("history"):
             write_rows(staging / "history.csv", result.summary["history"])
         kind = result.summary["problem"]["output"]["series"]
@@ -84,6 +89,16 @@ def write_result(result: Result, folder: Path) -> None:
         except ValueError:
             raise ComputationError(NOT_FINITE.format("summary")) from None
         (staging / "summary.json").write_text(text + "\n")
+
+
+def _write_draws(result: Result, folder: Path, staging: Path) -> None:
+    """Write ``draws.csv``, unless the folder holds a user's file of that name, as it may for ``sampling.file``."""
+    try:
+        require_ours(folder, ["draws.csv"])
+    except InputError as error:
+        warnings.warn(f"{error.message}. The draws are in solution.npz only.", RuntimeWarning, stacklevel=2)
+    else:
+        write_columns(staging / "draws.csv", result.draws)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -142,6 +157,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         quantities=QuantityStatistics(**found) if found else None,
         control=arrays.get("control"),
         extras=prefixed("extra_"),
+        draws=dict(zip(map(str, arrays.get("draw_names", ())), arrays.get("draw_values", ()), strict=True)),
         regions={str(label): arrays[f"region_{i}"] for i, label in enumerate(arrays.get("region_labels", ()))},
     )
 

@@ -28,6 +28,14 @@ def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:
             writer.writerow(map(_cell, row.values()))
 
 
+def write_columns(path: Path, columns: dict[str, FloatArray]) -> None:
+    """Write columns of numbers to a CSV file, with their names as its header."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+
+
 def write_quantities(path: Path, found: QuantityStatistics) -> None:
     """Write ``quantities.csv``, which has the statistics of each scalar output at each step."""
     columns = _columns(found)

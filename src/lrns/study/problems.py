@@ -34,6 +34,8 @@ class Variant:
         problem, names = self.problem, ["solution.npz", "summary.json"]
         if problem.output_names:
             names.append("quantities.csv")
+        if "quantities.csv" in names or problem.random_parameters:
+            names.append("draws.csv")
         if self.entry.command == "control":
             names.append("history.csv")
         if problem.output.series == "xdmf":
