@@ -32,6 +32,7 @@ CASES = {
     "capacity": {"capacity": {"chip": "a * b", "board": "exp(c * x)"}},
     "lumped": {"capacity": "a * b * (2 + c)", "element": {"mass": "lumped", "order": 2}},
     "source": {"source": {"chip": "a * (t > 0.4) + c * sin(t + x)", "board": "cos(b * t) * y"}},
+    "pulsed source": {"source": "-exp(a * b * c * x) * (t > 0.3) / (1 + t)"},
     "moving source": {"source": "a * b * c * exp(-(x - t)^2)"},
     "wells": {"point_sources": [{"at": [0.3, 0.6], "rate": "a * t + c"}, {"at": [1, 1], "rate": "sin(b * t)"}]},
     "reaction": {"reaction": {"rate": {"chip": "a * b"}, "ambient": "300 + c * t * x"}},
@@ -212,3 +213,17 @@ def test_a_jump_at_a_random_time_is_warned_of():
     with pytest.warns(lrns.AccuracyWarning, match="source changes sharply at a time that depends on the draw"):
         build(lrns.Problem(**BASE, source="t > a / 3", parameters={"a": LAWS["a"]}))
     build(lrns.Problem(**BASE, source="(t > 0.5) * sin(a * x)", parameters={"a": LAWS["a"]}))
+
+
+def test_a_signal_times_a_shape_is_assembled_as_any_other_formula():
+    def stated(value):
+        face = {"where": "top", "flux": value, "robin": {"h": "1 + x", "ambient": value.replace("x", "1")}}
+        data = {"source": {"chip": value, "board": -2}, "reaction": {"rate": 2, "ambient": value}}
+        return build(
+            lrns.Problem(**BASE | data | {"boundary": [face], "point_sources": [{"at": [1, 1], "rate": value}]})
+        )
+
+    product = "-(t > 0.3) * (2 + x) / (1 + t)"
+    quick, plain = stated(product), stated(f"{product} + 0 * y")
+    np.testing.assert_allclose(quick.ensemble.loads, plain.ensemble.loads, atol=1e-14)
+    assert (quick.supply.low, quick.supply.high) == (plain.supply.low, plain.supply.high) == (-np.inf, 300)

@@ -22,13 +22,14 @@ from lrns.assembly.levels import Function, Schedule
 from lrns.assembly.limits import require_room
 from lrns.assembly.nominal import Nominal
 from lrns.assembly.sharp_changes import Changes
+from lrns.assembly.signals import tabulated
 from lrns.assembly.sites import Timing
 from lrns.assembly.space import Space, varies_in_time
 from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import InputError
 from lrns.mesh.geometry import format_point
 from lrns.mesh.quadrature import Quadrature
-from lrns.problem.expressions import evaluate
+from lrns.problem.expressions import evaluate, variables_of
 from lrns.problem.models import Boundary
 
 DRIFT_TOLERANCE = 1e-13  # singular values of h(x, t) below this share of the largest are dropped
@@ -115,7 +116,9 @@ class BoundaryData:
         timings: dict[str, Timing] = {}
         for i, (nodes, own) in self.held.items():
             value, key = self.nominal(self.entries[i].dirichlet), f"boundary[{i}].dirichlet"
-            at, timings[key] = partial(evaluate, value, space.points[nodes].T, key=key), Timing(schedule, own, None)
+            timings[key] = Timing(schedule, own, None)
+            at: Function = partial(evaluate, value, space.points[nodes].T, key=key)
+            at = tabulated(value, key, levels) if variables_of(value) == {"t"} and len(nodes) else at
             data = schedule.fixed_values(at, own, key) if varies_in_time(value) else at(0.0)
             values[:, np.searchsorted(fixed, nodes)] = data
 
@@ -127,6 +130,11 @@ class BoundaryData:
             require_room(size, parts[0].key, "its values at all steps", "Use fewer steps or a coarser mesh.")
             steps = joined([schedule.averaged_steps(part, part.changes, part.key) for part in parts])
             timings[key] = Timing(schedule, Changes.of_all(part.changes for part in parts), np.unique(steps))
+            if len(parts) == 1 and parts[0].factors:
+                return np.multiply.outer(*parts[0].factored(timings[key]))
+            if not parts[0].varies and variables_of(parts[-1].value) == {"t"}:  # a film that stays, under some weather
+                h, ambient = at(0.0)[1], parts[1].factored(timings[key])[0]
+                return np.multiply.outer(np.column_stack([ambient, np.ones(len(levels))]), h)
             return timings[key].values(at)
 
         natural, inflows, films = sorted({*self.fluxes, *self.robins}), {}, {}

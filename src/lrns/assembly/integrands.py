@@ -10,6 +10,8 @@ import scipy.sparse as sp
 from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.assembly.series_steps import changes_of_series, curves_in, parts_beside_series
 from lrns.assembly.sharp_changes import DENSE, SAMPLES, Changes, find_changes, signals_of
+from lrns.assembly.signals import signal_and_shape
+from lrns.assembly.sites import Timing
 from lrns.assembly.subdivision import BUDGET, TOLERANCE, Subdivision, scattered_points, subdivide
 from lrns.errors import InputError
 from lrns.mesh.geometry import format_point
@@ -110,6 +112,23 @@ class Integrand:
                 fine * ambient._noted(evaluate(ambient.value, finer.x, t, key=ambient.key))
             )
         return np.array([inflow, h])
+
+    @property
+    def factors(self) -> tuple[Scalar, Scalar] | None:
+        """The data as a signal in time and a shape, if they are such a product."""
+        return None if self._moving_budget else signal_and_shape(self.value)
+
+    def factored(self, timing: Timing) -> tuple[FloatArray, FloatArray]:
+        """Give the ``factors`` at the time levels and at the Gauss points. Their product is what a call gives."""
+        assert self.factors is not None
+        profile, shape = timing.profile(self.factors[0], self.key), self.factors[1]
+        values = evaluate(shape, self.rule.x, key=self.key)
+        ends = [values.min(), values.max()] if values.size else []
+        if (finer := self._finer) is not None:
+            fine = evaluate(shape, finer.x, key=self.key)
+            values[finer.cells], ends = finer.project(fine), [*ends, fine.min(), fine.max()]
+        self._noted(np.outer([profile.min(), profile.max()], ends))
+        return profile, values
 
     def sampler(self, value: Scalar, key: str) -> "Integrand":
         """Study other data on the same cells and times."""

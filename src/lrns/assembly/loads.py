@@ -13,6 +13,7 @@ from lrns.assembly.nominal import Nominal
 from lrns.assembly.parametric import Timed
 from lrns.assembly.randomness import Randomness
 from lrns.assembly.sharp_changes import Changes
+from lrns.assembly.signals import signal_and_shape
 from lrns.assembly.sites import Piece, Sites, Timing, by_part
 from lrns.assembly.space import Space
 from lrns.errors import InputError
@@ -49,7 +50,7 @@ class Load:
 
     def __call__(self, t: float) -> FloatArray:
         """Assemble the nominal load at time t."""
-        return applied(self.form, self.values(t))
+        return self._assembled(self.values(t))
 
     def values(self, t: float) -> FloatArray:
         """Evaluate the nominal data at all the sites at time t."""
@@ -64,7 +65,37 @@ class Load:
         if not any(depends_on_time(piece.value) for piece in self.pieces):
             return self(0.0)[None]
         self.timing = Timing(schedule, self.changes, schedule.averaged_steps(self, self.changes, self.key))
-        return self.timing.values(self)
+        if (factored := self._factored(self.timing)) is None:
+            return self.timing.values(self)
+        shapes = []
+        for piece, (_, shape) in zip(self.pieces, factored, strict=True):
+            values = np.zeros(self.layout)
+            values[piece.index] = shape
+            shapes.append(self._assembled(values))
+        return np.array([profile for profile, _ in factored]).T @ np.array(shapes)
+
+    def _assembled(self, values: FloatArray) -> FloatArray:
+        return applied(self.form, values)
+
+    def _factored(self, timing: Timing) -> list[tuple[FloatArray, FloatArray]] | None:
+        """Give each piece as a profile in time and its values at its sites, if all are products that lie apart."""
+        factors = [own for value in self._values if (own := signal_and_shape(value))]
+        if len(factors) < len(self.pieces) or self._overlaps():
+            return None
+        factored = [
+            (timing.profile(signal, key), evaluate(shape, sites.x, key=key))
+            for (key, _, sites, _), (signal, shape) in zip(self.pieces, factors, strict=True)
+        ]
+        for profile, shape in factored:
+            ends = np.outer([profile.min(), profile.max()], [shape.min(), shape.max()])
+            self.low, self.high = ends.min(initial=self.low), ends.max(initial=self.high)
+        return factored
+
+    def _overlaps(self) -> bool:
+        counts = np.zeros(self.layout[0], int)
+        for piece in self.pieces:
+            counts[piece.index] += 1
+        return bool(counts.max() > 1)
 
     def change(self, randomness: Randomness) -> Timed | None:
         """Find what the draws add to the load. To be asked after ``loads``."""
@@ -94,16 +125,20 @@ class Source(Load):
         ]
         self.changes = Changes.of_all(part.changes for part in self.integrands)
 
-    def __call__(self, t: float) -> FloatArray:
-        """Integrate the nominal source at time t against each of the N basis functions."""
-        return self.space.interior.load(self.values(t))
-
     def values(self, t: float) -> FloatArray:
         plain = self.space.by_region(self.value, self.space.interior.x, t, "source")[0]
         values = plain.copy() if len(self.pieces) > 1 else plain
         for integrand, piece in zip(self.integrands, self.pieces, strict=True):
             values[piece.index] = integrand(t, plain[piece.index])
         return values
+
+    def _assembled(self, values: FloatArray) -> FloatArray:
+        return self.space.interior.load(values)
+
+    def _factored(self, timing: Timing) -> list[tuple[FloatArray, FloatArray]] | None:
+        if not all(part.factors for part in self.integrands) or self._overlaps():
+            return None
+        return [part.factored(timing) for part in self.integrands]
 
     def change(self, randomness: Randomness) -> Timed | None:
         if not random_names([piece.value for piece in self.pieces]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.assembly.integrands import Integrand, changes_in_time
 from lrns.assembly.sharp_changes import Changes
+from lrns.assembly.signals import tabulated
 from lrns.inputs.groups import RandomInputs
 from lrns.mesh.quadrature import Quadrature
 from lrns.problem.algebra import substituted
@@ -62,8 +64,8 @@ class Nominal:
     def sampled_range(self, value: Scalar, key: str, x: FloatArray, levels: FloatArray) -> tuple[float, float]:
         """Find the least and the greatest nominal value of a scalar at the points x and the time levels."""
         value = self(value)
-        points = x if callable(value) or variables_of(value) - {"t"} else x[:, :1, :1]
-        samples = (evaluate(value, points, t, key=key) for t in (levels if depends_on_time(value) else levels[:1]))
+        at = tabulated(value, key, levels) if variables_of(value) == {"t"} else partial(evaluate, value, x, key=key)
+        samples = map(at, (levels if depends_on_time(value) else levels[:1]).tolist())
         ends = np.array([(each.min(), each.max()) for each in samples])
         return float(ends.min()), float(ends.max())
 

@@ -16,12 +16,13 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.limits import require_room
 from lrns.assembly.nominal import Nominal
 from lrns.assembly.parametric import Product, Timed, in_batches
+from lrns.assembly.signals import signal_and_shape
 from lrns.assembly.sites import Piece, Sites, Timing
 from lrns.errors import InputError
 from lrns.inputs.groups import RandomInputs
 from lrns.linalg.exact_profiles import exact_profiles
 from lrns.mesh.quadrature import Quadrature
-from lrns.problem.algebra import ONE, apply, scalar_of, substituted
+from lrns.problem.algebra import ONE, apply, expression_of, scalar_of, substituted
 from lrns.problem.expressions import (
     SOLUTION,
     Expression,
@@ -133,31 +134,42 @@ class _Data:
             self.constant[factor] = modes + self.constant[factor] if factor in self.constant else modes
             return
         assert self.timing is not None
-        if isinstance(term.shape, str) and variables_of(term.shape) == {"t"}:
-            profile = self.timing.values(partial(evaluate, term.shape, np.zeros((1, 1)), key=piece.key))[:, 0]
-            self.products.append(Product(profile, factor, self._modes(piece, term.field, np.ones(sites.x.shape[1:]))))
+        if (found := signal_and_shape(term.shape)) is not None:
+            modes = self._modes(piece, term.field, sites.sampled(found[1], piece.key)(0.0))
+            self.products.append(Product(self.timing.profile(found[0], piece.key), factor, modes))
         elif term.field is not None:
             whole = apply("Mult", apply("Mult", term.factor, Expression((term.field,))), term.shape)
             self.remainders.append(piece._replace(value=scalar_of(whole, piece.value)))
         else:
             shape = sites.sampled(term.shape, piece.key)
             rows = self.timing.values(lambda t: self._modes(piece, None, shape(t))[0])
-            if (found := exact_profiles(rows, MAX_PROFILES)) is None:
+            if (few := exact_profiles(rows, MAX_PROFILES)) is None:
                 self.rests.append(lambda draws, levels: factor(draws) * rows[levels, None])
             else:
-                self.products += [Product(profile, factor, mode[None]) for profile, mode in zip(*found, strict=True)]
+                self.products += [Product(profile, factor, mode[None]) for profile, mode in zip(*few, strict=True)]
 
     def finished(self) -> Timed | None:
         products = [Product(self.always, factor, modes) for factor, modes in self.constant.items()] + self.products
         nominal, timing = self.randomness.inputs.nominal[None], self.timing
-        if steady := [piece for piece in self.remainders if not depends_on_time(piece.value)]:
-            fixed = self._assembler(steady)
-            base = fixed(nominal, 0.0)
-            products.append(Product(self.always, lambda draws: fixed(draws, 0.0) - base, None))
-        if changing := [piece for piece in self.remainders if depends_on_time(piece.value)]:
+        by_signal: dict[Expression, tuple[Any, list[Piece]]] = {}
+        changing = []
+        for piece in self.remainders:
+            if (found := signal_and_shape(piece.value)) is None:
+                changing.append(piece)
+            else:
+                by_signal.setdefault(expression_of(found[0]), (found[0], []))[1].append(piece._replace(value=found[1]))
+        for signal, pieces in by_signal.values():
+            profile = timing.profile(signal, pieces[0].key) if timing and depends_on_time(signal) else self.always
+            fixed = partial(self._assembler(pieces), t=0.0)
+            products.append(Product(profile, partial(_change, fixed, fixed(nominal)), None))
+        if changing:
             assert timing is not None
             moving = self._assembler(changing)
-            bases = timing.values(partial(moving, nominal))
+            at = partial(moving, nominal)
+            # Dirichlet values are adjusted around the jumps of the nominal draw, which another draw must not inherit.
+            bases = (
+                timing.values(at) if timing.averaged is None else [timing.at(at, s) for s in range(len(self.always))]
+            )
             self.rests.append(
                 lambda draws, levels: np.array([timing.at(partial(moving, draws), s) - bases[s] for s in levels])
             )
@@ -185,7 +197,7 @@ class _Data:
         rows = whole.reshape(-1, whole.shape[-1]).T
         return rows if self.form is None else rows @ self.form
 
-    def _assembler(self, pieces: list[Piece]) -> Callable[[FloatArray, float], FloatArray]:
+    def _assembler(self, pieces: list[Piece]) -> Callable[..., FloatArray]:
         """Make the function of draws and a time that assembles remainders."""
         narrow = [self._is_narrow(piece) for piece in pieces]
 
@@ -211,3 +223,7 @@ class _Data:
             substituted(own, {"t": t}) for own in (nominal(value), *(nominal.elsewhere(value, c) for c in (0.3, 0.8)))
         )
         return any((sites.sampled(own, key)(t) != evaluate(own, sites.x, t, key=key)).any() for own in trials)
+
+
+def _change(assemble: Callable[[FloatArray], FloatArray], nominal: FloatArray, draws: FloatArray) -> FloatArray:
+    return assemble(draws) - nominal

@@ -10,6 +10,7 @@ import numpy as np
 from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.levels import Function, Schedule, mean_over
 from lrns.assembly.sharp_changes import Changes
+from lrns.assembly.signals import tabulated
 from lrns.assembly.space import Space
 from lrns.errors import InputError
 from lrns.mesh.quadrature import Quadrature
@@ -73,8 +74,12 @@ class Timing:
             return replace(self.schedule, notes=[]).fixed_values(function, self.changes, "")
         return self.schedule.loads(function, self.changes, self.averaged)
 
+    def profile(self, signal: Scalar, key: str) -> FloatArray:
+        """Put a formula in t alone on the levels."""
+        return self.values(tabulated(signal, key, self.schedule.grid.levels))[:, 0]
+
     def at(self, function: Function, level: int) -> FloatArray:
-        """Give a function's value at one level. Dirichlet values are taken as they are."""
+        """Give a function's value at one level: its mean where loads are averaged, and otherwise its own."""
         times = self.schedule.grid.levels
         if self._is_mean[level]:
             return mean_over(function, self.changes, *times[level - 1 : level + 1])
