@@ -7,6 +7,7 @@ from assembly.cases import model, steady
 from mesh.samples import FILES
 
 import lrns
+from lrns.analysis import stand_in
 from lrns.analysis.resources import estimate_resources
 from lrns.assembly.domain import space_of
 from lrns.errors import AccuracyWarning, InputError
@@ -70,11 +71,12 @@ def test_refusals(keys, message):
             action(lrns.Problem(**{"mesh": SQUARE, "boundary": HELD} | keys))
 
 
-def test_check_finds_a_layer_that_its_stand_in_is_too_coarse_for():
-    mesh, layer = {"box": [[0, 1]], "cells": [10**6]}, {"regions": {"skin": "x < 1e-6"}, "source": {"skin": 1}}
+def test_check_finds_a_layer_that_its_stand_in_is_too_coarse_for(monkeypatch):
+    monkeypatch.setattr(stand_in, "BUDGET", 0.0)
+    mesh, layer = {"box": [[0, 1]], "cells": [1000]}, {"regions": {"skin": "x < 1e-3"}, "source": {"skin": 1}}
     problem = lrns.Problem(mesh=mesh, boundary=HELD, time={"end": 1, "steps": 4}, element={"order": 2}, **layer)
     estimate = estimate_resources(problem)
-    assert estimate.unchecked and estimate.unknowns == 2 * 10**6 - 1
+    assert estimate.unchecked and estimate.unknowns == 1999
 
 
 def test_abaqus_axisymmetric_elements_give_a_cylinder_whose_axis_is_no_boundary():
@@ -153,3 +155,25 @@ def test_the_random_field_of_a_body_of_revolution_is_that_of_its_section():
     plane, body = model(SQUARE, **keys), model(SQUARE, **keys, **ROUND)
     assert plane.field_summary == body.field_summary
     assert np.allclose(plane.bases["coefficient"].modes, body.bases["coefficient"].modes)
+
+
+def test_check_assembles_all_the_physics_on_a_sample_of_the_cells(monkeypatch):
+    problem = lrns.Problem(
+        mesh={"object": skfem.MeshTri().refined(5), "refine": 1},
+        parameters={"joint": 0.5, "k": {"distribution": "uniform", "low": 1, "high": 2}},
+        fields={"g": {"sd": 0.1, "covariance": {"kernel": "gaussian", "length": 1}, "terms": 2}},
+        regions={"core": "x < joint", "shell": "x > joint"},
+        coefficient={"value": {"core": ["k", 1], "shell": "exp(g)"}},
+        contacts=[{"between": ["core", "shell"], "resistance": "1 / k"}],
+        point_sources=[{"at": [0.3, 0.3], "rate": 1}],
+        reaction={"rate": {"shell": 1}},
+        sampling={"samples": 8},
+        **ROUND,
+    )
+    monkeypatch.setattr(stand_in, "BUDGET", 0.0)
+    estimate = estimate_resources(problem)
+    assert estimate.unchecked and (estimate.nodes, estimate.terms) == (65**2, 3)
+    faults = {"singular": {"reaction": None}, "on a contact": {"probes": [[0.5, 0.77]]}}
+    for message, changes in faults.items():
+        with pytest.raises(InputError, match=message):
+            estimate_resources(problem.with_changes(changes))

@@ -12,10 +12,11 @@ from time import process_time
 import numpy as np
 
 from lrns.analysis import timing
+from lrns.analysis.cell_sample import sampled_space
 from lrns.analysis.memory import Holding, peak_bytes, require_memory, result_numbers
 from lrns.analysis.pipeline import PreparedProblem, output_steps
 from lrns.analysis.scale import MeshCounts, Scale, likely_draws, require_limits, scale_of, source_varies
-from lrns.analysis.stand_in import held_nodes, sampled_model, stand_in, table_shape
+from lrns.analysis.stand_in import held_nodes, stand_in, table_shape
 from lrns.assembly import Model, Space, build
 from lrns.assembly.coefficient import expansion
 from lrns.assembly.conditions import impose
@@ -178,18 +179,22 @@ def _assembled(problem: Problem, small: Problem, given: Geometry | None, cells: 
     try:
         if given is not None and cells < len(given.cells):
             geometry = geometry_of(small, given)
-            return sampled_model(small, geometry, cells), geometry
-        space, coefficient = space_of(small, given), small.coefficient
-        is_expanded = coefficient.covariance is not None and (coefficient.sigma or coefficient.cv)
-        model = build(small, expansion(space, coefficient, quick=True) if is_expanded else None, space)
-        return model, space.geometry if given else None
+            return _quickly_built(small, sampled_space(small, geometry, cells)), geometry
+        space = space_of(small, given)
+        return _quickly_built(small, space), space.geometry if given else None
     except InputError:
         is_coarser = (small.mesh.cells, small.mesh.refine) != (problem.mesh.cells, problem.mesh.refine)
         if not (is_coarser and (problem.regions or problem.boundaries)):
             raise
     # Coarse cells may have missed a thin region or a narrow inlet, so the problem's own cells decide.
     geometry = geometry_of(problem, given or given_geometry(problem.mesh))
-    return sampled_model(small, geometry, cells), geometry
+    return _quickly_built(small, sampled_space(small, geometry, cells)), geometry
+
+
+def _quickly_built(problem: Problem, space: Space) -> Model:
+    coefficient = problem.coefficient
+    is_expanded = coefficient.covariance is not None and (coefficient.sigma or coefficient.cv)
+    return build(problem, expansion(space, coefficient, quick=True) if is_expanded else None, space)
 
 
 def _doubts(problem: Problem, small: Problem, counts: MeshCounts, model: Model, geometry: Geometry | None) -> list[str]:
@@ -200,8 +205,7 @@ def _doubts(problem: Problem, small: Problem, counts: MeshCounts, model: Model, 
     for name, field in model.field_summary.get("fields", {}).items():
         doubts += named_field_warnings(model.space, name, problem.fields[name], field["variance_share"], finer)
     if (share := model.field_summary.get("variance_share")) is not None:
-        scale = len(geometry.cells) / len(model.space.cells) if geometry else 1.0
-        doubts += field_warnings(model.space, problem.coefficient, share, finer, scale)
+        doubts += field_warnings(model.space, problem.coefficient, share, finer)
     return doubts
 
 

@@ -16,18 +16,8 @@ import numpy as np
 from lrns.analysis.scale import MeshCounts, boundary_data, file_size, scale_of
 from lrns.analysis.timing import assembly_seconds, table_seconds
 from lrns.arrays import IndexArray
-from lrns.assembly import Model, Space
-from lrns.assembly.coefficient import deterministic, expanded, expansion
-from lrns.assembly.conditions import impose
-from lrns.assembly.domain import contact_facets
-from lrns.assembly.ensemble import Ensemble
-from lrns.assembly.quantities import quantities
-from lrns.assembly.stiffness import StiffnessMap
-from lrns.assembly.timegrid import TimeGrid
 from lrns.errors import InputError
 from lrns.mesh import Geometry
-from lrns.mesh.geometry import Part
-from lrns.mesh.nodes import connected_pieces
 from lrns.problem.expressions import depends_on_time, parse
 from lrns.problem.models import Problem, Scalar
 from lrns.problem.outputs import OUTPUT_KEYS
@@ -39,7 +29,6 @@ MOVING_STEP = 5e-3  # the seconds for each step of data that turn out to be narr
 FEW_STEPS = 8
 FEW_ENTRIES = 64  # of each list: probes, averages, fluxes, modes and boundary conditions
 FEW_CELLS = 64
-CELLS_OF_A_TAG = 16  # that a sample holds at least
 HEAD = 2**22  # bytes of a text table, from which its shape is estimated
 
 
@@ -141,106 +130,11 @@ def table_shape(path: Path, key: str) -> tuple[int, int]:
     return max(lines * file_size(path) // max(len(head), 1), 1), max(round(numbers / lines), 1)
 
 
-def sampled_model(problem: Problem, geometry: Geometry, cells: int) -> Model:
-    """Assemble a problem on about so many of a mesh's cells, which refuses its bad tags, probes, data and field.
-
-    The cells do not hang together, so the model serves to be measured and never to be solved. Its Dirichlet nodes
-    are those of the sample, and it has no loads.
-    """
-    time, coefficient, order = problem.time, problem.coefficient, problem.element.order
-    grid = TimeGrid.of(time) if time else TimeGrid.steady()
-    spread = np.random.default_rng(0).choice(len(geometry.cells), cells, replace=False)
-    contact_facets(problem, geometry)
-    sample = _part(geometry, np.concatenate([spread, _needed_cells(problem, geometry)]))
-    space = Space(sample, order, Space(sample, order), problem.geometry == "axisymmetric")
-    conditions = impose(space, problem.boundary, grid.levels)
-    if grid.is_steady:
-        _require_anchors(problem, geometry, bool(len(conditions.fixed) or conditions.transfer.any()))
-    mean = space.field(coefficient.mean, "coefficient.mean", positive=True)
-    space.field(problem.capacity, "capacity", positive=True)
-    initial = space.nodal(problem.initial, grid.levels[:1], "initial")[0]
-    loads = np.array([space.load(problem.source, "source", level) for level in grid.levels])
-    stiffness, gram = StiffnessMap(space.interior), space.gram()
-    matrix = stiffness.pattern.matrix(stiffness(mean[:, :, None])[0])
-    law = "normal" if coefficient.distribution == "lognormal" else coefficient.distribution
-    ensemble = Ensemble(
-        space.points, grid, stiffness.pattern, gram, gram, matrix, deterministic(stiffness), loads, initial,
-        conditions.fixed, conditions.values, law,
-    )  # fmt: skip
-    ensemble = replace(ensemble, quantities=quantities(problem, space, conditions, ensemble))
-    if not (coefficient.sigma or coefficient.cv):
-        return Model(ensemble, space, field_summary={"terms": 0})
-    # The cells that were picked for a tag or a probe would bias the expansion, which needs an even sample.
-    even, scale = Space(_part(geometry, spread), order), len(geometry.cells) / cells
-    basis = expansion(even, coefficient, True, scale, space.points) if coefficient.covariance else None
-    perturbation, summary = expanded(space, stiffness, mean, coefficient, basis)
-    if basis is not None:
-        summary["variance_share"] = min(1.0, float(basis.eigenvalues.sum() / even.interior.weights.sum() / scale))
-    return Model(replace(ensemble, perturbation=perturbation), space, field_summary=summary)
-
-
-def _needed_cells(problem: Problem, geometry: Geometry) -> IndexArray:
-    """Pick a few cells of each region and boundary, and all that are near a probe."""
-    sides, cells = len(geometry.shape.facet_corners), geometry.cells
-    tagged = [part.cells for part in geometry.regions]
-    tagged += [part.facets // sides for part in (*geometry.boundaries, Part(facets=geometry.surface))]
-    chosen = [each[:: len(each) // CELLS_OF_A_TAG + 1] for each in tagged]
-    marked = np.zeros(len(geometry.points), dtype=bool)
-    for part in geometry.boundaries:
-        marked[part.nodes[:CELLS_OF_A_TAG]] = marked[part.edges[:CELLS_OF_A_TAG]] = True
-    chosen.append(np.flatnonzero(marked[cells].any(axis=1)))
-    probes = list(problem.probes.values() if isinstance(problem.probes, dict) else problem.probes)
-    near = [np.arange(len(cells))] * len(probes)
-    for axis, coordinate in enumerate(geometry.points.T if probes else ()):
-        corners = coordinate[cells.T]
-        low, high = corners.min(axis=0), corners.max(axis=0)
-        low, high = 1.25 * low - 0.25 * high, 1.25 * high - 0.25 * low
-        for index, probe in enumerate(probes):
-            place, own = probe[min(axis, len(probe) - 1)], near[index] if axis else slice(None)
-            near[index] = near[index][(low[own] <= place) & (place <= high[own])]
-    for probe in [probe for probe, own in zip(probes, near, strict=True) if not len(own)][:1]:
-        gaps = np.abs(geometry.points - np.resize(probe, geometry.dimension)).max(axis=1)
-        chosen.append(gaps[cells].min(axis=1).argmin(keepdims=True))  # its refusal names the nearest node
-    return np.concatenate([*chosen, *near])
-
-
-def _part(geometry: Geometry, cells: IndexArray) -> Geometry:
-    """Make the mesh of some of the cells, with the tags and the outer facets that they have in the whole."""
-    cells, sides = np.unique(cells), len(geometry.shape.facet_corners)
-    number = np.full(len(geometry.cells), -1)
-    number[cells] = np.arange(len(cells))
-
-    def facets(whole: IndexArray) -> IndexArray:
-        own = number[whole // sides] * sides + whole % sides
-        return own[own >= 0]
-
-    part = replace(
-        geometry,
-        cells=geometry.cells[cells],
-        regions=tuple(replace(each, cells=(own := number[each.cells])[own >= 0]) for each in geometry.regions),
-        boundaries=tuple(replace(each, facets=facets(each.facets)) for each in geometry.boundaries),
-        axis=facets(geometry.axis),
-    )
-    vars(part)["outer"] = facets(geometry.outer)
-    return part
-
-
-def held_nodes(problem: Problem, geometry: Geometry, with_robin: bool = False) -> IndexArray:
-    """List the vertices of a mesh that have a Dirichlet condition, or perhaps a Robin one."""
-    entries = [each for each in problem.boundary if each.dirichlet is not None or (with_robin and each.robin)]
+def held_nodes(problem: Problem, geometry: Geometry) -> IndexArray:
+    """List the vertices of a mesh that have a Dirichlet condition."""
+    entries = [each for each in problem.boundary if each.dirichlet is not None]
     tags = [tag for each in entries for tag in (each.where if isinstance(each.where, list | tuple) else [each.where])]
     if not tags:
         return np.zeros(0, dtype=int)
     part = geometry.boundary(tags, "boundary")
     return np.unique(np.concatenate([geometry.corners_of(part.facets).ravel(), part.edges.ravel(), part.nodes]))
-
-
-def _require_anchors(problem: Problem, geometry: Geometry, has_anchor: bool) -> None:
-    """Refuse a steady problem in which a connected piece of the mesh has no Dirichlet or Robin condition."""
-    piece = connected_pieces(geometry.cells, len(geometry.points))
-    if not has_anchor or not np.isin(piece[geometry.cells[:, 0]], piece[held_nodes(problem, geometry, True)]).all():
-        raise InputError(
-            "boundary",
-            "the steady problem is singular: any constant can be added to the solution on a connected piece of the "
-            "mesh. Give each piece a `dirichlet` condition or a `robin` one with h > 0, or add `time`.",
-        )

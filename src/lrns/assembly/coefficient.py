@@ -63,24 +63,21 @@ class OwnTerms:
         return Product(np.ones(self.levels), lambda draws: in_batches(assembled, draws, own.mean.size), None)
 
 
-def expansion(
-    space: Space, coefficient: Coefficient, quick: bool = False, scale: float = 1.0, nodes: FloatArray | None = None
-) -> KLBasis:
+def expansion(space: Space, coefficient: Coefficient, quick: bool = False) -> KLBasis:
     """Compute the Karhunen-Loeve modes of a coefficient's covariance at the nodes of a space.
 
     They are those of the unrefined space, so a draw is the same field on every refinement. A forecast asks for
-    ``quick`` ones, perhaps from a sample in which each cell stands for ``scale`` of them, and at other ``nodes``.
+    ``quick`` ones.
     """
     if coefficient.covariance is None:
         raise InputError("coefficient.covariance", "there is nothing to expand. Give a covariance.")
     plain = space.unrefined
-    x, weights = plain.interior.x, scale * plain.interior.weights.ravel()
+    x, weights = plain.interior.x, plain.interior.weights.ravel()
     kernel = Kernel.of(coefficient.covariance, len(x))
     require_modes_fit(coefficient.terms or 0, space.interior.weights.size)
     points = x.reshape(len(x), -1).T
-    at = plain.points if nodes is None else nodes
-    basis = karhunen_loeve(kernel, at, points, weights, coefficient.terms, coefficient.variance_share, quick)
-    return basis.at(space.points) if nodes is None and plain is not space else basis
+    basis = karhunen_loeve(kernel, plain.points, points, weights, coefficient.terms, coefficient.variance_share, quick)
+    return basis if plain is space else basis.at(space.points)
 
 
 def field_expansion(space: Space, name: str, field: RandomField) -> KLBasis:

@@ -17,15 +17,15 @@ LEAST_DEFAULT_SHARE = 0.8  # of its variance, that a field must keep if its numb
 
 
 def field_warnings(
-    space: Space, coefficient: Coefficient, variance_share: float, finer: FloatArray | float = 1.0, scale: float = 1.0
+    space: Space, coefficient: Coefficient, variance_share: float, finer: FloatArray | float = 1.0
 ) -> tuple[str, ...]:
     """Judge the expansion of a coefficient's covariance, whose terms hold this share of the variance.
 
-    The space may stand in for a mesh that is ``finer`` times as fine along each axis, or has ``scale`` times the cells.
+    The space may stand in for a mesh that is ``finer`` times as fine along each axis.
     """
     assert coefficient.covariance is not None
     kernel = Kernel.of(coefficient.covariance, space.geometry.dimension)
-    found = _scale_warnings(space, kernel, "", "Give realisations in coefficient.file instead.", finer, scale)
+    found = _scale_warnings(space, kernel, "", "Give realisations in coefficient.file instead.", finer)
     if coefficient.cv:
         dropped = np.log1p(coefficient.cv**2) * (1 - variance_share)
         is_layered = kernel.lengths.max() > LAYERED * kernel.lengths.min()
@@ -44,7 +44,7 @@ def named_field_warnings(
     """Judge the expansion of one of a problem's ``fields``, as ``field_warnings`` does that of the coefficient."""
     key = f"fields.{name}"
     kernel = Kernel.of(field.covariance, space.geometry.dimension, f"{key}.covariance")
-    found = _scale_warnings(space, kernel, f" of {key}", "Use a longer one, or a smaller domain.", finer, 1.0)
+    found = _scale_warnings(space, kernel, f" of {key}", "Use a longer one, or a smaller domain.", finer)
     if not (field.terms or field.variance_share) and variance_share < LEAST_DEFAULT_SHARE:
         found.append(
             f"By default {key} keeps only {variance_share:.0%} of its variance, since it has many fine scales. "
@@ -53,14 +53,12 @@ def named_field_warnings(
     return tuple(found)
 
 
-def _scale_warnings(
-    space: Space, kernel: Kernel, whose: str, remedy: str, finer: FloatArray | float, scale: float
-) -> list[str]:
+def _scale_warnings(space: Space, kernel: Kernel, whose: str, remedy: str, finer: FloatArray | float) -> list[str]:
     """Warn of a correlation length that is too short for the expansion or for the cells."""
     volumes = space.interior.weights.sum(axis=1)
     plain = space.unrefined
     found = []
-    if not is_resolved(kernel, plain.points, scale * float(plain.interior.weights.sum())):
+    if not is_resolved(kernel, plain.points, float(plain.interior.weights.sum())):
         found.append(
             f"The correlation length{whose} is too short for the Karhunen-Loeve expansion on this domain, so the field "
             f"comes out too smooth and too strong. {remedy}"
