@@ -1,6 +1,7 @@
 """Conjugate gradients on K + K_m with one preconditioner shared by all draws."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from lrns.linalg.kernels.lanes import aligned, lanes_of
 from lrns.linalg.kernels.products import Compressed, lane_dots, lane_update
 from lrns.solvers import costs
 from lrns.solvers.costs import Sizes
-from lrns.solvers.direct import NOT_DEFINITE
+from lrns.solvers.direct import NOT_DEFINITE, Factor
+from lrns.solvers.earlier import EarlierSolutions
 from lrns.solvers.interface import BlockSolver, Inverse
 from lrns.solvers.system import System
 
@@ -32,11 +34,20 @@ class Iteration(Inverse):
 
     Each lane stops when its relative error in the energy norm is below the tolerance, whatever the others do.
     With the mean matrix as preconditioner the spectrum lies in [min(1, a / mean), max(1, a / mean)], so for
-    z = K^-1 r the squared error is at most r.z / ``lower``. The last solution, scaled, starts the next solve.
+    z = K^-1 r the squared error is at most r.z / ``lower``. The last solution, scaled, starts the next solve, or
+    the best combination of the ``earlier`` ones if they are kept.
     """
 
-    def __init__(self, matrix: Compressed, precondition: Preconditioner, tolerance: float, lower: FloatArray) -> None:
+    def __init__(
+        self,
+        matrix: Compressed,
+        precondition: Preconditioner,
+        tolerance: float,
+        lower: FloatArray,
+        earlier: EarlierSolutions | None = None,
+    ) -> None:
         self.matrix = matrix
+        self.earlier = earlier
         self.precondition = precondition
         self.threshold = tolerance**2 * lower
         self.last: FloatArray | None = None
@@ -45,7 +56,11 @@ class Iteration(Inverse):
         lanes = lanes_of(block)
         solution, residual = aligned(*block.shape), aligned(*block.shape)
         solution[:], residual[:] = 0.0, block
-        if self.last is not None:
+        if self.earlier is not None:
+            start = self.earlier.nearest(block)
+            solution[:] = start
+            residual -= self.matrix.times(start)
+        elif self.last is not None:
             start = self.last
             image = self.matrix.times(start)
             scale = _divide(dots(start, block), dots(start, image), True)
@@ -55,9 +70,11 @@ class Iteration(Inverse):
         direction = self.precondition(residual)
         product = dots(residual, direction)
         active = np.ones(product.shape, bool)
-        for _ in range(MAX_ITERATIONS):
+        for count in range(MAX_ITERATIONS):
             active &= ~(product <= self.threshold * energy)
             if not active.any():
+                if self.earlier is not None and count:
+                    self.earlier.add(solution, start)
                 self.last = solution
                 return solution.copy()
             image = self.matrix.times(direction)
@@ -81,6 +98,17 @@ def _divide(top: FloatArray, bottom: FloatArray, wanted: Mask | bool) -> FloatAr
     return np.divide(top, bottom, out=np.zeros_like(top), where=wanted & (bottom > 0))
 
 
+class ByFactor:
+    """The preconditioner that solves with the nominal matrix of the steps with this shift."""
+
+    def __init__(self, system: System, shift: float) -> None:
+        self.shift = shift
+        self.factor = Factor.of_mean(system, shift)
+
+    def __call__(self, block: FloatArray) -> FloatArray:
+        return self.factor.solve(block.copy())
+
+
 class ConjugateGradients(BlockSolver):
     """The Neumann series, accelerated: the best combination of its terms, which converges for every elliptic draw.
 
@@ -90,6 +118,7 @@ class ConjugateGradients(BlockSolver):
     """
 
     width = 8
+    kept = 0  # how many earlier solutions give each solve its start; with 0, the last one alone does
 
     def __init__(
         self,
@@ -113,11 +142,19 @@ class ConjugateGradients(BlockSolver):
     def invert_at(self, shift: float, values: FloatArray, draws: FloatArray) -> Inverse:
         below = max((each for each in self.shorter if each <= shift), default=None)
         precondition = self.precondition if below is None else self.shorter[below]
+        if isinstance(precondition, ByFactor) and precondition.shift == shift and not values.any():
+            return precondition.factor
         starts, columns, places = self.system.pattern.both_triangles
         matrix = Compressed(starts, columns, (values + self.system.matrix_at(shift)[:, None])[places])
         bounds = self.system.ensemble.perturbation.bounds(draws)
         lower = np.full(len(draws), UNKNOWN_LOWER_BOUND) if bounds is None else np.clip(bounds[0], 1e-6, 1.0)
-        return Iteration(matrix, precondition, self.tolerance, lower)
+        earlier = EarlierSolutions(matrix, self.width, self.kept) if self.kept and shift else None
+        return Iteration(matrix, precondition, self.tolerance, lower, earlier)
+
+    def loosened(self, accuracy: float) -> BlockSolver:
+        other = copy(self)
+        other.tolerance = max(self.tolerance, accuracy)
+        return other
 
     def cost(self) -> float:
         return iteration_cost(self.system.sizes, self.entries, self.pace, self.tolerance)

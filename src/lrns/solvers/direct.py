@@ -38,11 +38,13 @@ class Factor(Inverse):
     @classmethod
     def of_mean(cls, system: System, shift: float | None = None) -> "Factor":
         """Factorise the mean matrix K alone, of the steps with this shift. Blocks of any width can share it."""
-        values = np.zeros((len(system.pattern), Direct.width))
-        if shift is not None:
-            values += (system.matrix_at(shift) - system.matrix)[:, None]
-        factor = cls(system, values)
+        shift, known = system.ensemble.grid.shift if shift is None else shift, system.nominal_factors
+        if shift in known:
+            return known[shift]
+        factor = cls(system, np.repeat((system.matrix_at(shift) - system.matrix)[:, None], Direct.width, axis=1))
         factor.values = factor.values[:, 0].copy()
+        if len(known) < system.sizes.held_inverses:
+            known[shift] = factor
         return factor
 
     def solve(self, block: FloatArray, transpose: bool = False) -> FloatArray:
@@ -89,6 +91,14 @@ class Direct(BlockSolver):
         steps = ensemble.grid.steps / costs.factorisations(ensemble)
         explicit = system.is_reduced and system.size <= INVERTED_PER_STEP * steps
         return (Explicit if explicit else Factor)(system, values, self.strict)
+
+    def invert_at(self, shift: float, values: FloatArray, draws: FloatArray) -> Inverse:
+        """As for any solver, but draws that leave the matrix as it is share one factor where that saves much."""
+        system, sizes = self.system, self.system.sizes
+        pays = not system.is_reduced and (sizes.has_random_data or sizes.factor_entries > costs.CACHED_ENTRIES)
+        if pays and self.strict and not values.any():
+            return Factor.of_mean(system, shift)
+        return super().invert_at(shift, values, draws)
 
     def cost(self) -> float:
         system = self.system

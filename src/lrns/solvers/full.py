@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from lrns.solvers import costs
-from lrns.solvers.conjugate import ConjugateGradients, Preconditioner, iteration_cost
+from lrns.solvers.conjugate import ByFactor, ConjugateGradients, Preconditioner, iteration_cost
 from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import Direct, Factor
 from lrns.solvers.interface import BlockSolver
@@ -55,12 +55,7 @@ def accelerated_solver(system: System, tolerance: float) -> ConjugateGradients:
     """Conjugate gradients on the factor of the mean matrix, or on multigrid if that factor is too large."""
     if system.symbolic_factor.entries > LARGEST_FACTOR:
         return _with_multigrid(system, tolerance)
-
-    def by_factor(shift: float) -> Preconditioner:
-        factor = Factor.of_mean(system, shift)
-        return lambda block: factor.solve(block.copy())
-
-    return _iteration(system, by_factor, tolerance, system.symbolic_factor.entries, FACTOR_PACE)
+    return _iteration(system, partial(ByFactor, system), tolerance, system.symbolic_factor.entries, FACTOR_PACE)
 
 
 def accelerated_cost(sizes: Sizes, tolerance: float) -> float:

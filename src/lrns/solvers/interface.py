@@ -61,6 +61,10 @@ class BlockSolver(ABC):
         """The stepper of up to ``width`` draws, or with None of the nominal draw."""
         return BlockStepper(self, draws)
 
+    def loosened(self, accuracy: float) -> "BlockSolver":
+        """A solver that may save time by keeping each solve to this relative accuracy only."""
+        return self
+
     @abstractmethod
     def cost(self) -> float:
         """Roughly the seconds that all steps of one draw take on one core. It sets the size of a thread's task."""

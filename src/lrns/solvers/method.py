@@ -51,11 +51,13 @@ class Request:
         """The relative errors that the solver may leave."""
         return limits_of(self.settings)
 
-    def pilots(self, accuracy: float = EXACT) -> Pilots:
-        """A new source of exact solutions, to which an approximate solver is fitted or compared."""
-        self.issued.append(
-            Pilots(exact_solver(self.system, accuracy), self.draws, self.levels, self.workers, self.per_draw)
-        )
+    def pilots(self, accuracy: float = EXACT, solver: BlockSolver | None = None) -> Pilots:
+        """A new source of exact solutions, to which an approximate solver is fitted or compared.
+
+        They come from ``solver``, or by default from the exact solver at this accuracy.
+        """
+        exact = solver or exact_solver(self.system, accuracy)
+        self.issued.append(Pilots(exact, self.draws, self.levels, self.workers, self.per_draw))
         return self.issued[-1]
 
 

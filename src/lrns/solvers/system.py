@@ -10,6 +10,7 @@ to which other random inputs add their own parts of the matrix, the inertia and 
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,6 +27,9 @@ from lrns.linalg.workers import Workers
 from lrns.solvers.costs import Sizes, factorisations, flux_gain, is_separable
 from lrns.solvers.frame import Frame
 from lrns.solvers.random_terms import Compress, OtherTerms, RandomMatrix, Terms, as_seen
+
+if TYPE_CHECKING:
+    from lrns.solvers.direct import Factor
 
 ROUNDING = 1e-14
 MAX_COVARIANCE = 2**26  # numbers in the covariances of a reduced model; beyond it each draw is lifted to the nodes
@@ -56,6 +60,11 @@ class System(Frame):
     def symbolic_factor(self) -> SymbolicFactor:
         """The structure of the LDL^T factor that the matrices of all draws share."""
         return SymbolicFactor(self.pattern)
+
+    @cached_property
+    def nominal_factors(self) -> dict[float, "Factor"]:
+        """The factors of K that ``Factor.of_mean`` has made and kept, by their shifts."""
+        return {}
 
     @cached_property
     def sizes(self) -> Sizes:

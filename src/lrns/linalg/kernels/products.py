@@ -176,3 +176,17 @@ def sparse_products(matrix: Compressed, blocks: FloatArray, results: FloatArray,
     """Multiply each of a stack of blocks by one sparse matrix: results[s] = matrix @ blocks[s]."""
     for s in range(len(blocks)):
         sparse_product(matrix, blocks[s], 1.0, results[s], 0.0, results[s], lanes)
+
+
+@kernel
+def lane_projection(vectors: FloatArray, block: FloatArray, result: FloatArray, lanes: Lanes) -> None:
+    """Sum a stack of blocks, each times its inner product with ``block``, lane by lane, into ``result``."""
+    b, y = view(block, lanes), view(result, lanes)
+    for row in range(len(block)):
+        y[row] = 0.0
+    for j in range(len(vectors)):
+        x, weight = view(vectors[j], lanes), fill(0.0, lanes)
+        for row in range(len(block)):
+            weight += x[row] * b[row]
+        for row in range(len(block)):
+            y[row] += weight * x[row]

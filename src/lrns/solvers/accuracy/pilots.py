@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray
+from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import ratio, variation
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import lanes_of
@@ -24,6 +25,22 @@ POOL = 32  # draws looked at for each one that is held out
 def pilot_accuracy(accuracy: float) -> float:
     """The accuracy that each iterative solve of a pilot needs, if its trajectory is wanted to ``accuracy``."""
     return max(accuracy / 300, EXACT)
+
+
+def contrasts(ensemble: Ensemble, draws: FloatArray) -> FloatArray:
+    """The ratio of the largest to the smallest a / mean in each draw, or a guess if only matrices are known."""
+    perturbation = ensemble.perturbation
+    if (bounds := perturbation.bounds(draws)) is not None:
+        return np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
+    if perturbation.modes is None:
+        return np.ones(len(draws))
+    sizes = np.linalg.norm(perturbation.modes, axis=1) / np.linalg.norm(ensemble.stiffness.data)
+    return 1 + np.linalg.norm(draws * sizes, axis=1)
+
+
+def typical_contrast(ensemble: Ensemble, draws: Draws) -> float:
+    """The geometric mean of the ``contrasts`` of the first few draws."""
+    return float(np.exp(np.log(contrasts(ensemble, draws.take(0, 16))).mean()))
 
 
 class Trajectory(NamedTuple):
@@ -89,7 +106,7 @@ class Pilots:
     @cached_property
     def contrast(self) -> float:
         """The typical ratio of the largest to the smallest a / mean in a draw."""
-        return float(np.exp(np.log(self._contrasts(self.source.take(0, 16))).mean()))
+        return typical_contrast(self.system.ensemble, self.source)
 
     @cached_property
     def unevenness(self) -> float:
@@ -97,7 +114,7 @@ class Pilots:
 
         It is near 0.2 where many terms act alike, and 0.75 for a single normal term.
         """
-        sizes = np.log(self._contrasts(self.source.take(0, 4 * POOL)))
+        sizes = np.log(contrasts(self.system.ensemble, self.source.take(0, 4 * POOL)))
         return ratio(float(sizes.std()), float(sizes.mean()))
 
     def resolution(self, accuracy: float) -> float:
@@ -132,28 +149,22 @@ class Pilots:
 
     def _scores(self, draws: FloatArray) -> FloatArray:
         """Guess the relative sizes of the draws' squared errors. Random data add their distance from the mean."""
-        scores = (self._contrasts(draws) - 1) ** 2
+        scores = (contrasts(self.system.ensemble, draws) - 1) ** 2
         if not self.system.ensemble.variation:
             return scores
         deviations = draws - draws.mean(axis=0)
         distances = (np.square(deviations / np.maximum(deviations.std(axis=0), 1e-300))).mean(axis=1)
         return scores / (scores.mean() or 1.0) + distances
 
-    def _contrasts(self, draws: FloatArray) -> FloatArray:
-        """The ratio of the largest to the smallest a / mean in each draw, or a guess if only matrices are known."""
-        perturbation = self.system.ensemble.perturbation
-        if (bounds := perturbation.bounds(draws)) is not None:
-            return np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
-        if perturbation.modes is None:
-            return np.ones(len(draws))
-        sizes = np.linalg.norm(perturbation.modes, axis=1) / np.linalg.norm(self.system.ensemble.stiffness.data)
-        return 1 + np.linalg.norm(draws * sizes, axis=1)
+    def solve(self, draws: FloatArray, accuracy: float, roughly: bool = False) -> Solutions:
+        """Solve the draws exactly, and keep their trajectories to the relative ``accuracy``.
 
-    def solve(self, draws: FloatArray, accuracy: float) -> Solutions:
-        """Solve the draws exactly, and keep their trajectories to the relative ``accuracy``."""
+        With ``roughly`` an iteration may stop at that accuracy too, which is too little to judge a solver by.
+        """
+        solver = self.exact.loosened(pilot_accuracy(accuracy * min(self.contrast - 1, 1))) if roughly else self.exact
 
         def solve(first: int) -> Solutions:
-            states, outputs = solve_block(self.exact.stepper(draws[first : first + self.exact.width]), self.reader)
+            states, outputs = solve_block(solver.stepper(draws[first : first + solver.width]), self.reader)
             states -= self.nominal
             return Solutions([Trajectory.of(rows, self.scale, accuracy) for rows in states], outputs)
 

@@ -45,7 +45,7 @@ def fit_basis(
         rough = ROUGH if whole or pilots.used else FIRST_ROUGH
         for done in range(0, training, BATCH):
             draws = pilots.next_draws(min(BATCH, training - done))
-            snapshots.add(_shapes(pilots.solve(draws, rough * accuracy).fields), max_rank)
+            snapshots.add(_shapes(pilots.solve(draws, rough * accuracy, roughly=True).fields), max_rank)
         if whole and snapshots.added < 3 * max_rank and 2 * pilots.used < max_pilots:
             training = pilots.used
             continue

@@ -12,7 +12,9 @@ from lrns.problem.models import Problem
 from lrns.solvers import costs
 from lrns.solvers.accuracy.held_out import MANY_DRAWS
 from lrns.solvers.accuracy.limits import Errors, limits_of
-from lrns.solvers.accuracy.pilots import pilot_accuracy
+from lrns.solvers.accuracy.pilots import pilot_accuracy, typical_contrast
+from lrns.solvers.direct import Direct
+from lrns.solvers.pilot_solver import pilot_solver
 from lrns.solvers.costs import Sizes
 from lrns.solvers.full import EXACT, exact_cost, exact_numbers, exact_solver
 from lrns.solvers.interface import BlockSolver
@@ -21,7 +23,7 @@ from lrns.solvers.plan import Plan
 from lrns.solvers.reduced_basis.control_basis import fit_to_control
 from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, fit_basis
 from lrns.solvers.reduced_basis.rank_search import offset_accuracy
-from lrns.solvers.reduced_basis.solver import reduced_solver
+from lrns.solvers.reduced_basis.solver import Reduced, can_correct, reduced_solver
 from lrns.solvers.system import MAX_COVARIANCE, System, reduced_system
 
 FINEST_TOLERANCE = 2e-8  # inner products resolve no finer errors
@@ -42,14 +44,17 @@ class ReducedMethod(Method):
     def restore(self, plan: Plan, system: System, workers: Workers) -> BlockSolver:
         assert plan.basis is not None and plan.offset is not None and plan.accuracy is not None
         reduced = reduced_system(system.ensemble, plan.basis, plan.offset, plan.accuracy, workers)
-        return reduced_solver(reduced, exact_solver(system, plan.pilot_accuracy))
+        return Reduced(reduced, pilot_solver(system, plan.pilot_accuracy)) if can_correct(system) else Direct(reduced)
 
     def plan(self, request: Request) -> Choice | None:
         limits, count, given_rank = request.limits, request.draws.count, request.settings.rank
         if limits.mean < FINEST_TOLERANCE:
             return None
         solve_accuracy = pilot_accuracy(limits.accuracy() / request.system.sizes.flux_gain)
-        pilots = request.pilots(solve_accuracy)
+        # A solver that corrects the mean must be restored without the draws. Its linear coefficient has a mild contrast.
+        system = request.system
+        contrast = 1.0 if can_correct(system) else typical_contrast(system.ensemble, request.draws.apart("pilot"))
+        pilots = request.pilots(solver=pilot_solver(system, solve_accuracy, contrast))
         if given_rank is not None:
             fit = fit_basis(pilots, count, limits, min(given_rank, request.system.size), MAX_PILOTS, whole=True)
         else:

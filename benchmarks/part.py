@@ -1,0 +1,133 @@
+"""A transient 3D part with ten uncertain scalars, against a loop over CHOLMOD. One core, with all set-up counted."""
+
+import resource
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from time import process_time
+
+import numpy as np
+import scipy.sparse as sp
+from threadpoolctl import threadpool_limits
+
+from lrns.analysis.forward import solve
+from lrns.analysis.precompile import precompile
+from lrns.arrays import FloatArray
+from lrns.assembly import build
+from lrns.assembly.draws import draws_for
+from lrns.assembly.ensemble import Ensemble
+from lrns.assembly.norms import norm, relative_error, variation
+from lrns.linalg.symbolic_factor import elimination_order, restrict_pattern
+from lrns.linalg.workers import Workers
+from lrns.problem.models import Problem
+from lrns.analysis.pipeline import PreparedProblem
+from lrns.analysis.evaluator import Evaluator, accumulate
+from lrns.analysis.estimates import estimate_fields
+from lrns.inputs.draws import Draws
+
+CELLS = (30, 30, 20)
+DRAWS = 1000
+SEEDS = (0, 1, 2)
+TOLERANCE = 1e-3
+PEER_DRAWS = 12  # for each seed, on which the loop is timed and the two are compared
+MODES = {0: "simplicial", 2: "supernodal"}
+
+
+def uniform(middle: float, share: float) -> dict[str, object]:
+    return {"distribution": "uniform", "low": middle * (1 - share), "high": middle * (1 + share)}
+
+
+def problem(seed: int = 0, samples: int = DRAWS, cells: tuple[int, ...] = CELLS) -> Problem:
+    """Two chips in a moulding on a board, under a thermal pad and an aluminium lid, for two minutes after switching on."""
+    layer = "z > 0.002 and z < 0.004"
+    first, second = (f"abs(x - {x}) < 0.004 and abs(y - {y}) < 0.004" for x, y in ((0.012, 0.012), (0.028, 0.024)))
+    return Problem.model_validate(
+        {
+            "mesh": {"box": [[0, 0.04], [0, 0.04], [0, 0.01]], "cells": list(cells)},
+            "regions": {
+                "board": "z < 0.002",
+                "processor": f"{layer} and {first}",
+                "memory": f"{layer} and {second}",
+                "mould": f"{layer} and not ({first}) and not ({second})",
+                "pad": "z > 0.004 and z < 0.005",
+                "lid": "z > 0.005",
+            },
+            "boundaries": {"underside": "z < 1e-9", "fins": "z > 0.01 - 1e-9"},
+            "parameters": {
+                "k_board": uniform(2, 0.3),
+                "k_chip": uniform(130, 0.1),
+                "k_mould": uniform(0.8, 0.25),
+                "k_pad": {"distribution": "lognormal", "mean": 3, "cv": 0.2},
+                "k_lid": uniform(190, 0.15),
+                "c_lid": uniform(2.4e6, 0.1),
+                "power": {"distribution": "normal", "mean": 10, "sd": 1},
+                "memory_power": uniform(3, 0.3),
+                "film": {"distribution": "lognormal", "mean": 300, "cv": 0.2},
+                "still_air": uniform(10, 0.4),
+            },
+            "coefficient": {
+                "value": {"board": "k_board", "mould": "k_mould", "pad": "k_pad", "lid": "k_lid"}
+                | {"processor": "k_chip", "memory": "k_chip"}
+            },
+            "capacity": {"board": 2e6, "mould": 1.7e6, "pad": 2e6, "lid": "c_lid", "processor": 1.6e6, "memory": 1.6e6},
+            "source": {"processor": "power / 1.28e-7", "memory": "memory_power / 1.28e-7"}
+            | dict.fromkeys(("board", "mould", "pad", "lid"), 0),
+            "initial": 298.15,
+            "boundary": [
+                {"where": "fins", "robin": {"h": "film", "ambient": 298.15}},
+                {"where": "underside", "robin": {"h": "still_air", "ambient": 298.15}},
+            ],
+            "time": {"end": 120, "steps": 60},
+            "output": {"averages": ["processor", "memory"], "fluxes": ["fins"]},
+            "sampling": {"samples": samples, "seed": seed},
+            "solver": {"tolerance": TOLERANCE},
+        }
+    )
+
+
+class CholmodLoop:
+    """One factorisation for each draw on one symbolic analysis in METIS's order, and one solve and product a step.
+
+    It gets each draw's matrices as sums of assembled modes. The part has no Dirichlet nodes, and its loads are constant.
+    """
+
+    def __init__(self, ensemble: Ensemble, mode: int) -> None:
+        from cvxopt import cholmod, matrix, spmatrix
+
+        self.ensemble, self.mode = ensemble, mode
+        self.order = elimination_order(ensemble.pattern, ensemble.free)
+        self.pattern, self.places = restrict_pattern(ensemble.pattern, self.order)
+        self.by_column = np.lexsort((self.pattern.rows, self.pattern.columns))
+        self.mass, self.stiffness = (ensemble.pattern.values(each) for each in (ensemble.mass, ensemble.stiffness))
+        self.matrix = spmatrix(1.0, self.pattern.rows.astype(int), self.pattern.columns.astype(int))
+        cholmod.options.update(supernodal=mode, nmethods=1)
+        self.factor = cholmod.symbolic(self.matrix, p=matrix(np.arange(ensemble.size)))
+
+    def trajectory(self, draw: FloatArray) -> FloatArray:
+        """The solution at the reported steps, with its nodes in the order of elimination."""
+        from cvxopt import cholmod, matrix
+
+        ensemble, grid, random = self.ensemble, self.ensemble.grid, self.ensemble.variation
+        inertia = grid.shift * (self.mass + random.mass.values(draw[None])[0])[self.places]
+        values = inertia + (self.stiffness + ensemble.perturbation.values(draw[None])[0])[self.places]
+        load = (ensemble.loads[0] + random.loads.values(draw[None], slice(1))[0, 0])[self.order]
+        self.matrix.V = matrix(values[self.by_column])
+        cholmod.options.update(supernodal=self.mode)
+        cholmod.numeric(self.matrix, self.factor)
+        product, states = sp.csr_array(self.pattern.matrix(inertia)), [ensemble.initial[self.order]]
+        for theta in grid.theta:
+            solved = matrix(product @ states[-1] + load)
+            cholmod.solve(self.factor, solved)
+            states.append((np.asarray(solved)[:, 0] - (1 - theta) * states[-1]) / theta)
+        return np.array(states)[grid.reported]
+
+    def run(self, draws: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        """The seconds for one draw, and the mean and the variance of these."""
+        began, total, squares = process_time(), 0.0, 0.0
+        for draw in draws:
+            states = self.trajectory(draw) - self.ensemble.initial[0]
+            total += states
+            squares += states * states
+        seconds, mean, back = (process_time() - began) / len(draws), total / len(draws), np.argsort(self.order)
+        variance = (squares - total * mean) / max(len(draws) - 1, 1)
+        return seconds, mean[:, back] + self.ensemble.initial[0], variance[:, back]
