@@ -1,16 +1,19 @@
 """A transient 3D part with ten uncertain scalars, against a loop over CHOLMOD. One core, with all set-up counted."""
 
 import resource
-from collections.abc import Iterator
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from time import process_time
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
-from lrns.analysis.forward import solve
+from lrns.analysis.estimates import estimate_fields
+from lrns.analysis.evaluator import accumulate
+from lrns.analysis.forward import sample
+from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.precompile import precompile
 from lrns.arrays import FloatArray
 from lrns.assembly import build
@@ -18,12 +21,9 @@ from lrns.assembly.draws import draws_for
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import norm, relative_error, variation
 from lrns.linalg.symbolic_factor import elimination_order, restrict_pattern
-from lrns.linalg.workers import Workers
+from lrns.linalg.workers import working
 from lrns.problem.models import Problem
-from lrns.analysis.pipeline import PreparedProblem
-from lrns.analysis.evaluator import Evaluator, accumulate
-from lrns.analysis.estimates import estimate_fields
-from lrns.inputs.draws import Draws
+from lrns.solvers.method import Choice
 
 CELLS = (30, 30, 20)
 DRAWS = 1000
@@ -31,6 +31,17 @@ SEEDS = (0, 1, 2)
 TOLERANCE = 1e-3
 PEER_DRAWS = 12  # for each seed, on which the loop is timed and the two are compared
 MODES = {0: "simplicial", 2: "supernodal"}
+HEADINGS = (
+    "Method",
+    "Seed",
+    "Draws",
+    "Seconds",
+    "Times the loop",
+    "Error of the mean",
+    "Error of the variance",
+    "Estimate",
+    "Peak MB",
+)
 
 
 def uniform(middle: float, share: float) -> dict[str, object]:
@@ -38,12 +49,13 @@ def uniform(middle: float, share: float) -> dict[str, object]:
 
 
 def problem(seed: int = 0, samples: int = DRAWS, cells: tuple[int, ...] = CELLS) -> Problem:
-    """Two chips in a moulding on a board, under a thermal pad and an aluminium lid, for two minutes after switching on."""
+    """Two chips in a moulding on a board, under a thermal pad and an aluminium lid, after switching on."""
     layer = "z > 0.002 and z < 0.004"
     first, second = (f"abs(x - {x}) < 0.004 and abs(y - {y}) < 0.004" for x, y in ((0.012, 0.012), (0.028, 0.024)))
     return Problem.model_validate(
         {
             "mesh": {"box": [[0, 0.04], [0, 0.04], [0, 0.01]], "cells": list(cells)},
+            "element": {"mass": "lumped"},
             "regions": {
                 "board": "z < 0.002",
                 "processor": f"{layer} and {first}",
@@ -86,9 +98,10 @@ def problem(seed: int = 0, samples: int = DRAWS, cells: tuple[int, ...] = CELLS)
 
 
 class CholmodLoop:
-    """One factorisation for each draw on one symbolic analysis in METIS's order, and one solve and product a step.
+    """One factorisation for each draw on one symbolic analysis in METIS's order, and one solve for each step.
 
-    It gets each draw's matrices as sums of assembled modes. The part has no Dirichlet nodes, and its loads are constant.
+    It gets each draw's matrices as sums of assembled modes. It uses that the mass is lumped, that no node is fixed and
+    that the loads are constant.
     """
 
     def __init__(self, ensemble: Ensemble, mode: int) -> None:
@@ -114,9 +127,9 @@ class CholmodLoop:
         self.matrix.V = matrix(values[self.by_column])
         cholmod.options.update(supernodal=self.mode)
         cholmod.numeric(self.matrix, self.factor)
-        product, states = sp.csr_array(self.pattern.matrix(inertia)), [ensemble.initial[self.order]]
+        capacities, states = inertia[self.pattern.rows == self.pattern.columns], [ensemble.initial[self.order]]
         for theta in grid.theta:
-            solved = matrix(product @ states[-1] + load)
+            solved = matrix(capacities * states[-1] + load)
             cholmod.solve(self.factor, solved)
             states.append((np.asarray(solved)[:, 0] - (1 - theta) * states[-1]) / theta)
         return np.array(states)[grid.reported]
@@ -131,3 +144,62 @@ class CholmodLoop:
         seconds, mean, back = (process_time() - began) / len(draws), total / len(draws), np.argsort(self.order)
         variance = (squares - total * mean) / max(len(draws) - 1, 1)
         return seconds, mean[:, back] + self.ensemble.initial[0], variance[:, back]
+
+
+class _Kept(PreparedProblem):
+    """A prepared problem that keeps the solver of its run, so that the loop's draws can be solved by it too."""
+
+    def plan(self, strict: bool = True) -> Choice:
+        self.choice = super().plan(strict)
+        return self.choice
+
+
+def _ours(seed: int, samples: int) -> dict[str, Any]:
+    """Run ``auto`` as ``lrns.solve`` does, but for the error budget, and solve the loop's draws on its basis."""
+    precompile()
+    with working(1) as workers:
+        began = process_time()
+        prepared = _Kept(problem(seed, samples), workers)
+        summary = sample(prepared).summary
+        found = {"seconds": process_time() - began, "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+        evaluator = prepared.evaluator(prepared.choice[1])
+        tally = evaluator.empty()
+        accumulate(evaluator, tally, 0, PEER_DRAWS, workers)
+        return found | {"summary": summary, "fields": estimate_fields(evaluator, tally, workers)}
+
+
+def table() -> list[dict[str, str]]:
+    import cvxopt.cholmod  # noqa: F401  It brings a BLAS of its own, which must be loaded before threads are limited.
+
+    with threadpool_limits(1):
+        began = process_time()
+        ensemble = build(problem()).ensemble
+        loops = [CholmodLoop(ensemble, 2)]
+        setup = process_time() - began
+        loops.append(CholmodLoop(ensemble, 0))
+        draws = [draws_for(ensemble, problem(seed).sampling).take(0, PEER_DRAWS) for seed in SEEDS]
+        loop = min(loops, key=lambda each: each.run(draws[0][:1])[0])
+        runs = [loop.run(each) for each in draws]
+    per_draw = min(seconds for seconds, _, _ in runs)
+
+    def row(method: str, seed: object, samples: int, seconds: float, rest: Sequence[str] = ("",) * 4) -> dict[str, str]:
+        times = f"{(setup + samples * per_draw) / seconds:.0f}"
+        return dict(zip(HEADINGS, (method, str(seed), f"{samples:,}", f"{seconds:.1f}", times, *rest), strict=True))
+
+    rows = [
+        row(f"CHOLMOD loop, {MODES[loop.mode]}, scaled from {PEER_DRAWS} draws", "", DRAWS, setup + DRAWS * per_draw)
+    ]
+    for index, samples in [*((index, DRAWS) for index in range(len(SEEDS))), (0, 10 * DRAWS)]:
+        # A child of the fork server does not inherit this process's peak memory.
+        with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
+            ours = pool.submit(_ours, SEEDS[index], samples).result()
+        (_, mean, variance), summary, fields = runs[index], ours["summary"], ours["fields"]
+        errors = (
+            norm(ensemble, fields.mean - mean) / variation(ensemble, mean),
+            relative_error(ensemble, fields.variance, variance),
+            summary["error_estimate"],
+        )
+        method = f"`auto`: `{summary['solver']}`, k = {summary['rank']}, {summary['pilots']} pilots"
+        rest = [*(f"{error:.1e}" for error in errors), f"{ours['peak']:.0f}"]
+        rows.append(row(method, SEEDS[index], samples, ours["seconds"], rest))
+    return rows

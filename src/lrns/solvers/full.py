@@ -8,7 +8,7 @@ import numpy as np
 from lrns.solvers import costs
 from lrns.solvers.conjugate import ByFactor, ConjugateGradients, Preconditioner, iteration_cost
 from lrns.solvers.costs import Sizes
-from lrns.solvers.direct import Direct, Factor
+from lrns.solvers.direct import Direct
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.system import System
 

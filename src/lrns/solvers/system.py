@@ -100,7 +100,7 @@ class System(Frame):
     @property
     def nominal_draw(self) -> FloatArray:
         """The draw at which every random input has its mean."""
-        inputs = getattr(self.ensemble, "inputs", None)
+        inputs = self.ensemble.inputs
         return np.zeros(self.ensemble.perturbation.terms) if inputs is None else inputs.nominal
 
     @cached_property

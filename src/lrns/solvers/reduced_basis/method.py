@@ -13,12 +13,12 @@ from lrns.solvers import costs
 from lrns.solvers.accuracy.held_out import MANY_DRAWS
 from lrns.solvers.accuracy.limits import Errors, limits_of
 from lrns.solvers.accuracy.pilots import pilot_accuracy, typical_contrast
-from lrns.solvers.direct import Direct
-from lrns.solvers.pilot_solver import pilot_solver
 from lrns.solvers.costs import Sizes
+from lrns.solvers.direct import Direct
 from lrns.solvers.full import EXACT, exact_cost, exact_numbers, exact_solver
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Method, Request, StatesAndAdjoints, with_errors
+from lrns.solvers.pilot_solver import pilot_solver
 from lrns.solvers.plan import Plan
 from lrns.solvers.reduced_basis.control_basis import fit_to_control
 from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, fit_basis
@@ -51,7 +51,7 @@ class ReducedMethod(Method):
         if limits.mean < FINEST_TOLERANCE:
             return None
         solve_accuracy = pilot_accuracy(limits.accuracy() / request.system.sizes.flux_gain)
-        # A solver that corrects the mean must be restored without the draws. Its linear coefficient has a mild contrast.
+        # A solver that corrects the mean must be restored without the draws. Its contrast is mild.
         system = request.system
         contrast = 1.0 if can_correct(system) else typical_contrast(system.ensemble, request.draws.apart("pilot"))
         pilots = request.pilots(solver=pilot_solver(system, solve_accuracy, contrast))
