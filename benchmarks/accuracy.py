@@ -45,6 +45,7 @@ def true_errors(ensemble: Ensemble, run: Result, exact: Result, tolerance: float
 
 def compared(problem: Problem, tolerance: float) -> Iterator[dict[str, Any]]:
     """Solve a problem by each approximate method, and compare it with ``direct``."""
+    problem = problem.with_changes({"output.error_budget": False})
     with warnings.catch_warnings(action="ignore"):
         model = build(problem)
         exact, *runs = (

@@ -97,7 +97,8 @@ def run(*arguments: object) -> tuple[str, float, float]:
 def row(name: str, keys: dict[str, Any]) -> dict[str, str]:
     with TemporaryDirectory() as folder:
         path = Path(folder, "problem.yaml")
-        path.write_text(yaml.safe_dump(keys))
+        output = keys.get("output", {}) | {"error_budget": False}  # which the forecast leaves out
+        path.write_text(yaml.safe_dump(keys | {"output": output}))
         forecast, checking, _ = run("check", path)
         _, seconds, gigabytes = run("control" if "control" in keys else "solve", path, "--out", Path(folder, "out"))
     # With a control section, the last lines are those of the control.

@@ -1,4 +1,4 @@
-"""The problems that the benchmarks run."""
+"""The problems that the benchmarks run. They leave out the error budget, which has a benchmark of its own."""
 
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ PAPER = from_mapping(
         "initial": "sin(2*pi*x) * sin(2*pi*y)",
         "boundary": [{"where": "all", "dirichlet": 0}],
         "sampling": {"samples": 1000},
+        "output": {"error_budget": False},
     },
     Path(),
 )
