@@ -76,6 +76,24 @@ def test_cases(case, code, printed, complaint, gigabytes, monkeypatch, capsys):
     assert printed in out and complaint in err
 
 
+@pytest.mark.parametrize(
+    ("keys", "extras"),
+    [
+        ("", ["the error budget is not in the forecast, and adds up to"]),
+        ("output: {error_budget: true}", ["may take longer than the run"]),
+        ("output: {error_budget: false}", []),
+        ("accuracy: {relative: 0.01, max_seconds: 90}", ["starting settings only. To meet the accuracy"]),
+        ("accuracy: {relative: 0.01, refine: false}", ["starting settings only", "the error budget"]),
+    ],
+)
+def test_check_says_what_its_forecast_leaves_out(keys, extras, tmp_path, capsys):
+    rod = "mesh: {box: [[0, 1]], cells: [4]}\nsource: 1\nboundary: [{where: all, dirichlet: 0}]\n"
+    (tmp_path / "rod.yaml").write_text(rod + keys)
+    assert main(["check", str(tmp_path / "rod.yaml")]) == 0
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("extra:")]
+    assert all(words in line for words, line in zip(extras, lines, strict=True))
+
+
 def test_a_tiny_correlation_length_is_solved_with_its_warning():
     with pytest.warns(lrns.AccuracyWarning) as caught:
         assert np.isfinite(lrns.solve(lrns.load(CASES / "short-length.yaml")).variance).all()

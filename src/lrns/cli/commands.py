@@ -53,6 +53,7 @@ def check(options: Namespace) -> int:
             print(f"{prefix}method: {each.method}")
             print(f"{prefix}time: roughly {max(round(each.seconds), 1):,} s on one core")
             print(f"{prefix}memory: roughly {each.bytes / 1e9:.1f} GB")
+    _print_extra_time(problem, found.seconds)
     for omission in (controlled or found).unchecked:
         print(f"not checked: {omission}")
     if refusal:
@@ -104,6 +105,24 @@ def _run(options: Namespace, function: str) -> int:
     if "objective" in summary:
         print(f"objective {summary['objective']:.6g}, from {summary['objective_initial']:.6g}")
     return 0 if summary["converged"] else 1
+
+
+def _print_extra_time(problem: "lrns.Problem", seconds: float) -> None:
+    """Say what a run does beyond its forecast of so many seconds."""
+    from lrns.analysis.budget.statement import FREE_SECONDS, SHARE_OF_RUN
+
+    accuracy, wanted = problem.accuracy, problem.output.error_budget
+    if accuracy is not None:
+        changes = "refine them and add draws" if accuracy.refine else "add draws and tighten the solver"
+        print(
+            f"extra: the forecast is for the starting settings only. To meet the accuracy, the run may {changes}, "
+            f"for up to about {accuracy.max_seconds:,g} s (accuracy.max_seconds)"
+        )
+    if wanted is False or (accuracy is not None and accuracy.refine):  # refining measures the errors as it goes
+        return
+    most = max(FREE_SECONDS, SHARE_OF_RUN * seconds)
+    cost = "may take longer than the run" if wanted is True else f"adds up to about {most:,.0f} s"
+    print(f"extra: the error budget is not in the forecast, and {cost}; output.error_budget: false leaves it out")
 
 
 def _sampling_error(summary: dict[str, Any]) -> str:
