@@ -27,6 +27,7 @@ accuracy:
   samples: [32, 64]
   repeats: 2
   converged_samples: 512
+  grading: 4
 
 problems:
   - {name: swept, sweep: {coefficient.sigma: [0.1, 0.2]}}

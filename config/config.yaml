@@ -56,6 +56,7 @@ accuracy:
   samples: [64, 256, 1024]
   repeats: 4
   converged_samples: 16384
+  grading: 16
 
 # Your own problems, each solved into results/problems/NAME/. For example:
 #   - {name: plate, file: plate.yaml, sweep: {coefficient.sigma: [0.1, 0.2]}, shards: 8}

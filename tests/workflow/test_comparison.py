@@ -59,6 +59,8 @@ def test_every_number_is_compared(tables):
         ("table_sensitivity", "series_diverged", "True", "True", "False"),
         ("table_fitted_basis", "rank", "955", "949", "800"),
         ("table_fitted_basis", "error", "9e-9", "1.3e-8", "9e-8"),
+        ("table_error_budget", "solver", "7e-5", "1e-4", "2e-4"),
+        ("table_error_budget", "time_step", "0.065", "0.0655", "0.07"),
         ("table_4_2", "final", "0.01117296", "0.01117297", "0.011174"),
         ("table_4_3", "iterations", "5", "6", "8"),
     ],

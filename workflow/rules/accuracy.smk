@@ -207,3 +207,5 @@ rule accuracy:
         rules.table_samplers.output,
         rules.figure_error_against_rank.output,
         rules.figure_error_against_time.output,
+        rules.table_error_budget.output,
+        rules.figure_error_budget.output,

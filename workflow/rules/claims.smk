@@ -1,7 +1,7 @@
 # The paper's claims, each with a computed verdict, and the comparison of this run with the committed one.
 
 EVIDENCE = ["table_3_1", "table_4_1", "table_4_2", "table_4_3", "table_sensitivity", "table_fitted_basis"]
-COMPARED = [*EVIDENCE, "table_bounded_control", "table_solvers", "table_samplers"]
+COMPARED = [*EVIDENCE, "table_bounded_control", "table_solvers", "table_samplers", "table_error_budget"]
 
 # No rule writes this file. To renew it after a full run:  cp results/numbers.csv config/expected.csv
 EXPECTED = source_file("config/expected.csv")

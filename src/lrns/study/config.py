@@ -11,6 +11,7 @@ from lrns.errors import InputError
 from lrns.problem.base import File, Fraction, Positive, Regional, Scalar, Section, Share, at_key, whole
 from lrns.problem.files import read_yaml
 from lrns.problem.models import Compression, Problem, Sampling
+from lrns.problem.time import MAX_GRADING
 from lrns.study.problems import Listed, Variant
 
 Item = TypeVar("Item", bound=Hashable)
@@ -88,7 +89,7 @@ class Control(Section):
 
 
 class Accuracy(Section):
-    """This section sets the comparisons that go beyond the paper: of fitted bases, of solvers and of samplers."""
+    """This section sets the comparisons that go beyond the paper: of fitted bases, solvers, samplers and steps."""
 
     fitted_taus: Set[Share]
     solvers: Set[Method]
@@ -97,6 +98,7 @@ class Accuracy(Section):
     samples: FilledSet[Count]
     repeats: Count
     converged_samples: Count
+    grading: Annotated[int, *whole(1, MAX_GRADING)] = 16
 
 
 class Study(Section):
@@ -184,6 +186,7 @@ def _require_like_the_papers(problem: Problem) -> None:
     if field.covariance is None or field.sigma == 0 or field.distribution == "lognormal":
         raise InputError("coefficient", f"the paper's experiments need the additive expansion (4.3); {remedy}")
     problem.refuse(("solver", "control"), "here, as each rule sets its own; remove it")
+    problem.refuse(("accuracy",), f"here; {remedy}")
     at_key("sampling", lambda part: part.refuse(("file", "tolerance"), f"here; {remedy}"), problem.sampling)
 
 

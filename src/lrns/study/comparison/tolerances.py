@@ -27,6 +27,7 @@ class Tolerance:
 
 
 FITTED = r"table_(fitted_basis|solvers)\."
+BUDGET = r"table_error_budget\."
 
 # The first that matches an entry holds.
 TOLERANCES = [
@@ -38,6 +39,8 @@ TOLERANCES = [
         1e-12,
         "the last vectors of a basis are ill-determined, so a factor 2 is allowed",
     ),
+    Tolerance("The solver's part of the budget", BUDGET + "solver", 0.5, 1e-12, "it is the error of a fitted basis"),
+    Tolerance("The rest of the budget", BUDGET + ".*", 0.02, 1e-12, "the solver's error enters the sizes and totals"),
     Tolerance("Iterations", r".*\.iterations", 0.1, 1, "rounding can move a stopping test by a step"),
     Tolerance("Final gradients", r".*\.gradient", 0.5, 1e-12, "they are what an iteration leaves over"),
     Tolerance("Objectives", r".*\.(initial|final|ratio|checked)", 1e-5, 0, "they hardly change near a minimum"),
