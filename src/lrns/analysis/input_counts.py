@@ -7,7 +7,7 @@ from lrns.inputs.fields import CHEAP_TERMS
 from lrns.inputs.groups import RandomInputs
 from lrns.problem.conductivity import tensor_entries
 from lrns.problem.expressions import depends_on_solution, random_names
-from lrns.problem.models import Problem, Scalar
+from lrns.problem.models import Coefficient, Problem, Scalar
 from lrns.problem.physics import scalars
 from lrns.problem.provenance import entries
 from lrns.problem.separation import separate
@@ -37,6 +37,13 @@ def named_inputs(problem: Problem, most: bool = False) -> NamedInputs:
     terms = sum(field.terms or (CHEAP_TERMS if most else 1) for field in problem.fields.values())
     is_separable = all(depends_on_solution(each) or separate(each, means).remainder is None for each in random.values())
     return NamedInputs(len(means) + terms, is_separable, any(key.startswith(("capacity", *_DATA)) for key in random))
+
+
+def as_coefficients(problem: Problem) -> Iterator[tuple[Problem, int]]:
+    """Yield for each field a problem whose coefficient has the same expansion, and its likely number of terms."""
+    for field in problem.fields.values():
+        coefficient = Coefficient.model_construct(covariance=field.covariance, terms=field.terms)
+        yield problem.model_copy(update={"coefficient": coefficient, "fields": {}}), field.terms or CHEAP_TERMS
 
 
 def tensor_components(problem: Problem, dimension: int) -> int:

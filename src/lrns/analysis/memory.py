@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from lrns.analysis.evaluator import KEPT_DRAWS, KEPT_NUMBERS
+from lrns.analysis.input_counts import tensor_components
 from lrns.analysis.scale import Scale, eigenproblem_parts, eigenproblem_points, source_varies
 from lrns.errors import InputError
 from lrns.linalg.machine import available_memory
@@ -46,7 +47,8 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     threads = min(threads, -(-scale.draws // (32 if least else 4)))  # the others find no task
     method = likely_method(sizes, scale.draws, settings)[0]
     solver = (method.fewest_numbers if least else method.numbers)(sizes, settings, threads)
-    in_time, assembling = mesh.nodes * (sizes.steps + 1), mesh.products + 2 * mesh.pairs
+    components = tensor_components(problem, sizes.dimension)
+    in_time, assembling = mesh.nodes * (sizes.steps + 1), components * mesh.products + 2 * mesh.pairs
     model = mesh.points * (sizes.dimension + 3 + sizes.terms) + 12 * sizes.entries + scale.table
     model += sizes.terms * sizes.entries if sizes.is_linear else assembling
     model += in_time * source_varies(problem)
@@ -89,6 +91,7 @@ def _remedies(problem: Problem, scale: Scale, threads: int, holding: Holding) ->
     direct = problem.model_copy(update={"solver": Solver(method=EXACT_METHOD.name)})
     method = "solver.tau" if solver.tau else "solver.energy" if solver.energy else "solver.method"
     terms = "coefficient." + ("modes" if coefficient.modes else "terms" if coefficient.terms else "variance_share")
+    terms = "fields" if problem.fields else terms
     shorter = replace(scale, sizes=replace(sizes, steps=sizes.steps // 2 + 1), levels=scale.levels // 2 + 1)
     trials = [
         (

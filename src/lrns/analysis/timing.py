@@ -4,14 +4,18 @@ The methods forecast their own solves. The constants here are seconds, and ``ben
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
+from lrns.analysis.input_counts import as_coefficients, further_cell_data, tensor_components
 from lrns.analysis.scale import Scale, boundary_data, eigenproblem_parts, eigenproblem_points, file_size, is_separable
+from lrns.assembly.signals import signal_and_shape
 from lrns.inputs.karhunen_loeve import MAX_POINTS, patches, point_count
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.models import Problem, Regional
 from lrns.problem.physics import scalars
+from lrns.problem.processes import STEADY, EarlierResult
 
 START = 1.5  # for Python, the libraries and the cached kernels
 TEXT_BYTE, BINARY_BYTE = 6e-8, 1e-8  # for reading and hashing a table
@@ -21,12 +25,13 @@ def assembly_seconds(problem: Problem, scale: Scale) -> float:
     """The time for the mesh, the data and the matrices, but not for the eigenproblem of the expansion."""
     mesh, sizes, coefficient = scale.mesh, scale.sizes, problem.coefficient
     matrices = 3e-6 * mesh.cells + 1.5e-8 * mesh.products + 2e-7 * mesh.pairs + 3e-7 * mesh.points
+    further = tensor_components(problem, len(mesh.sides)) - 1 + (problem.reaction is not None) + sizes.has_random_mass
+    matrices += further * (3e-8 * mesh.products + 2e-7 * mesh.points)
     modes = sizes.terms * (1e-4 + 3e-8 * mesh.points + (1e-9 * mesh.products + 4e-9 * mesh.pairs) * sizes.is_linear)
-    extended = sum(mesh.sides) if is_separable(problem) else mesh.nodes  # the places to which modes are extended
-    points = eigenproblem_points(problem, scale)
-    points = points if points == 0 or (problem.mesh and problem.mesh.box) else MAX_POINTS  # the volume is not known
-    modes += extended * points * (9e-9 + 6e-11 * sizes.terms)
-    values = [coefficient.mean, *(coefficient.modes or ()), problem.capacity, problem.initial, problem.source]
+    modes += sum(_extension_seconds(*each) for each in _expansions(problem, scale))
+    initial = 0.0 if problem.initial == STEADY or isinstance(problem.initial, EarlierResult) else problem.initial
+    values = [coefficient.mean, *(coefficient.modes or ()), problem.capacity, initial, problem.source]
+    values += further_cell_data(problem)
     data = _evaluating(values, mesh.points, sizes.steps) + _evaluating(
         boundary_data(problem), 2 * mesh.surface, sizes.steps
     )
@@ -38,6 +43,7 @@ def assembly_seconds(problem: Problem, scale: Scale) -> float:
         data += 3 * _evaluating(shapes, mesh.points, 0) + len(shapes) * mesh.points * (3e-8 + 1e-10 * len(shapes))
     entries = len(problem.boundary)
     boundary = entries * (1e-3 + 1e-8 * mesh.nodes + 1e-6 * entries) + sizes.steps * (2e-7 + 2e-8 * mesh.surface)
+    boundary += len(problem.point_sources) * (3e-3 + 3e-8 * mesh.cells)
     outputs = scale.outputs * (3e-3 + 3e-8 * mesh.cells + 3e-8 * sizes.steps)
     outputs += (scale.outputs - len(problem.probes)) * 3e-8 * mesh.points
     return matrices + modes + data + boundary + outputs + table_seconds(problem)
@@ -50,7 +56,25 @@ def table_seconds(problem: Problem) -> float:
 
 
 def expansion_seconds(problem: Problem, scale: Scale, extent: list[float]) -> float:
-    """The time for the eigenproblem of the expansion, on a domain with these sides."""
+    """The time for the eigenproblems of the coefficient and of the fields, on a domain with these sides."""
+    return sum(_eigenproblem_seconds(*each, extent) for each in _expansions(problem, scale))
+
+
+def _expansions(problem: Problem, scale: Scale) -> list[tuple[Problem, Scale]]:
+    """List the problem, and for each of its fields one that has this field as its coefficient."""
+    fields = [(own, replace(scale, sizes=replace(scale.sizes, terms=terms))) for own, terms in as_coefficients(problem)]
+    return [(problem, scale), *fields]
+
+
+def _extension_seconds(problem: Problem, scale: Scale) -> float:
+    """The time for extending the modes of the coefficient to the nodes."""
+    extended = sum(scale.mesh.sides) if is_separable(problem) else scale.mesh.nodes
+    points = eigenproblem_points(problem, scale)
+    points = points if points == 0 or (problem.mesh and problem.mesh.box) else MAX_POINTS  # the volume is not known
+    return extended * points * (9e-9 + 6e-11 * scale.sizes.terms)
+
+
+def _eigenproblem_seconds(problem: Problem, scale: Scale, extent: list[float]) -> float:
     covariance, terms = problem.coefficient.covariance, scale.sizes.terms
     if covariance is None or not terms:
         return 0.0
@@ -101,5 +125,6 @@ def _evaluating(values: Iterable[Regional], points: float, steps: int) -> float:
         for part in parts:
             operations = 3 + len(part) / 4 if isinstance(part, str) else 3
             once = 5e-5 + operations * (3e-6 + 2e-9 * points / len(parts))
-            total += once * (10 + steps if depends_on_time(part) else 1)
+            each_step = once if signal_and_shape(part) is None else 3e-6 + 2e-9 * points / len(parts)
+            total += 10 * once + steps * each_step if depends_on_time(part) else once
     return total

@@ -158,7 +158,9 @@ def _from_mesh(problem: Problem, space: Space, given: Mapping[str, KLBasis]) -> 
     elif parts.own_terms is not None and ensemble.quantities is not None and ensemble.quantities.sides:
         outputs = quantities(problem, space, parts.conditions, ensemble, parts=parts)
         model = replace(model, ensemble=replace(model.ensemble, quantities=outputs))
-    return _with_nonlinear(problem, model)
+    model = _with_nonlinear(problem, model)
+    del parts.stiffness  # it is large, and whatever assembles for each draw holds it by now
+    return model
 
 
 def _with_own_terms(model: Model, parts: Parts, given: Mapping[str, KLBasis]) -> Model:

@@ -167,7 +167,7 @@ class ParametricPerturbation:
         is_likely = all(((law.likely[0] <= values[n]) & (values[n] <= law.likely[1])).all() for n, law in laws.items())
         for each in self.doubtful if is_likely else self.ranges:
             if (is_invalid := each(draws)[0] <= 0).any():
-                fault = "is negative" if each.may_vanish else "is not positive"
+                fault = "is negative" if each.may_vanish else "is not positive, or as a tensor not positive definite,"
                 inputs = self.inputs.describe(draws[is_invalid.argmax()])
                 raise InputError(
                     each.key,
