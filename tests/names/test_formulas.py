@@ -11,6 +11,7 @@ import lrns
 from lrns.problem.algebra import ONE, product, reciprocal, substituted
 from lrns.problem.derivatives import derivative
 from lrns.problem.expressions import depends_on_time, evaluate, evaluate_draws, parse
+from lrns.problem.names import with_cuts
 from lrns.problem.operations import FUNCTIONS
 from lrns.problem.separation import separate
 
@@ -42,6 +43,11 @@ def test_a_problem_with_names_survives_copies_and_yaml():
     for twin in (pickle.loads(pickle.dumps(problem)), copy.deepcopy(problem), lrns.Problem(**yaml.safe_load(text))):
         assert twin == problem and depends_on_time(twin.source)
     assert problem != problem.with_changes({"parameters.k": 2})
+
+
+def test_cutting_a_part_out_of_a_problem_takes_its_names_along():
+    problem = lrns.Problem(**ROD, parameters={"a": "2*k", "k": UNIFORM, "q": 1}, coefficient={"value": "a"}, source="q")
+    assert list(with_cuts(problem, {"coefficient": None}).parameters) == ["q"]
 
 
 def test_a_field_stands_for_its_mean_plus_sd_times_a_standard_field():

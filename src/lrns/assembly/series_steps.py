@@ -32,7 +32,7 @@ def parts_beside_series(expression: Expression) -> list[Expression]:
 
     They are its largest parts in t without a series, and the tests of a series, such as ``outdoor < 15``.
     """
-    parts = []
+    parts: list[Expression] = []
 
     def node(step: Operation, operands: list[Expression]) -> Expression:
         whole = applied(step, operands)

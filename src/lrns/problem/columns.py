@@ -107,7 +107,8 @@ def read_columns(path: Path, time: Any, value: str | int | None, decimal: str | 
     lines = list(_records(text))
     wanted = [*(time if isinstance(time, list) else [time]), value]
     start, separator, header, places = _header(path, lines, wanted)
-    numbers, times, values, others = [], [], [], []
+    numbers: list[int] = []
+    times, values, others = [], [], []
     for line in lines[start:]:
         if not _has_content(line.text) or line.text.lstrip().startswith("//"):
             continue

@@ -190,7 +190,8 @@ def _start(start: float | str, read: Reader | None, zone: dt.tzinfo | None) -> d
     """Read the start, which is in the table's zone by default. In doubt, the table's reader decides."""
     text = start if isinstance(start, str) else f"{start:.0f}"
     moments = set()
-    for own in (*(partial(_date, order) for order in _orders(text)), _duration):
+    readers: list[Reader] = [partial(_date, order) for order in _orders(text)]
+    for own in (*readers, _duration):
         with suppress(ValueError, OverflowError):
             moments.add(own(text))
     if read is not None and (len(moments) != 1 or _DURATION.fullmatch(text)):

@@ -25,6 +25,7 @@ DEFINITIONS = ("parameters", "fields", "series")
 MAX_STEPS = 100_000  # of an expression with its names written out
 MAX_DEPTH = 50  # of definitions that use each other
 
+_UNUSED = "is not used; write its name in an expression, or remove it"
 _NONLINEAR = re.compile(r"coefficient\.value|capacity")  # the keys that may use u
 _DETERMINISTIC = re.compile(r"(control|regions|boundaries)\b")
 _RESERVED = dict.fromkeys("xyz", "a coordinate") | {"t": "the time", SOLUTION: "the solution", "e": "Euler's number"}
@@ -50,6 +51,17 @@ def read_series(problem: "Problem") -> None:
     for curve in curves.values():
         if isinstance(curve, Curve):
             curve.read()
+
+
+def with_cuts(problem: "Problem", changes: Mapping[str, Any]) -> "Problem":
+    """Make changes that take parts out of a problem, and remove the names that only those parts used."""
+    while True:
+        try:
+            return problem.with_changes(changes)
+        except InputError as error:
+            if error.message != _UNUSED:
+                raise
+            changes = {**changes, error.key: None, "correlations": None, "sampling.file": None}
 
 
 class _Scope:
@@ -156,7 +168,7 @@ class _Scope:
         unused = [name for name in self.keys if name not in self.meanings]
         if unused:
             name = min(unused, key=lambda each: each in self.mentioned)
-            raise InputError(self.keys[name], "is not used; write its name in an expression, or remove it")
+            raise InputError(self.keys[name], _UNUSED)
 
 
 def _formulas(value: Any) -> Iterator[Formula]:
