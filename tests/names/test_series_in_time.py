@@ -65,3 +65,10 @@ def test_fixed_values_stay_the_series_own_and_warn_if_the_steps_miss_it():
     with pytest.warns(lrns.AccuracyWarning, match="not resolved by the time steps"):
         ensemble = build(rod(10, boundary=held)).ensemble
     assert ensemble.boundary[ensemble.grid.reported, 0] == pytest.approx(WEATHER[::24])
+
+
+@pytest.mark.parametrize(("scheme", "rings"), [("damped-crank-nicolson", False), ("crank-nicolson", True)])
+def test_the_noise_of_a_series_is_not_taken_for_ringing(scheme, rings, recwarn):
+    film = [{"where": "left", "robin": {"h": 500, "ambient": "s"}}]
+    problem = rod(240, scheme=scheme, boundary=film, initial=270, capacity=1)
+    assert any("rings" in each for each in lrns.solve(problem, threads=1).summary["warnings"]) == rings

@@ -10,6 +10,7 @@ from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.sharp_changes import differences
 from lrns.mesh.geometry import format_point
 from lrns.problem.models import Problem
+from lrns.problem.names import curves_of
 
 RINGS = 5e-3  # the amplitude, as a share of the solution's range, that is warned of
 FLUX_RINGS = 0.05  # likewise for a flux, as a share of its largest value
@@ -47,13 +48,17 @@ class Ringing:
         self.largest_fluxes = np.maximum(self.largest_fluxes, largest)
         first, series = first - len(self.tail), np.vstack([self.tail, np.hstack([states, fluxes])])
         self.tail = series[-TURNS - 2 : -1]
+        self.amplitudes = np.maximum(self.amplitudes, self._alternation(first, series))
+
+    def _alternation(self, first: int, series: FloatArray) -> FloatArray:
+        """Find the largest amplitude with which each column alternates. Its rows are the levels from ``first`` on."""
         if (count := len(series) - TURNS - 1) < 1:
-            return
+            return np.zeros(series.shape[1])
         turns = differences(series, self.ensemble.grid.levels[first : first + len(series)], 2)
         turns[::2] *= -1  # those of a ringing series now have one sign
         runs = [turns[shift : shift + count] for shift in range(TURNS)]
         sizes = np.maximum(reduce(np.minimum, runs), -reduce(np.maximum, runs))[self.starts[first : first + count]]
-        self.amplitudes = np.maximum(self.amplitudes, sizes.max(axis=0, initial=0.0) / 4)
+        return sizes.max(axis=0, initial=0.0) / 4
 
     def warnings(self, problem: Problem) -> list[str]:
         """Warn if the solution or a flux rang, with the remedy that suits the problem's scheme."""
@@ -63,7 +68,10 @@ class Ringing:
         node = free[self.amplitudes[free].argmax()]
         amplitude, fluxes = self.amplitudes[node], self.amplitudes[self.ensemble.size :]
         flux_rings = (fluxes > FLUX_RINGS * self.largest_fluxes + ROUNDING * self.largest_fluxes.max(initial=0)).any()
-        if not spread or amplitude <= (ROUNDING if flux_rings else RINGS) * spread:
+        # Measured data go up and down from row to row, and a solution that follows them does not ring.
+        data = [curve(self.ensemble.grid.levels)[:, None] for curve in curves_of(problem)]
+        noise = max((self._alternation(0, each)[0] / np.ptp(each) for each in data if np.ptp(each)), default=0.0)
+        if not spread or amplitude <= (noise + (ROUNDING if flux_rings else RINGS)) * spread:
             return []
         if problem.time.scheme == "crank-nicolson":
             remedy = "Remove time.scheme: the default damps the start, as time.damped_start does, and every later jump."

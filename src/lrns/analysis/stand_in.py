@@ -20,6 +20,7 @@ from lrns.errors import InputError
 from lrns.mesh import Geometry
 from lrns.problem.expressions import depends_on_time, parse
 from lrns.problem.models import Problem, Scalar
+from lrns.problem.names import with_cuts
 from lrns.problem.outputs import OUTPUT_KEYS
 from lrns.problem.physics import scalars
 from lrns.problem.tables import MAX_BYTES
@@ -51,7 +52,7 @@ def stand_in(problem: Problem, mesh: MeshCounts) -> tuple[Problem, int, list[str
     if is_quick():
         return problem, mesh.cells, []
     for changes, omission in _cuts(problem):
-        small = small.with_changes(changes)
+        small = with_cuts(small, changes)
         unchecked.append(omission)
         if is_quick():
             return small, mesh.cells, unchecked
@@ -72,7 +73,7 @@ def stand_in(problem: Problem, mesh: MeshCounts) -> tuple[Problem, int, list[str
     if counts.cells < mesh.cells:
         unchecked.append(f"the data, the field and the cells in full; about {counts.cells:,} cells stood in for them")
         if small.coefficient.file:
-            small = small.with_changes({"coefficient": None})
+            small = with_cuts(small, {"coefficient": None})
             unchecked.append("the values in coefficient.file")
     return small, counts.cells, unchecked
 

@@ -46,11 +46,15 @@ def bind_names(problem: "Problem") -> dict[str, Any]:
 
 def read_series(problem: "Problem") -> None:
     """Read a problem's series afresh. An ``InputError`` says if one is unusable or does not cover the run."""
+    for curve in curves_of(problem):
+        curve.read()
+
+
+def curves_of(problem: "Problem") -> list[Curve]:
+    """List a problem's series as the functions of t that its expressions hold."""
     steps = (step for formula in _formulas(problem) for step in formula.expression.program)
-    curves = {id(step.function): step.function for step in steps if isinstance(step, Operation)}
-    for curve in curves.values():
-        if isinstance(curve, Curve):
-            curve.read()
+    functions = {id(step.function): step.function for step in steps if isinstance(step, Operation)}
+    return [function for function in functions.values() if isinstance(function, Curve)]
 
 
 def with_cuts(problem: "Problem", changes: Mapping[str, Any]) -> "Problem":
