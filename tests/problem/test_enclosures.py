@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from lrns.problem.enclosures import enclose, likely_peak
-from lrns.problem.expressions import FUNCTIONS, parse
+from lrns.problem.expressions import parse
+from lrns.problem.operations import FUNCTIONS
 
 CALLS = [f"{name}({', '.join(['x', 'y', 'x - y'][: count or 3])})" for name, (_, count) in FUNCTIONS.items()]
 OPERATORS = [f"x {operator} y" for operator in ("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "and", "or")]

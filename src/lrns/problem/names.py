@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 from lrns.errors import InputError
 from lrns.problem.algebra import apply, expression_of, replaced
 from lrns.problem.base import Section, at_key
-from lrns.problem.expressions import AXES, CONSTANTS, SOLUTION, Expression, Formula, parse, random_names, variables_of
+from lrns.problem.expressions import AXES, SOLUTION, Expression, Formula, parse, random_names, variables_of
 from lrns.problem.laws import Law, correlation_matrix, is_law
 from lrns.problem.operations import FUNCTIONS, SERIES, Operation
 from lrns.problem.series import Curve
+from lrns.problem.syntax import CONSTANTS
 from lrns.problem.text import nearest, quoted
 
 if TYPE_CHECKING:
