@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.ensemble import Ensemble
+from lrns.solvers.nonlinear.stepper import Ledger
 
 OPEN = 1e-3  # the share of all the flows from which an imbalance is warned of
 UNIFORM = 1e-9
@@ -47,8 +48,13 @@ class Balance:
         self.turnover += float(np.abs(np.diff(states @ self.capacities)).sum())
         self.last = states[-1]
 
-    def report(self, model: Model, control: FloatArray | None) -> tuple[dict[str, Any], list[str]]:
-        """Give the summary's entry, and a warning if it does not close. ``control`` holds the loads of a control."""
+    def report(
+        self, model: Model, control: FloatArray | None, ledger: Ledger | None = None
+    ) -> tuple[dict[str, Any], list[str]]:
+        """Give the summary's entry, and a warning if it does not close.
+
+        ``control`` holds the loads of a control, and ``ledger`` what the terms of a nonlinear problem add.
+        """
         ensemble, supply = self.ensemble, model.supply
         drifts = [] if ensemble.drift is None else [ensemble.pattern.matrix(each) for each in ensemble.drift.values]
         exchange = ensemble.stiffness.sum(axis=1) if ensemble.exchange is None else ensemble.exchange
@@ -57,6 +63,8 @@ class Balance:
         loads = self._total(ensemble.loads)
         stored = ensemble.mass @ (self.last - self.first) * (not ensemble.grid.is_steady)
         pulls = sum(matrix @ each for matrix, each in zip([ensemble.stiffness, *drifts], self.integrals, strict=True))
+        if ledger is not None:
+            stored, pulls = stored + ledger.stored, pulls + ledger.flow
         reactions = (stored + pulls - loads)[ensemble.fixed]
 
         source = float(self._total(model.ensemble.loads).sum() if supply is None else self._total(supply.source))
@@ -70,9 +78,11 @@ class Balance:
             reaction = float(self._total(supply.reaction) - own @ whole) if has_films else robin
             robin -= reaction
         kinds = {"dirichlet": float(reactions.sum()), "flux": flux, "robin": robin}
+        kinds |= {} if ledger is None else {"radiation": ledger.radiation}
         inflow, storage = sum(kinds.values()), float(stored.sum())
         imbalance = source + reaction + inflow - storage
         flows = np.abs(reactions).sum() + np.abs(loads - lost).sum() + np.abs(stored).sum() + self.turnover
+        flows += 0.0 if ledger is None else ledger.exchanged
         share = float(abs(imbalance) / flows) if flows > 0 and not self._is_at_rest(imbalance, flows) else 0.0
         entry = {"of": "the solution for the mean coefficient", "source": source, "inflow": inflow, "storage": storage}
         entry |= {"inflow_by_kind": kinds, "imbalance": imbalance}

@@ -17,6 +17,8 @@ from lrns.assembly.datum import centred
 from lrns.mesh.geometry import format_point
 from lrns.problem.models import Problem
 from lrns.solvers.full import exact_solver
+from lrns.solvers.nonlinear.stepper import NonlinearStepper
+from lrns.solvers.stepper import BlockStepper
 from lrns.solvers.system import System
 
 BEYOND = 0.02  # the share of the solution's range by which it may leave that of the data
@@ -35,20 +37,21 @@ def diagnose(
         control = system.ensemble.loads - centred(model.ensemble).loads
         control[np.abs(control) <= ROUNDING * np.abs(system.ensemble.loads)] = 0
     balance, ringing = Balance(system.ensemble), Ringing(system.ensemble)
-    for first, states in _mean_coefficient_states(system):
+    nominal = exact_solver(system).stepper(None)
+    for first, states in _mean_coefficient_states(nominal):
         balance.add(first, states)
         ringing.add(first, states)
-    summary, doubts = balance.report(model, control)
+    summary, doubts = balance.report(model, control, nominal.ledger if isinstance(nominal, NonlinearStepper) else None)
     rings = ringing.warnings(problem)
     return {"balance": summary}, doubts + (rings or _range_warnings(problem, model, levels, mean, control))
 
 
-def _mean_coefficient_states(system: System) -> Iterator[tuple[int, FloatArray]]:
+def _mean_coefficient_states(nominal: BlockStepper) -> Iterator[tuple[int, FloatArray]]:
     """Give the solution less its datum in pieces: a level, and the states (levels, N) from that level on.
 
     Each piece starts with the last level of the one before.
     """
-    history = exact_solver(system).stepper(None).history()
+    system, history = nominal.system, nominal.history()
     last = system.lift(next(history)[1][:, :, 0], slice(0, 1))
     for first, states in history:
         piece = np.vstack([last, system.lift(states[:, :, 0], slice(first, first + len(states)))])

@@ -22,6 +22,7 @@ from lrns.mesh.shapes import Shape
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.methods import Sampling
 from lrns.problem.models import Problem, Scalar
+from lrns.problem.nonlinearity import nonlinear_keys
 from lrns.problem.physics import scalars
 from lrns.solvers import costs
 from lrns.solvers.costs import Sizes
@@ -177,6 +178,7 @@ def scale_of(
         flux_gain=flux_gain,
         dimension=len(mesh.sides),
         lengths=lengths,
+        is_nonlinear=bool(nonlinear_keys(problem)),
     )
     return Scale(
         mesh=mesh,

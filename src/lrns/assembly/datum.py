@@ -47,6 +47,8 @@ def choose_datum(ensemble: Ensemble) -> float:
     A steady problem with neither has a Robin boundary, on which the balance of the loads fixes the average value.
     """
     if len(ensemble.fixed) == 0 and (ensemble.grid.is_steady or ensemble.starts_steady):
+        if ensemble.nonlinear is not None:
+            return ensemble.nonlinear.start
         assert ensemble.exchange is not None
         total = ensemble.exchange.sum()
         if (drift := ensemble.drift) is not None:

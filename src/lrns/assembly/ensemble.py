@@ -15,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray, Mask, SparseMatrix
+from lrns.assembly.nonlinear.terms import Nonlinearity
 from lrns.assembly.parametric import Parametric, Timed
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import RandomCoefficient
@@ -160,6 +161,7 @@ class Ensemble:
     inputs: RandomInputs | None = None  # the groups of a draw's columns, if the problem names any
     variation: Variation = Variation()
     starts_steady: bool = False  # whether each draw starts from its steady solution at level 0, in place of ``initial``
+    nonlinear: Nonlinearity | None = None  # what the equations hold beside the linear terms above
 
     @property
     def size(self) -> int:

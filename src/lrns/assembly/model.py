@@ -16,6 +16,7 @@ from lrns.assembly.domain import space_of
 from lrns.assembly.ensemble import Ensemble, Perturbation
 from lrns.assembly.field_warnings import field_warnings, named_field_warnings
 from lrns.assembly.key_warnings import idle_key_notes
+from lrns.assembly.nonlinear.building import nonlinearity
 from lrns.assembly.outside import with_schedule
 from lrns.assembly.parts import Parts
 from lrns.assembly.perturbations import AssembledPerturbation
@@ -24,12 +25,12 @@ from lrns.assembly.randomness import Randomness
 from lrns.assembly.space import Space
 from lrns.assembly.supply import Supply
 from lrns.assembly.variation import with_named_inputs
-from lrns.errors import AccuracyWarning, InputError
+from lrns.errors import AccuracyWarning
 from lrns.inputs.groups import COEFFICIENT, RandomInputs
 from lrns.inputs.karhunen_loeve import KLBasis
-from lrns.problem.expressions import depends_on_solution
 from lrns.problem.models import Problem
 from lrns.problem.names import read_series
+from lrns.problem.nonlinearity import nonlinear_keys
 
 
 @dataclass(frozen=True)
@@ -204,10 +205,9 @@ def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, KLBasis])
 
 
 def _with_nonlinear(problem: Problem, model: Model) -> Model:
-    """Refuse the terms that are not linear in the solution."""
-    keys = [f"boundary[{index}].radiation" for index, entry in enumerate(problem.boundary) if entry.radiation]
-    keys += ["coefficient.value"] * depends_on_solution(problem.coefficient.value or 0.0)
-    keys += ["capacity"] * depends_on_solution(problem.capacity)
-    if keys:
-        raise InputError(keys[0], "makes the problem nonlinear, which cannot be solved; remove it")
-    return model
+    """Add the terms that are not linear in the solution, if there are any."""
+    if not nonlinear_keys(problem):
+        return model
+    assert model.parts is not None and model.supply is not None
+    terms = nonlinearity(model.parts, model.ensemble, model.supply)
+    return replace(model, ensemble=replace(model.ensemble, nonlinear=terms))

@@ -18,6 +18,7 @@ from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.control import Control, Risk
 from lrns.problem.models import Problem
+from lrns.problem.nonlinearity import nonlinear_keys
 from lrns.solvers.choice import likely_method
 from lrns.solvers.costs import Sizes
 from lrns.solvers.full import exact_solver
@@ -34,6 +35,12 @@ def by_backward_euler(problem: Problem) -> Problem:
     """Check that a problem can be controlled, and return it with the time stepping of control, (4.16)."""
     if problem.control is None:
         raise InputError("control", 'is missing; add one such as {target: "x * y", beta: 1.0e-3}')
+    if keys := nonlinear_keys(problem):
+        raise InputError(
+            keys[0],
+            "makes the problem nonlinear, and the adjoints of optimal control need a linear one; "
+            "use constant properties, and a `robin` condition in place of radiation",
+        )
     if problem.sampling.tolerance is not None:
         raise InputError(
             "sampling.tolerance", "a control is designed for a fixed sample; give sampling.samples instead"

@@ -8,6 +8,7 @@ from lrns.problem.methods import Solver
 from lrns.solvers.accuracy.limits import DEVIATION_TOLERANCE, uses_series
 from lrns.solvers.costs import Sizes
 from lrns.solvers.method import Choice, Method, Request
+from lrns.solvers.nonlinear.planning import refusal
 from lrns.solvers.plan import Plan
 from lrns.solvers.registry import EXACT_METHOD, candidates
 
@@ -23,7 +24,7 @@ def likely_method(sizes: Sizes, count: int, settings: Solver) -> tuple[Method, f
     if len(methods) > 1:
         methods = [method for method in methods if _is_open_to_auto(method, sizes, count, settings)]
     method = min(methods, key=lambda each: each.seconds(sizes, count, settings))
-    method.require_support(sizes, settings)
+    _require_support(method, sizes, settings)
     return method, method.seconds(sizes, count, settings)
 
 
@@ -58,9 +59,15 @@ def _with_note_on_outputs(plan: Plan) -> Plan:
     return replace(plan, notes=[*plan.notes, note])
 
 
+def _require_support(method: Method, sizes: Sizes, settings: Solver) -> None:
+    if sizes.is_nonlinear and not method.solves_nonlinear:
+        raise refusal("solver.method", method.name)
+    method.require_support(sizes, settings)
+
+
 def _is_open_to_auto(method: Method, sizes: Sizes, count: int, settings: Solver) -> bool:
     try:
-        method.require_support(sizes, settings)
+        _require_support(method, sizes, settings)
     except InputError:
         return False
     return method.is_worth_trying(sizes, count, settings)

@@ -38,6 +38,7 @@ class Sizes:
     lengths: int = 1  # how many different lengths the steps have
     has_random_data: bool = False  # whether a draw changes more than the stiffness
     has_random_mass: bool = False
+    is_nonlinear: bool = False  # whether the equations are nonlinear in the solution
 
     @property
     def held_inverses(self) -> int:

@@ -14,6 +14,7 @@ class DirectMethod(Method):
     """Monte Carlo finite elements with a factorisation for each draw. It fits nothing and has no error to estimate."""
 
     name = "direct"
+    solves_nonlinear = True
 
     def restore(self, plan: Plan, system: System, workers: Workers) -> BlockSolver:
         return exact_solver(system)

@@ -10,6 +10,8 @@ from lrns.solvers.conjugate import ByFactor, ConjugateGradients, Preconditioner,
 from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import Direct
 from lrns.solvers.interface import BlockSolver
+from lrns.solvers.nonlinear import costs as nonlinear_costs
+from lrns.solvers.nonlinear.solver import TIGHT, Nonlinear
 from lrns.solvers.system import System
 
 EXACT = 1e-12  # the relative error of an iterative solve that stands in for a factorisation
@@ -21,17 +23,26 @@ MOST_PRECONDITIONERS = 12
 
 
 def exact_solver(system: System, accuracy: float = EXACT, strict: bool = True) -> BlockSolver:
-    """A factorisation for each draw or, where that costs more, conjugate gradients with multigrid to ``accuracy``."""
+    """A factorisation for each draw or, where that costs more, conjugate gradients with multigrid to ``accuracy``.
+
+    A nonlinear problem gets its iteration, converged tightly.
+    """
+    if system.sizes.is_nonlinear:
+        return Nonlinear(system)
     return Direct(system, strict) if _factorises(system.sizes, accuracy) else _with_multigrid(system, accuracy)
 
 
 def exact_cost(sizes: Sizes, accuracy: float) -> float:
     """The seconds that ``exact_solver`` takes for one draw."""
+    if sizes.is_nonlinear:
+        return nonlinear_costs.seconds(sizes, TIGHT)
     return costs.direct(sizes) if _factorises(sizes, accuracy) else _multigrid_cost(sizes, accuracy)
 
 
 def exact_numbers(sizes: Sizes) -> float:
     """The floats that ``exact_solver`` holds for one block of draws."""
+    if sizes.is_nonlinear:
+        return nonlinear_costs.numbers(sizes)
     if _factorises(sizes, EXACT):
         factors = sizes.held_inverses * sizes.factor_entries
         return Direct.width * (factors + 2 * sizes.free_entries + 6 * sizes.unknowns)

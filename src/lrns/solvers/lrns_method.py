@@ -28,6 +28,8 @@ from lrns.solvers.full import (
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Method, Request, checking_numbers, with_errors
 from lrns.solvers.neumann import POWER_STEPS, Neumann
+from lrns.solvers.nonlinear import planning
+from lrns.solvers.nonlinear.solver import Nonlinear
 from lrns.solvers.paper_basis import basis_cost, likely_rank, paper_basis, require_basis_fits
 from lrns.solvers.plan import Plan
 from lrns.solvers.system import System
@@ -41,15 +43,18 @@ class LrnsMethod(Method):
 
     name = "lrns"
     failure = "No setting of the lrns iteration met the tolerance"
+    solves_nonlinear = True
     suits_control = False  # an optimiser needs solves so accurate that a factorisation is faster
 
     def restore(self, plan: Plan, system: System, workers: Workers) -> BlockSolver:
         if plan.order is not None:
             return Neumann(system, plan.order, plan.basis)
         assert plan.accuracy is not None
-        return accelerated_solver(system, plan.accuracy)
+        return (Nonlinear if system.sizes.is_nonlinear else accelerated_solver)(system, plan.accuracy)
 
     def plan(self, request: Request) -> Choice | None:
+        if request.system.sizes.is_nonlinear:
+            return planning.plan_iteration(self.name, request)
         if not uses_series(request.settings):
             return self._plan_iteration(request)
         (plan, solver), pilots = self._converging_series(request), request.pilots()
@@ -66,8 +71,10 @@ class LrnsMethod(Method):
         return Plan(self.name, request.system.size, accuracy=accuracy), accelerated_solver(request.system, accuracy)
 
     def require_support(self, sizes: Sizes, settings: Solver) -> None:
+        key = "order" if settings.order is not None else "tau" if settings.energy is None else "energy"
+        if uses_series(settings) and sizes.is_nonlinear:
+            raise planning.refusal(f"solver.{key}", "the paper's series")
         if uses_series(settings) and sizes.has_random_data:
-            key = "order" if settings.order is not None else "tau" if settings.energy is None else "energy"
             raise InputError(
                 f"solver.{key}",
                 "the paper's series expands a random stiffness, but here the capacity, a load, or boundary or initial "
@@ -77,6 +84,8 @@ class LrnsMethod(Method):
 
     def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:
         checks = 2 * CHECKED_DRAWS * exact_cost(sizes, EXACT)
+        if sizes.is_nonlinear:
+            return checks + (count + CHECKED_DRAWS) * planning.draw_seconds(sizes, limits_of(settings))
         return checks + count * accelerated_cost(sizes, _first_step_accuracy(limits_of(settings)) / sizes.flux_gain)
 
     def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
@@ -99,6 +108,8 @@ class LrnsMethod(Method):
         return self._numbers(sizes, settings, threads, 1 if settings.energy else likely_rank(sizes, settings))
 
     def _numbers(self, sizes: Sizes, settings: Solver, threads: int, rank: int) -> float:
+        if sizes.is_nonlinear:
+            return super().numbers(sizes, settings, threads)
         factor = sizes.factor_entries if uses_series(settings) or sizes.factor_entries <= LARGEST_FACTOR else 0
         held = sizes.lengths if uses_series(settings) else preconditioner_count(sizes, sizes.factor_entries)
         checking = held * factor + exact_numbers(sizes) + checking_numbers(sizes) + threads * iteration_numbers(sizes)

@@ -70,6 +70,8 @@ class Method(ABC):
     """How the note begins when ``plan`` gives up."""
     suits_control = True
     """Whether ``auto`` may take it for a control problem."""
+    solves_nonlinear = False
+    """Whether it can solve equations that are nonlinear in the solution."""
     needs_refitting = False
     """Whether its solver is fitted to particular loads, so that control must call ``refit`` as the control moves."""
 

@@ -83,6 +83,7 @@ class System(Frame):
             is_linear=is_separable(ensemble),
             flux_gain=flux_gain(ensemble),
             lengths=ensemble.grid.length_count,
+            is_nonlinear=ensemble.nonlinear is not None,
             has_random_data=bool(ensemble.variation),
             has_random_mass=self.others.mass is not None,
         )

@@ -1,0 +1,1 @@
+"""The kernels that only nonlinear problems use, and so compile."""

@@ -1,0 +1,67 @@
+"""A model of the time and memory that a nonlinear draw takes, and the choices that follow from it."""
+
+import math
+
+from lrns.solvers import costs
+from lrns.solvers.conjugate import iteration_cost
+from lrns.solvers.costs import CALL, ENTRY, Sizes
+from lrns.solvers.nonlinear.anderson import DEPTH
+
+LARGEST_FACTOR = 40_000_000  # entries
+WIDE_FACTOR = 2_000_000  # entries, beyond which blocks are half as wide
+INNER = 1e-2  # the accuracy of conjugate gradients where they stand in for a factor
+TERMS_PER_ENTRY = 40  # the multiply-adds of one evaluation of the equations, for each entry of the matrix
+CALLS_PER_PASS = 25
+PASSES_PER_DIGIT = {True: 1.5, False: 0.7}  # for a steady problem, and for a step with its extrapolated start
+STEPS_PER_FACTOR = 10
+VECTORS = 2 * DEPTH + 16  # of the iteration and the extrapolation
+NUMBERS_PER_ENTRY = 20  # of the matrices, and of the laws at the quadrature points
+
+
+def width(sizes: Sizes) -> int:
+    """The number of draws in a block."""
+    return 4 if sizes.factor_entries > WIDE_FACTOR and factorises(sizes) else 8
+
+
+def factorises(sizes: Sizes) -> bool:
+    """Whether the tangents are factorised. If not, they are inverted roughly by multigrid."""
+    cheaper = _seconds(sizes, 1e-8, True) <= _seconds(sizes, 1e-8, False)
+    return sizes.factor_entries <= LARGEST_FACTOR and cheaper
+
+
+def price(sizes: Sizes) -> float:
+    """How many passes of the iteration cost as much as new factors."""
+    by_factor = factorises(sizes)
+    return _renewal(sizes, by_factor) / _pass(sizes, by_factor)
+
+
+def seconds(sizes: Sizes, tolerance: float) -> float:
+    """The seconds for all steps of one draw."""
+    return _seconds(sizes, tolerance, factorises(sizes))
+
+
+def numbers(sizes: Sizes) -> float:
+    """The floats that are held for one block of draws."""
+    inverse = sizes.factor_entries if factorises(sizes) else 6 * sizes.free_entries
+    return width(sizes) * (inverse + NUMBERS_PER_ENTRY * sizes.entries + VECTORS * sizes.nodes)
+
+
+def _seconds(sizes: Sizes, tolerance: float, by_factor: bool) -> float:
+    passes = max(-PASSES_PER_DIGIT[sizes.steps == 1] * math.log10(tolerance), 2)
+    renewals = 1 + sizes.steps / STEPS_PER_FACTOR
+    return sizes.steps * passes * _pass(sizes, by_factor) + renewals * _renewal(sizes, by_factor)
+
+
+def _pass(sizes: Sizes, by_factor: bool) -> float:
+    if by_factor:
+        solve = costs.factorised(sizes.unknowns, sizes.factor_entries, sizes.factor_work, 1, 0)
+    else:
+        solve = iteration_cost(sizes, 7 * sizes.free_entries, 3.0, INNER) / sizes.steps
+    return solve + ENTRY * TERMS_PER_ENTRY * sizes.entries + CALLS_PER_PASS * CALL
+
+
+def _renewal(sizes: Sizes, by_factor: bool) -> float:
+    assembly = 2 * (ENTRY * TERMS_PER_ENTRY * sizes.entries + CALLS_PER_PASS * CALL)
+    if by_factor:
+        return assembly + costs.factorised(sizes.unknowns, sizes.factor_entries, sizes.factor_work, 0, 1)
+    return assembly + 4 * _pass(sizes, False) + 1000 * CALL
