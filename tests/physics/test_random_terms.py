@@ -29,6 +29,17 @@ HELD = BASE["boundary"][0]
 CASES = {
     "conductivity": {"coefficient": {"value": {"chip": "a * (1 + x)", "board": "b + exp(c * y)"}}},
     "tensor": {"coefficient": {"value": {"chip": [["a + 1", "c"], ["c", "b + 1"]], "board": ["a", "1 + x * b"]}}},
+    "tensor in 3D": {
+        "mesh": {"box": [[0, 1]] * 3, "cells": [2, 2, 1]},
+        "coefficient": {"value": [["a + 1", 0, "c * z"], [0, "b", 0.2], ["c * z", 0.2, 2]]},
+        "contacts": [{"between": ["chip", "board"], "resistance": "a"}],
+        "element": {"mass": "lumped"},
+    },
+    "travelling wave": {
+        "mesh": {"box": [[0, 1], [0, 1]], "cells": [70, 2]},
+        "time": {"end": 1, "steps": 70, "scheme": "backward-euler"},
+        "source": "a * b * c * (x < t)",
+    },
     "capacity": {"capacity": {"chip": "a * b", "board": "exp(c * x)"}},
     "lumped": {"capacity": "a * b * (2 + c)", "element": {"mass": "lumped", "order": 2}},
     "source": {"source": {"chip": "a * (t > 0.4) + c * sin(t + x)", "board": "cos(b * t) * y"}},

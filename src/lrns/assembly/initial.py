@@ -45,7 +45,7 @@ def initial_change(space: Space, value: Regional, randomness: Randomness) -> Par
             (1 / np.maximum(counts, 1)[nodes], nodes, np.arange(len(nodes) + 1)), (len(nodes), size)
         )
         change = randomness.change(pieces, space.cells.shape, averaging)
-    return change and gathered(size, change.products)
+    return gathered(size, change.products) if change else None
 
 
 def earlier_mean(space: Space, earlier: EarlierResult) -> FloatArray:

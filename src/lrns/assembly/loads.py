@@ -108,7 +108,9 @@ class Load:
             return self.values(t).reshape(1, -1) @ weights
 
         nominal = summed(0.0) if self.timing is None else self.timing.values(summed)[:, 0]
-        return nominal, randomness and randomness.change(self.pieces, self.layout, weights[:, None], self.timing)
+        return nominal, randomness.change(
+            self.pieces, self.layout, weights[:, None], self.timing
+        ) if randomness else None
 
 
 class Source(Load):

@@ -196,8 +196,9 @@ class Parts:
             return [self.nominal.likely_range(value, x, end) for value in listed if random_names(value)]
 
         values = self._given_values() + likely(self.stated_initial, problem.reaction and problem.reaction.ambient)
-        loads = [*self.source.integrands, *self.boundary.fluxes.values(), *filter(None, [self.points])]
-        sources = [(each.low, each.high) for each in loads if each.low <= each.high]
+        taken = (*self.source.integrands, *self.boundary.fluxes.values())
+        sources = [(each.low, each.high) for each in taken if each.low <= each.high]
+        sources += [(self.points.low, self.points.high)] if self.points else []
         sources += likely(problem.source, *(each.rate for each in problem.point_sources))
         for entry in problem.boundary:
             values += likely(entry.dirichlet, *(each.ambient for each in (entry.robin, entry.radiation) if each))

@@ -93,7 +93,12 @@ class Range:
         else:
             change = self._change.values(draws)
         values = self._nominal + change.reshape(len(draws), *self._nominal.shape)
-        if len(self._nominal) > 1:
+        if len(self._nominal) == 3:  # in 2D they are the roots of det(values - ratio * nominal), which is much quicker
+            (a, c, b), (p, r, q) = values.swapaxes(0, 1), self._nominal
+            middle = (a * r + c * p - 2 * b * q) / (2 * (p * r - q * q))
+            half = np.sqrt(np.maximum(middle**2 - (a * c - b * b) / (p * r - q * q), 0))
+            ratios = np.stack([middle - half, middle + half], axis=1)
+        elif len(self._nominal) > 1:
             inverse = np.linalg.inv(np.linalg.cholesky(as_matrices(self._nominal, self._components)))
             ratios = np.linalg.eigvalsh(inverse @ as_matrices(values, self._components) @ inverse.swapaxes(1, 2))
         elif self.may_vanish:

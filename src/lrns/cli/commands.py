@@ -95,13 +95,14 @@ def _run(options: Namespace, function: str) -> int:
     for note in summary["notes"]:
         print(f"note: {note}", file=sys.stderr)
     _print_variance_share(summary["field"].get("variance_share"))
+    for name, field in summary["field"].get("fields", {}).items():
+        _print_variance_share(field["variance_share"], f"field {name}")
     print(f"{summary['samples']:,} draws by {summary['solver']}; the result is in {folder}")
     print(f"solver error {summary['error_estimate']:.1e} (estimate), sampling error {_sampling_error(summary)}")
     print(*budget_lines(summary), sep="\n")
     if balance := summary.get("balance"):
-        print(
-            "balance:", ", ".join(f"{key} {balance[key]:.6g}" for key in ("source", "inflow", "storage", "imbalance"))
-        )
+        keys = [key for key in ("source", "reaction", "inflow", "storage", "imbalance") if key in balance]
+        print("balance:", ", ".join(f"{key} {balance[key]:.6g}" for key in keys))
     if "objective" in summary:
         print(f"objective {summary['objective']:.6g}, from {summary['objective_initial']:.6g}")
     return 0 if summary["converged"] else 1
@@ -132,9 +133,9 @@ def _sampling_error(summary: dict[str, Any]) -> str:
     return f"{mean:.1e}" + (f" (of the deviation, {deviation:.1e})" if deviation else "")
 
 
-def _print_variance_share(share: float | None) -> None:
+def _print_variance_share(share: float | None, label: str = "field") -> None:
     if share is not None:
-        print(f"field: its terms keep {100 * share:.1f} % of the variance")
+        print(f"{label}: its terms keep {100 * share:.1f} % of the variance")
 
 
 @contextmanager
