@@ -18,6 +18,7 @@ BATCH = 24  # of pilots whose snapshots are added at once; a basis of a given ra
 DEAR_PILOT = 0.2  # seconds; from here on, only as many as are held out are tried first
 ROUGH = 5  # training trajectories are kept to this many times the accuracy of held-out ones,
 FIRST_ROUGH = 50  # or to this many in the first round, which is mostly the last, and has far fewer snapshots that way
+FINER, FINEST = 100, 1e-8  # the factor by which the accuracy is tightened if need be, and its limit
 FIRST_RANK = 128  # the modes beyond these are formed only if these will not do
 
 
@@ -56,6 +57,10 @@ def fit_basis(
         if fit is not None or pilots.used + training + HELD_OUT > max_pilots:
             return fit
         snapshots.add(_shapes(held.deviations), max_rank)
+        if snapshots.basis(pilots.used).shape[1] < min(pilots.used, max_rank) / 2:
+            # More pilots bring nothing new, so what is missing was lost in compressing them. That happens where an
+            # output scatters far less than the field.
+            accuracy = max(accuracy / FINER, FINEST)
 
     # A short table of draws has none to spare. Solve them all, and the error is known rather than estimated.
     draws = pilots.source.take(0, int(pilots.source.limit))

@@ -22,7 +22,6 @@ from lrns.solvers.pilot_solver import pilot_solver
 from lrns.solvers.plan import Plan
 from lrns.solvers.reduced_basis.control_basis import fit_to_control
 from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, fit_basis
-from lrns.solvers.reduced_basis.rank_search import offset_accuracy
 from lrns.solvers.reduced_basis.solver import Reduced, can_correct, reduced_solver
 from lrns.solvers.system import MAX_COVARIANCE, System, reduced_system
 
@@ -64,7 +63,7 @@ class ReducedMethod(Method):
         plan = Plan(
             self.name,
             fit.system.size,
-            accuracy=offset_accuracy(request.system, pilots.resolution(limits.accuracy())),
+            accuracy=fit.accuracy,
             pilot_accuracy=solve_accuracy,
             basis=fit.system.basis,
             offset=fit.system.offset,

@@ -31,6 +31,7 @@ class Fit(NamedTuple):
 
     system: System
     errors: Errors
+    accuracy: float  # to which the system keeps its offset
 
 
 class RankSearch:
@@ -102,7 +103,8 @@ class RankSearch:
     def _judge(self, system: System, states: FloatArray, plain: float) -> Fit:
         errors = self._errors(states)
         mean = self.held.mean_error(self.held.gram(self._after_correction(errors))) if self.corrected else plain
-        return Fit(system, Errors(mean, self.held.variance_error(errors), *self._output_errors(system)))
+        found = Errors(mean, self.held.variance_error(errors), *self._output_errors(system))
+        return Fit(system, found, offset_accuracy(self.pilots.system, self.accuracy))
 
     def _output_errors(self, system: System) -> tuple[float, float]:
         """The errors of the outputs' means and deviations."""
