@@ -156,7 +156,7 @@ class _Kept(PreparedProblem):
 
 def _ours(seed: int, samples: int) -> dict[str, Any]:
     """Run ``auto`` as ``lrns.solve`` does, but for the error budget, and solve the loop's draws on its basis."""
-    precompile()
+    precompile(has_random_data=True)
     with working(1) as workers:
         began = process_time()
         prepared = _Kept(problem(seed, samples), workers)

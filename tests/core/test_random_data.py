@@ -8,6 +8,7 @@ from oracle import assert_close
 
 import lrns
 from lrns.analysis.pipeline import PreparedProblem
+from lrns.analysis.shards import merge_shards, run_shard, write_plan
 from lrns.assembly import build
 from lrns.assembly.norms import norm, relative_error, variation
 from lrns.inputs.draws import Draws
@@ -154,6 +155,34 @@ def test_the_reduced_estimates_hold(changes):
         < 1e-4
     )
     assert relative_error(ensemble, result.variance, exact.variance) < summary["variance_error_estimate"]
+
+
+def test_a_basis_serves_an_output_that_scatters_far_less_than_the_field():
+    keys = {
+        "mesh": {"box": [[0, 1]], "cells": [40]},
+        "coefficient": {"value": "a * 1e-4 * (x > 0.5) + (x < 0.5)"},
+        "capacity": "b",
+        "source": "x > 0.5",
+        "initial": "steady",
+        "boundary": [{"where": "left", "robin": {"h": 0.3, "ambient": "sin(5 * t)"}}],
+        "probes": [],
+        "output": {"fluxes": ["left"]},
+        "sampling": {"samples": 64},
+    }
+    exact, result = (lrns.solve(stated(keys | {"solver": {"method": each}})) for each in ("direct", "reduced"))
+    assert result.summary["solver"] == "reduced"
+    assert_close(result.quantities.deviation, exact.quantities.deviation, 0.05)
+
+
+def test_shards_of_a_reduced_run_add_up(tmp_path):
+    problem = stated(EVERYTHING | {"initial": "steady", "solver": {"method": "reduced"}, "sampling": {"samples": 16}})
+    write_plan(problem, tmp_path / "plan")
+    paths = [tmp_path / f"shard {index}" for index in range(2)]
+    for index, path in enumerate(paths):
+        run_shard(problem, tmp_path / "plan", index, 2, path)
+    merged, whole = merge_shards(problem, tmp_path / "plan", paths), lrns.solve(problem)
+    assert_close(merged.variance, whole.variance, 1e-10)
+    assert_close(merged.quantities.variance, whole.quantities.variance, 1e-10)
 
 
 def test_a_reduced_draw_does_no_work_on_the_mesh():

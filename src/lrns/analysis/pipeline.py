@@ -119,7 +119,7 @@ class PreparedProblem:
             for doubt in self.doubts:
                 warnings.warn(doubt, RuntimeWarning, stacklevel=2)
             workers.report("kernels", 0, None)
-            precompile(self.settings)
+            precompile(self.settings, bool(self.ensemble.variation))
         self.ready = perf_counter()
         self.setup_seconds = self.ready - began
 

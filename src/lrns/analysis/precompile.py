@@ -7,12 +7,14 @@ import scipy.sparse as sp
 
 from lrns.analysis.simulation import simulate
 from lrns.arrays import FloatArray
-from lrns.assembly.ensemble import Ensemble, Quantities
+from lrns.assembly.ensemble import Ensemble, Quantities, Variation
+from lrns.assembly.parametric import Parametric
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.products import WIDE, times_wide
 from lrns.linalg.pattern import Pattern
 from lrns.problem.models import Solver
+from lrns.solvers.accuracy.limits import uses_series
 from lrns.solvers.registry import candidates
 
 SIZE = 5
@@ -34,10 +36,11 @@ class _Scaling:
 
 
 @cache
-def _rehearse(settings: Solver) -> None:
+def _rehearse(settings: Solver, has_random_data: bool) -> None:
     stiffness = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(SIZE, SIZE), format="csr")
     identity, pattern = sp.eye_array(SIZE, format="csr"), Pattern.of([stiffness])
     row = identity[[0]]
+    capacity = Parametric(pattern.values(identity)[None] / 10, (np.asarray,))
     ensemble = Ensemble(
         points=np.zeros((SIZE, 1)),
         grid=TimeGrid.uniform(1.0, 2, "crank-nicolson"),
@@ -51,13 +54,19 @@ def _rehearse(settings: Solver) -> None:
         fixed=np.zeros(0, int),
         boundary=np.zeros((3, 0)),
         quantities=Quantities(("u",), ("probe",), np.zeros((3, 1)), np.zeros(1, int), np.ones((3, 1)), row, row, row),
+        variation=Variation(mass=capacity if has_random_data else None),
     )
     times_wide(stiffness, np.zeros((SIZE, WIDE)))
     simulate(ensemble, Draws.of(np.array([[-1.0], [1.0]])), settings, threads=1)
 
 
-def precompile(settings: Solver | None = None) -> None:
-    """Solve a tiny problem by each method that these solver settings can lead to, and by default by all methods."""
+def precompile(settings: Solver | None = None, has_random_data: bool = False) -> None:
+    """Solve a tiny problem by each method that these solver settings can lead to, and by default by all methods.
+
+    Problems in which more than the stiffness is random need further kernels, which ``has_random_data`` adds.
+    """
     for method in candidates("auto" if settings is None else settings.method):
         for rehearsal in method.rehearsals(settings or Solver(method=method.name)):
-            _rehearse(rehearsal)
+            _rehearse(rehearsal, False)
+            if has_random_data and not uses_series(rehearsal):
+                _rehearse(rehearsal, True)

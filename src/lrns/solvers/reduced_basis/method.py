@@ -29,6 +29,7 @@ FINEST_TOLERANCE = 2e-8  # inner products resolve no finer errors
 MAX_RANK = 600
 MAX_PILOTS = 1024
 TYPICAL_RANK = 90
+RANK_PER_INPUT = 3  # about, where the inputs are a few named scalars
 PILOT_OVERHEAD = 2.5  # what a pilot costs, with its share of the fitting, in exact solves
 MOST_FITTING = 0.5  # auto gives up on a basis when fitting has taken this share of a run without one
 
@@ -127,7 +128,8 @@ class ReducedMethod(Method):
 
 def _typical_fit(sizes: Sizes, settings: Solver) -> tuple[int, int]:
     """A guess at the rank that a problem needs, and at the number of pilots that find it."""
-    rank = min(settings.rank or TYPICAL_RANK, sizes.unknowns)
+    typical = min(TYPICAL_RANK, RANK_PER_INPUT * (sizes.terms + 2)) if sizes.has_random_data else TYPICAL_RANK
+    rank = min(settings.rank or typical, sizes.unknowns)
     return rank, max(FIRST_TRAINING, 2 * rank // sizes.steps) + HELD_OUT
 
 
