@@ -12,15 +12,12 @@ from time import process_time
 import numpy as np
 
 from lrns.analysis import timing
-from lrns.analysis.cell_sample import sampled_space
 from lrns.analysis.memory import Holding, peak_bytes, require_memory, result_numbers
 from lrns.analysis.pipeline import PreparedProblem, output_steps
 from lrns.analysis.scale import MeshCounts, Scale, likely_draws, require_limits, scale_of, source_varies
-from lrns.analysis.stand_in import held_nodes, stand_in, table_shape
-from lrns.assembly import Model, Space, build
-from lrns.assembly.coefficient import expansion
-from lrns.assembly.conditions import impose
-from lrns.assembly.domain import geometry_of, given_geometry, space_of
+from lrns.analysis.stand_in import fixed_in_box, held_nodes, stand_in, stand_in_model, table_shape
+from lrns.assembly import Model, build
+from lrns.assembly.domain import given_geometry
 from lrns.assembly.draws import draws_for, first_count, require_elliptic, require_rows
 from lrns.assembly.field_warnings import field_warnings, named_field_warnings
 from lrns.assembly.key_warnings import idle_key_notes
@@ -33,7 +30,7 @@ from lrns.inputs.karhunen_loeve import FIRST_COUNT
 from lrns.linalg.machine import available_threads
 from lrns.linalg.symbolic_factor import SymbolicFactor, elimination_order, restrict_pattern
 from lrns.linalg.workers import Workers, working
-from lrns.mesh import Geometry, box_mesh
+from lrns.mesh import Geometry
 from lrns.problem.expressions import depends_on_time, random_names
 from lrns.problem.models import Problem
 from lrns.solvers import costs
@@ -139,7 +136,7 @@ def examine(problem: Problem) -> Examined:
                 if small is not problem or cells < counts.cells:  # its doubts are not those of the problem
                     warnings.simplefilter("ignore", AccuracyWarning)
                     unchecked.append("whether the mesh and the steps resolve the data, of which a run may warn")
-                model, geometry = _assembled(problem, small, given, cells)
+                model, geometry = stand_in_model(problem, small, given, cells)
             for doubt in _doubts(problem, small, counts, model, geometry) if unchecked else ():
                 warnings.warn(doubt, AccuracyWarning, stacklevel=2)
         is_whole = not unchecked
@@ -168,33 +165,6 @@ def _counts(problem: Problem, geometry: Geometry | None) -> MeshCounts:
     if geometry is None:
         return MeshCounts.of_box(problem)
     return MeshCounts.of_geometry(geometry, problem.element.order, problem.mesh.refine)
-
-
-def _assembled(problem: Problem, small: Problem, given: Geometry | None, cells: int) -> tuple[Model, Geometry | None]:
-    """Build the model of a stand-in with a quick expansion: on its whole mesh, or on a sample of so many cells.
-
-    ``given`` is the unrefined mesh. The result also has the whole tagged mesh that was used. Both are None for a box.
-    """
-    assert problem.mesh is not None and small.mesh is not None
-    try:
-        if given is not None and cells < len(given.cells):
-            geometry = geometry_of(small, given)
-            return _quickly_built(small, sampled_space(small, geometry, cells)), geometry
-        space = space_of(small, given)
-        return _quickly_built(small, space), space.geometry if given else None
-    except InputError:
-        is_coarser = (small.mesh.cells, small.mesh.refine) != (problem.mesh.cells, problem.mesh.refine)
-        if not (is_coarser and (problem.regions or problem.boundaries)):
-            raise
-    # Coarse cells may have missed a thin region or a narrow inlet, so the problem's own cells decide.
-    geometry = geometry_of(problem, given or given_geometry(problem.mesh))
-    return _quickly_built(small, sampled_space(small, geometry, cells)), geometry
-
-
-def _quickly_built(problem: Problem, space: Space) -> Model:
-    coefficient = problem.coefficient
-    is_expanded = coefficient.covariance is not None and (coefficient.sigma or coefficient.cv)
-    return build(problem, expansion(space, coefficient, quick=True) if is_expanded else None, space)
 
 
 def _doubts(problem: Problem, small: Problem, counts: MeshCounts, model: Model, geometry: Geometry | None) -> list[str]:
@@ -275,7 +245,7 @@ def _scaled_up(problem: Problem, small: Problem, counts: MeshCounts, model: Mode
     elif problem.boundaries or problem.geometry == "axisymmetric":
         fixed = round(len(ensemble.fixed) * _finer(counts, model.space.geometry) ** facet_axes)
     else:
-        fixed = _fixed_in_box(problem, counts)
+        fixed = fixed_in_box(problem, counts)
     scale = scale_of(problem, counts, unknowns=max(counts.nodes - fixed, 1))
     steps = scale.sizes.steps + ensemble.grid.steps - (small.time.piece_count if small.time else 1)
     terms = ensemble.perturbation.terms if coefficient.variance_share or problem.fields else scale.sizes.terms
@@ -309,20 +279,6 @@ def _with_table(problem: Problem, scale: Scale, geometry: Geometry | None) -> Sc
             )
     first = sampling.samples or rows if sampling.tolerance is None else min(first_count(sampling), rows)
     return replace(scale, draws=likely_draws(sampling, first, rows), table=rows * columns)
-
-
-def _fixed_in_box(problem: Problem, counts: MeshCounts) -> int:
-    """Count the nodes on the Dirichlet sides of a box, from the same box with two cells along each axis."""
-    assert problem.mesh is not None and problem.mesh.box is not None
-    dimension = len(problem.mesh.box)
-    space = Space(box_mesh([(0, 2)] * dimension, [2] * dimension, "tensor"), 1)
-    insulated = {"flux": 0.0, "robin": None, "radiation": None}
-    numbers = [
-        entry.model_copy(update={"dirichlet": 0.0} if entry.dirichlet is not None else insulated)
-        for entry in problem.boundary[-64:]
-    ]
-    places = space.points[impose(space, numbers, np.zeros(1)).fixed]
-    return int(np.where(places == 1, np.array(counts.sides) - 2, 1).prod(axis=1).sum())
 
 
 def _refined(scale: Scale, model: Model, draws: Draws, is_whole: bool) -> Scale:

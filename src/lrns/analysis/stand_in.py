@@ -13,11 +13,16 @@ from typing import Any
 
 import numpy as np
 
+from lrns.analysis.cell_sample import sampled_space
 from lrns.analysis.scale import MeshCounts, boundary_data, file_size, scale_of
 from lrns.analysis.timing import assembly_seconds, table_seconds
 from lrns.arrays import IndexArray
+from lrns.assembly import Model, Space, build
+from lrns.assembly.coefficient import expansion
+from lrns.assembly.conditions import impose
+from lrns.assembly.domain import geometry_of, given_geometry, space_of
 from lrns.errors import InputError
-from lrns.mesh import Geometry
+from lrns.mesh import Geometry, box_mesh
 from lrns.problem.expressions import depends_on_time, parse
 from lrns.problem.models import Problem, Scalar
 from lrns.problem.names import with_cuts
@@ -78,6 +83,35 @@ def stand_in(problem: Problem, mesh: MeshCounts) -> tuple[Problem, int, list[str
     return small, counts.cells, unchecked
 
 
+def stand_in_model(
+    problem: Problem, small: Problem, given: Geometry | None, cells: int
+) -> tuple[Model, Geometry | None]:
+    """Build the model of a stand-in with a quick expansion: on its whole mesh, or on a sample of so many cells.
+
+    ``given`` is the unrefined mesh. The result also has the whole tagged mesh that was used. Both are None for a box.
+    """
+    assert problem.mesh is not None and small.mesh is not None
+    try:
+        if given is not None and cells < len(given.cells):
+            geometry = geometry_of(small, given)
+            return _quickly_built(small, sampled_space(small, geometry, cells)), geometry
+        space = space_of(small, given)
+        return _quickly_built(small, space), space.geometry if given else None
+    except InputError:
+        is_coarser = (small.mesh.cells, small.mesh.refine) != (problem.mesh.cells, problem.mesh.refine)
+        if not (is_coarser and (problem.regions or problem.boundaries)):
+            raise
+    # Coarse cells may have missed a thin region or a narrow inlet, so the problem's own cells decide.
+    geometry = geometry_of(problem, given or given_geometry(problem.mesh))
+    return _quickly_built(small, sampled_space(small, geometry, cells)), geometry
+
+
+def _quickly_built(problem: Problem, space: Space) -> Model:
+    coefficient = problem.coefficient
+    is_expanded = coefficient.covariance is not None and (coefficient.sigma or coefficient.cv)
+    return build(problem, expansion(space, coefficient, quick=True) if is_expanded else None, space)
+
+
 def _may_move(value: Scalar) -> bool:
     """Whether data depend on both the time and the place."""
     return depends_on_time(value) and not (isinstance(value, str) and parse(value).variables == {"t"})
@@ -95,7 +129,10 @@ def _cuts(problem: Problem) -> Iterator[tuple[dict[str, Any], str]]:
     if problem.time is not None and problem.time.piece_count > FEW_STEPS:
         few = {"time.end": problem.time.end, "time.steps": FEW_STEPS, "time.grading": None, "time.refine": None}
         yield few | {"output.times": None}, f"the data at all steps; {FEW_STEPS} steps stood in"
-    by_name = {"output.totals": None, "output.thresholds": None}  # these may name an output that is left out
+    by_name: dict[str, Any] = {
+        "output.totals": None,
+        "output.thresholds": None,
+    }  # these may name an output that is left out
     if len(probes) > FEW_ENTRIES:
         first = dict(islice(probes.items(), FEW_ENTRIES)) if isinstance(probes, dict) else probes[:FEW_ENTRIES]
         yield {"probes": first} | by_name, f"probes beyond the first {FEW_ENTRIES}"
@@ -129,6 +166,20 @@ def table_shape(path: Path, key: str) -> tuple[int, int]:
     lines = max(head.count(b"\n"), 1)
     numbers = len(head.replace(b";", b" ").replace(b",", b" ").split())
     return max(lines * file_size(path) // max(len(head), 1), 1), max(round(numbers / lines), 1)
+
+
+def fixed_in_box(problem: Problem, counts: MeshCounts) -> int:
+    """Count the nodes on the Dirichlet sides of a box, from the same box with two cells along each axis."""
+    assert problem.mesh is not None and problem.mesh.box is not None
+    dimension = len(problem.mesh.box)
+    space = Space(box_mesh([(0, 2)] * dimension, [2] * dimension, "tensor"), 1)
+    insulated = {"flux": 0.0, "robin": None, "radiation": None}
+    numbers = [
+        entry.model_copy(update={"dirichlet": 0.0} if entry.dirichlet is not None else insulated)
+        for entry in problem.boundary[-64:]
+    ]
+    places = space.points[impose(space, numbers, np.zeros(1)).fixed]
+    return int(np.where(places == 1, np.array(counts.sides) - 2, 1).prod(axis=1).sum())
 
 
 def held_nodes(problem: Problem, geometry: Geometry) -> IndexArray:
