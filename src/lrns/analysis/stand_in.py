@@ -129,10 +129,8 @@ def _cuts(problem: Problem) -> Iterator[tuple[dict[str, Any], str]]:
     if problem.time is not None and problem.time.piece_count > FEW_STEPS:
         few = {"time.end": problem.time.end, "time.steps": FEW_STEPS, "time.grading": None, "time.refine": None}
         yield few | {"output.times": None}, f"the data at all steps; {FEW_STEPS} steps stood in"
-    by_name: dict[str, Any] = {
-        "output.totals": None,
-        "output.thresholds": None,
-    }  # these may name an output that is left out
+    # These may name an output that is left out.
+    by_name: dict[str, Any] = {"output.totals": None, "output.thresholds": None}
     if len(probes) > FEW_ENTRIES:
         first = dict(islice(probes.items(), FEW_ENTRIES)) if isinstance(probes, dict) else probes[:FEW_ENTRIES]
         yield {"probes": first} | by_name, f"probes beyond the first {FEW_ENTRIES}"
