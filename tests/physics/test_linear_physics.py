@@ -5,6 +5,7 @@ import pytest
 import skfem
 
 import lrns
+from lrns.analysis.resources import estimate_resources
 from lrns.assembly import build
 from lrns.assembly.domain import space_of
 from lrns.assembly.parts import Parts
@@ -263,3 +264,29 @@ def test_bad_physics_is_refused(stated, message):
 def test_a_well_on_a_held_boundary_is_warned_of():
     with pytest.warns(lrns.AccuracyWarning, match="point_sources lie on a Dirichlet boundary"):
         build(lrns.Problem(mesh=SQUARE, boundary=ZERO, point_sources=[{"at": [0, 0.3], "rate": 1}]))
+
+
+def test_a_check_counts_named_inputs(monkeypatch):
+    problem = lrns.Problem(
+        mesh=SQUARE | {"cells": [12, 12]},
+        regions=HALVES,
+        parameters={"k": {"distribution": "uniform", "low": 1, "high": 2}},
+        fields={"g": {"covariance": {"length": 1}, "terms": 3}},
+        coefficient={"value": ["k", "exp(g)"]},
+        reaction={"rate": "k"},
+        source="k * t",
+        point_sources=[{"at": [0.3, 0.3], "rate": "k"}],
+        time={"end": 1, "steps": 20},
+        initial="steady",
+        sampling={"samples": 50},
+    )
+    whole = estimate_resources(problem)
+    monkeypatch.setattr("lrns.analysis.stand_in.BUDGET", 0.0)
+    guessed = estimate_resources(problem)
+    assert not whole.unchecked
+    assert guessed.unchecked
+    assert (
+        (whole.terms, whole.samples, whole.unknowns)
+        == (guessed.terms, guessed.samples, guessed.unknowns)
+        == (4, 50, 169)
+    )

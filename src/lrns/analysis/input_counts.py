@@ -23,8 +23,8 @@ class NamedInputs(NamedTuple):
     has_random_data: bool  # whether they change more than the stiffness
 
 
-def named_inputs(problem: Problem, most: bool = False) -> NamedInputs:
-    """Count a problem's named inputs. A field that leaves its terms open has one, or with ``most`` a likely number."""
+def named_inputs(problem: Problem) -> NamedInputs:
+    """Count a problem's named inputs. A field that leaves its terms open is taken to have the most by default."""
     if not (problem.random_parameters or problem.fields):
         return NamedInputs(0, True, False)
     means = RandomInputs.of(problem).means
@@ -34,7 +34,7 @@ def named_inputs(problem: Problem, most: bool = False) -> NamedInputs:
         for key, value in entries(getattr(problem, section), section)
         if type(value) is not str and isinstance(value, str) and random_names(value)
     }
-    terms = sum(field.terms or (CHEAP_TERMS if most else 1) for field in problem.fields.values())
+    terms = sum(field.terms or CHEAP_TERMS for field in problem.fields.values())
     is_separable = all(depends_on_solution(each) or separate(each, means).remainder is None for each in random.values())
     return NamedInputs(len(means) + terms, is_separable, any(key.startswith(("capacity", *_DATA)) for key in random))
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from lrns.analysis.evaluator import KEPT_DRAWS, KEPT_NUMBERS
 from lrns.analysis.input_counts import tensor_components
-from lrns.analysis.scale import Scale, eigenproblem_parts, eigenproblem_points, source_varies
+from lrns.analysis.scale import Scale, eigenproblem_parts, eigenproblem_points, own_terms, source_varies
 from lrns.errors import InputError
 from lrns.linalg.machine import available_memory
 from lrns.problem.methods import Solver
@@ -49,7 +49,10 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     solver = (method.fewest_numbers if least else method.numbers)(sizes, settings, threads)
     components = tensor_components(problem, sizes.dimension)
     in_time, assembling = mesh.nodes * (sizes.steps + 1), components * mesh.products + 2 * mesh.pairs
-    model = mesh.points * (sizes.dimension + 3 + sizes.terms) + 12 * sizes.entries + scale.table
+    own = own_terms(problem, scale)
+    model = (
+        mesh.nodes * (sizes.terms - own) + mesh.points * (sizes.dimension + 3 + own) + 12 * sizes.entries + scale.table
+    )
     model += sizes.terms * sizes.entries if sizes.is_linear else assembling
     model += in_time * source_varies(problem)
     batch = min(sizes.terms * (2 * mesh.points + mesh.pairs), 2**25)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lrns.analysis.input_counts import named_inputs
 from lrns.assembly import Model
 from lrns.assembly.domain import require_mesh_fits
 from lrns.assembly.draws import first_count
@@ -19,7 +20,7 @@ from lrns.inputs.karhunen_loeve import MAX_POINTS, MIN_POINTS, patches, point_co
 from lrns.mesh import Geometry
 from lrns.mesh.objects import box_shape
 from lrns.mesh.shapes import Shape
-from lrns.problem.expressions import depends_on_time
+from lrns.problem.expressions import depends_on_time, random_names
 from lrns.problem.methods import Sampling
 from lrns.problem.models import Problem, Scalar
 from lrns.problem.nonlinearity import nonlinear_keys
@@ -140,6 +141,8 @@ def scale_of(
     stated = 1 if problem.time is None else problem.time.step_count
     is_random = bool(coefficient.sigma or coefficient.cv or coefficient.file)
     terms = (coefficient.terms or len(coefficient.modes or [1])) * is_random
+    named = named_inputs(problem)
+    terms += named.columns
     steps, is_linear = 1 if problem.time is None else problem.time.piece_count, not (coefficient.cv or coefficient.file)
     factorisations, lengths, flux_gain, table = 1, 1, 1.0, 0
     if model is not None:
@@ -174,7 +177,9 @@ def scale_of(
         steps=steps,
         factorisations=factorisations,
         terms=terms,
-        is_linear=is_linear,
+        is_linear=is_linear and named.is_separable,
+        has_random_data=named.has_random_data,
+        has_random_mass=bool(random_names(problem.capacity)),
         flux_gain=flux_gain,
         dimension=len(mesh.sides),
         lengths=lengths,
@@ -206,7 +211,15 @@ def require_limits(problem: Problem, scale: Scale) -> None:
         require_mesh_fits(problem.mesh, mesh.shape, mesh.cells)
     require_room(levels * mesh.nodes, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
     require_room(levels * scale.outputs, "output", "the probes, averages and fluxes at all steps", "Ask for fewer.")
-    require_modes_fit(scale.sizes.terms, mesh.points)
+    require_modes_fit(own_terms(problem, scale), mesh.points)
+
+
+def own_terms(problem: Problem, scale: Scale) -> int:
+    """Count the own terms of the section ``coefficient``, whose modes are kept at the quadrature points."""
+    coefficient = problem.coefficient
+    if not (problem.random_parameters or problem.fields) or coefficient.variance_share:
+        return scale.sizes.terms
+    return min(coefficient.terms or len(coefficient.modes or ()), scale.sizes.terms)
 
 
 def is_separable(problem: Problem) -> bool:
@@ -242,7 +255,8 @@ def eigenproblem_parts(problem: Problem) -> int:
 def boundary_data(problem: Problem) -> Iterator[Scalar]:
     """Yield every value that the boundary conditions give."""
     for entry in problem.boundary:
-        values = (entry.robin.h, entry.robin.ambient) if entry.robin else (entry.dirichlet, entry.flux)
+        values = [entry.dirichlet, entry.flux, *((entry.robin.h, entry.robin.ambient) if entry.robin else ())]
+        values += (entry.radiation.emissivity, entry.radiation.ambient) if entry.radiation else ()
         yield from (value for value in values if value is not None)
 
 
