@@ -8,6 +8,7 @@ from oracle import dense_solutions, prepared, small
 
 import lrns
 from lrns.analysis.pipeline import PreparedProblem
+from lrns.linalg.largest import largest_by_bounds
 from lrns.linalg.workers import Workers
 from lrns.solvers.extremes import ClusterSearch
 from lrns.solvers.system import reduced_system
@@ -58,18 +59,31 @@ def test_the_reduced_solver_meets_its_tolerance_for_a_peak_that_wanders():
 
 
 @pytest.mark.parametrize("size", [1e-3, 1.0])
-def test_the_search_is_exact_and_lifts_few_nodes(size, monkeypatch):
+def test_the_search_is_exact_and_lifts_few_nodes(size):
     ensemble = PreparedProblem(wandering_peak(), Workers()).system.ensemble
     x, y = ensemble.points.T
     basis = np.column_stack([np.cos(k * x) * np.sin(np.pi * (1 + k % 2) * y) for k in range(6)])
     offset = np.outer(ensemble.grid.levels, np.sin(np.pi * y) * np.cos(x - 0.7)) + 0.1 * x
-    system, lifted, lift = reduced_system(ensemble, basis, offset, 1e-8, Workers()), [], ClusterSearch._lift
-    monkeypatch.setattr(ClusterSearch, "_lift", lambda *given: lifted.append(given[1].mean()) or lift(*given))
+    system = reduced_system(ensemble, basis, offset, 1e-8, Workers())
     states = size * np.random.default_rng(0).normal(size=(len(offset) - 2, 6, 8))
     u = offset[2:, :, None] + basis @ states
     for extreme, exact in zip(ensemble.quantities.extremes, (u.max(axis=1), u.min(axis=1)), strict=False):
-        assert ClusterSearch(system, extreme)(states, 2) == pytest.approx(exact, abs=1e-13)
-    assert size == 1 or sum(lifted) / 2 < 0.25
+        search = ClusterSearch(system, extreme)
+        assert search(states, 2) == pytest.approx(exact, abs=1e-13)
+        lifted = largest_by_bounds(search.clusters, 2, states, np.empty_like(exact)) / exact.size
+        assert size == 1 or lifted < len(search.clusters.basis) / 4
+
+
+@pytest.mark.parametrize("method", ["direct", "reduced"])
+def test_an_extreme_may_lie_on_a_random_boundary_value(method):
+    problem = lrns.Problem(
+        parameters={"g": {"distribution": "uniform", "low": 290, "high": 310}},
+        mesh={"box": [[0, 1], [0, 1]], "cells": [8, 8]},
+        boundary=[{"where": "left", "dirichlet": "g"}, {"where": "right", "dirichlet": 302}],
+        solver={"method": method},
+        output={"maxima": ["all"], "minima": ["all"]},
+    )
+    assert lrns.evaluate(problem, [[295], [307]]).to_numpy() == pytest.approx(np.array([[302, 295], [307, 302]]))
 
 
 def test_thresholds_for_each_output(tmp_path):

@@ -1,5 +1,6 @@
 """Compile the kernels, or load them from the cache, ahead of the work that is timed."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,7 @@ import scipy.sparse as sp
 
 from lrns.analysis.simulation import simulate
 from lrns.arrays import FloatArray
-from lrns.assembly.ensemble import Ensemble, Quantities, Variation
+from lrns.assembly.ensemble import Ensemble, Extreme, Quantities, Variation
 from lrns.assembly.parametric import Parametric
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import Draws
@@ -41,6 +42,8 @@ def _rehearse(settings: Solver, has_random_data: bool) -> None:
     identity, pattern = sp.eye_array(SIZE, format="csr"), Pattern.of([stiffness])
     row = identity[[0]]
     capacity = Parametric(pattern.values(identity)[None] / 10, (np.asarray,))
+    names = ("probe", "maximum")
+    outputs = Quantities(names, names, np.zeros((3, 2)), np.zeros(1, int), np.ones((3, 1)), row, row, row)
     ensemble = Ensemble(
         points=np.zeros((SIZE, 1)),
         grid=TimeGrid.uniform(1.0, 2, "crank-nicolson"),
@@ -53,8 +56,8 @@ def _rehearse(settings: Solver, has_random_data: bool) -> None:
         initial=np.zeros(SIZE),
         fixed=np.zeros(0, int),
         boundary=np.zeros((3, 0)),
-        quantities=Quantities(("u",), ("probe",), np.zeros((3, 1)), np.zeros(1, int), np.ones((3, 1)), row, row, row),
         variation=Variation(mass=capacity if has_random_data else None),
+        quantities=replace(outputs, extremes=(Extreme(1, np.arange(SIZE), 1),)),
     )
     times_wide(stiffness, np.zeros((SIZE, WIDE)))
     simulate(ensemble, Draws.of(np.array([[-1.0], [1.0]])), settings, threads=1)

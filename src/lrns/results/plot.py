@@ -124,12 +124,11 @@ def _bands(found: QuantityStatistics, first: int) -> Figure:
 
 
 def _mark_thresholds(axes: Any, found: QuantityStatistics, q: int) -> None:
-    """Draw the thresholds that were given for this quantity by name, each with its top chance of being exceeded."""
+    """Draw the thresholds that were given for this quantity by name, and say how many draws end above each."""
     for index in () if found.threshold_applies is None else np.flatnonzero(found.threshold_applies[:, q]):
-        limit, shares = found.thresholds[index], found.exceedance[index, :, q]
-        text = f"above {limit:g}: {100 * shares.max():.3g} % of draws"
-        text += f" at t = {found.times[shares.argmax()]:g}" if np.ptp(shares) else ""
+        limit, when = found.thresholds[index], " at the end" * (len(found.times) > 1)
+        text = f"{100 * found.exceedance[index, -1, q]:.3g} % of draws above {limit:g}{when}"
         axes.axhline(limit, color="black", linestyle="--", linewidth=0.8)
         place = {"xycoords": ("axes fraction", "data"), "xytext": (0, 2), "textcoords": "offset points"}
-        axes.annotate(text, (0.98, limit), ha="right", va="bottom", fontsize="small", **place)
+        axes.annotate(text, (0.02, limit), ha="left", va="bottom", fontsize="small", **place)
         axes.margins(y=0.08)

@@ -1,80 +1,54 @@
 """Each draw's largest or least nodal value in a region, found from its states in the solver's coordinates.
 
-A reduced solution is u = offset + V x, and lifting it to every node of a region at every step would cost far more than
-solving for x. So the nodes are divided into clusters of neighbours. With the range middle +- half of each column of V
-in a cluster, no value in it exceeds
-
-    max(offset) + middle . x + half . |x|.
-
-Only the clusters whose bound is above a value already found are lifted. The result is the exact extreme.
+Lifting a reduced solution to every node of a region at every step would cost far more than solving for it. So the
+nodes are divided into clusters of neighbours, and bounds rule out all but a few. A least value is the largest of -u.
 """
 
 import numpy as np
 
-from lrns.arrays import FloatArray, IndexArray, Mask
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.ensemble import Extreme
 from lrns.assembly.perturbations import cluster
+from lrns.linalg.largest import Clusters, largest_by_bounds, raise_to_rows
 from lrns.solvers.system import System
-
-FEW_NODES = 256  # up to which bounds would cost more than they save
-NUMBERS_AT_ONCE = 2**18
 
 
 class NodalSearch:
-    """Finds an extreme in the states of a full system, whose coordinates are the values at some of the nodes."""
+    """Finds an extreme in the states of a full system, whose coordinates are the values at the free nodes."""
 
     def __init__(self, system: System, extreme: Extreme) -> None:
-        self.reduce = np.maximum if extreme.sign > 0 else np.minimum
-        picked = system.basis[extreme.nodes].tocsr()
-        self.coordinates = picked.indices
-        is_given = np.diff(picked.indptr) == 0
-        self.empty = -extreme.sign * np.inf
-        self.given = self.reduce.reduce(system.offset[:, extreme.nodes[is_given]], axis=1, initial=self.empty)
-        offset = system.offset[:, extreme.nodes[~is_given]]
-        self.offset = offset if offset.any() else None  # the nominal values of nodes whose Dirichlet data are random
+        self.sign, is_fixed = float(extreme.sign), np.isin(extreme.nodes, system.ensemble.fixed)
+        self.free = np.sort(system.basis[extreme.nodes[~is_fixed]].nonzero()[1]).astype(np.int64)
+        fixed = extreme.nodes[is_fixed]
+        places, self.driven = system.basis[fixed].nonzero()  # the nodes whose Dirichlet values are random
+        self.nominal = system.offset[:, fixed[places], None]
+        self.given = (self.sign * system.offset[:, np.delete(fixed, places)]).max(axis=1, initial=-np.inf)
 
     def __call__(self, states: FloatArray, level: int) -> FloatArray:
         """The extreme of each lane, (levels, W), for states (levels, n, W) that begin at this level."""
-        levels, values = slice(level, level + len(states)), states[:, self.coordinates]
-        if self.offset is not None:
-            values += self.offset[levels, :, None]
-        return self.reduce(self.reduce.reduce(values, axis=1, initial=self.empty), self.given[levels, None])
+        levels = slice(level, level + len(states))
+        largest = (self.sign * (self.nominal[levels] + states[:, self.driven])).max(axis=1, initial=-np.inf)
+        largest = np.ascontiguousarray(np.maximum(largest, self.given[levels, None]))
+        raise_to_rows(self.free, self.sign, states, largest)
+        return self.sign * largest
 
 
 class ClusterSearch:
-    """Finds an extreme in the states of a reduced system. A least value is the largest of -u."""
+    """Finds an extreme in the states of a reduced system."""
 
     def __init__(self, system: System, extreme: Extreme) -> None:
         self.sign = extreme.sign
-        members = extreme.nodes[_clusters(system.ensemble.points[extreme.nodes])]
-        self.basis = self.sign * system.basis[members]  # (clusters, size, k)
-        self.offset = np.ascontiguousarray(self.sign * system.offset[:, members].swapaxes(0, 1))
-        least, most = self.basis.min(axis=1), self.basis.max(axis=1)
-        self.boxes, self.tops = np.hstack([most + least, most - least]) / 2, self.offset.max(axis=2).T
+        members = cluster(system.ensemble.points[extreme.nodes])  # neighbouring rows are halves of a larger cluster
+        # With about sqrt(n) clusters of n nodes, the bounds cost as much as lifting the few that are left.
+        members = members.reshape(min(len(members), 2 ** int(1 + np.log2(members.size) / 2)), -1)
+        nodes = extreme.nodes[members]
+        self.clusters = Clusters.of(self.sign * system.offset[:, nodes], self.sign * system.basis[nodes])
 
     def __call__(self, states: FloatArray, level: int) -> FloatArray:
         """The extreme of each lane, (levels, W), for states (levels, k, W) that begin at this level."""
-        length = max(NUMBERS_AT_ONCE // (max(self.basis.shape[:2]) * states.shape[2]), 1)
-        parts = [self._largest(states[at : at + length], level + at) for at in range(0, len(states), length)]
-        return self.sign * np.concatenate(parts)
-
-    def _largest(self, states: FloatArray, level: int) -> FloatArray:
-        bounds = self.boxes @ np.concatenate([states, np.abs(states)], axis=1)
-        bounds += self.tops[level : level + len(states), :, None]
-        best = np.full((len(states), states.shape[2]), -np.inf)
-        is_likeliest = self.tops[level : level + len(states)].argmax(axis=1)[:, None] == np.arange(len(self.basis))
-        self._lift(is_likeliest, states, level, best)
-        self._lift((bounds > best[:, None]).any(axis=2) & ~is_likeliest, states, level, best)
-        return best
-
-    def _lift(self, chosen: Mask, states: FloatArray, level: int, best: FloatArray) -> None:
-        """Raise ``best`` to the largest value in the clusters that are chosen at each level, (levels, clusters)."""
-        for index in np.flatnonzero(chosen.any(axis=0)):
-            rows = np.flatnonzero(chosen[:, index])
-            values = self.basis[index] @ states[rows].transpose(1, 0, 2).reshape(states.shape[1], -1)
-            values = values.reshape(len(values), len(rows), -1)
-            values += self.offset[index, level + rows].T[:, :, None]
-            best[rows] = np.maximum(best[rows], values.max(axis=0))
+        largest = np.empty(states.shape[::2])
+        largest_by_bounds(self.clusters, int(level), states, largest)
+        return self.sign * largest
 
 
 def extreme_search(system: System, extreme: Extreme) -> NodalSearch | ClusterSearch:
@@ -85,11 +59,3 @@ def extreme_search(system: System, extreme: Extreme) -> NodalSearch | ClusterSea
 def peak_nodes(extreme: Extreme, field: FloatArray) -> IndexArray:
     """Find the node at which each row of a field has the extreme."""
     return extreme.nodes[(extreme.sign * field[:, extreme.nodes]).argmax(axis=1)]
-
-
-def _clusters(points: FloatArray) -> IndexArray:
-    """Divide n points into about sqrt(n) clusters, which balances the cost of the bounds with that of lifting."""
-    if len(points) <= FEW_NODES:
-        return np.arange(len(points))[None]
-    members = cluster(points)  # neighbouring rows are the halves of one larger cluster
-    return members.reshape(min(len(members), 2 ** int(np.log2(len(points)) / 2)), -1)
