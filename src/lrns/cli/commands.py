@@ -98,6 +98,10 @@ def _run(options: Namespace, function: str) -> int:
     for name, field in summary["field"].get("fields", {}).items():
         _print_variance_share(field["variance_share"], f"field {name}")
     print(f"{summary['samples']:,} draws by {summary['solver']}; the result is in {folder}")
+    if result.quantities is not None:
+        from lrns.cli.output_table import output_lines
+
+        print(*output_lines(result.quantities), sep="\n")
     print(f"solver error {summary['error_estimate']:.1e} (estimate), sampling error {_sampling_error(summary)}")
     print(*budget_lines(summary), sep="\n")
     if balance := summary.get("balance"):
