@@ -73,6 +73,7 @@ def junction(**changes):
         {"element": {"mass": "lumped"}},
         {"contacts": [{"between": ["b", "a"], "resistance": "0.3 * r"}]},
         {"contacts": [{"between": ["a", "rest"], "resistance": "0.3 * r"}], "element": {"mass": "lumped"}},
+        {"coefficient": {"value": {"a": "k * exp(f) * (u / 300)**20", "b": "5 * k", "rest": "u / 300"}}},
     ],
 )
 def test_each_draws_fluxes_balance_a_region(changes):
@@ -80,7 +81,9 @@ def test_each_draws_fluxes_balance_a_region(changes):
     draws = np.random.default_rng(0).uniform(0.5, 1.5, (3, model.terms))
     average, to_b, to_rest, left, bottom = model.values(draws).swapaxes(0, 1)
     c, q = draws[:, 1:2], draws[:, 2:3]
-    assert left + bottom - to_b - to_rest + 2 * q * model.times == pytest.approx(2 * c * (average - 300), abs=1e-10)
+    assert left + bottom - to_b - to_rest + 2 * q * model.times == pytest.approx(
+        2 * c * (average - 300), abs=1e-6 if "coefficient" in changes else 1e-10
+    )
 
 
 @pytest.mark.parametrize(

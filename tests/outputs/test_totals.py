@@ -1,10 +1,13 @@
 """Totals over time, against exact solutions and against the heat that is stored."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import lrns
+from lrns.analysis.shards import merge_shards, run_shard, write_plan
 
 UNIFORM = {"distribution": "uniform", "low": 0.5, "high": 1.5}
 TIMES = [
@@ -88,3 +91,28 @@ def test_a_total_meets_the_solvers_tolerance(method):
     errors = np.abs(run.quantities.mean - exact.quantities.mean) / np.abs(exact.quantities.mean).max(axis=0)
     assert run.summary["solver"] == method
     assert errors.max() <= run.summary["output_error_estimate"] <= run.summary["tolerance"]
+
+
+def test_the_error_budget_knows_the_errors_of_a_total_and_a_maximum():
+    """The solution is exp(-t) sin(x), so the total through one end is exp(-t) - 1."""
+    problem = lrns.Problem(
+        mesh={"box": [[0, np.pi]], "cells": [8]},
+        time={"end": 1, "steps": 16},
+        initial="sin(x)",
+        boundary=[{"where": "all", "dirichlet": 0}],
+        output={"maxima": ["all"], "totals": ["flux left"], "error_budget": True},
+    )
+    found = lrns.solve(problem).quantities
+    ratios = found.errors["total"][-1] / np.abs(found.mean[-1] - np.exp(-1) + [0, 1])
+    assert (ratios > 1).all() and (ratios < 3).all()
+
+
+def test_shards_give_the_same_outputs(tmp_path):
+    problem = lrns.load(Path(__file__).parents[1] / "stored/format-1-named/problem.yaml")
+    plan, paths = tmp_path / "plan.npz", [tmp_path / f"{index}.npz" for index in range(3)]
+    write_plan(problem, plan)
+    for index, path in enumerate(paths):
+        run_shard(problem, plan, index, len(paths), path)
+    merged, whole = merge_shards(problem, plan, paths).quantities, lrns.solve(problem).quantities
+    for name in ("mean", "variance", "quantiles", "exceedance", "threshold_applies"):
+        assert getattr(merged, name) == pytest.approx(getattr(whole, name), abs=1e-13)
