@@ -5,10 +5,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 import lrns
 from benchmarks.problems import paper
+from lrns.cli import main
 
 ROOT = Path(__file__).parents[1]
 PROBLEMS = ROOT / "config" / "problems"
@@ -31,10 +34,13 @@ def test_the_papers_problem_raises_no_alarm():
     assert not lrns.solve(paper(samples=32), threads=1).summary["warnings"]
 
 
-def test_heat_sink_mesh_is_the_one_its_script_writes(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "m.msh")])
-    runpy.run_path(ROOT / "examples" / "heat_sink_mesh.py")
-    assert (tmp_path / "m.msh").read_text() == (PROBLEMS / "heat_sink.msh").read_text()
+@pytest.mark.parametrize(
+    ("script", "name"), [("heat_sink_mesh", "heat_sink.msh"), ("chip_mesh", "chip.msh"), ("weather", "weather.csv")]
+)
+def test_a_file_is_the_one_its_script_writes(script, name, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", str(tmp_path / name)])
+    runpy.run_path(ROOT / "examples" / f"{script}.py")
+    assert (tmp_path / name).read_text() == (PROBLEMS / name).read_text()
 
 
 def test_heat_sink_gives_the_chips_power_to_the_air():
@@ -64,3 +70,66 @@ def test_outside_matrices_settle_to_resistances_in_series():
     assert not result.summary["warnings"]
     assert result.mean[-1, 100] == pytest.approx(0.5, abs=1e-3)
     assert result.variance[-1, 100] == pytest.approx(middle.var(), rel=0.03)
+
+
+def by_command(name, folder):
+    """Solve an example with the command, and return its statistics and its table of draws."""
+    assert main(["solve", str(PROBLEMS / f"{name}.yaml"), "--out", str(folder), "--threads", "1"]) == 0
+    result = lrns.load_result(folder)
+    assert not result.summary["warnings"]
+    return result.quantities, pd.read_csv(folder / "draws.csv")
+
+
+def test_the_wall_loses_its_u_value_times_the_degree_hours(tmp_path):
+    """The heat that the wall holds differs between the year's ends by less than 1 % of the loss."""
+    found, draws = by_command("wall", tmp_path)
+    resistance = 1 / 7.7 + 0.14 / draws.k_block + 0.12 / draws.k_wool + 0.1 / draws.k_brick + 1 / draws.film
+    loss = np.trapezoid(20 - pd.read_csv(PROBLEMS / "weather.csv").celsius, dx=3600) / resistance.to_numpy()
+    assert draws["total flux left"].to_numpy() == pytest.approx(loss, rel=0.01)
+    assert found.exceedance[0, -1, 0] == pytest.approx(np.mean(loss > 1e8), abs=0.03)
+
+
+def test_the_chip_is_as_hot_as_the_boards_cosine_series_says(tmp_path, capsys):
+    """The series spreads the power evenly over the footprint. The true spread is better, but not by a tenth."""
+    found, draws = by_command("chip", tmp_path)
+    waves = np.pi * np.arange(60) / 0.02
+    shares = np.where(waves, 2, 1) * np.sinc(waves * 0.005 / np.pi) ** 2
+
+    def rise(draw):
+        rate = np.maximum(np.hypot(*np.meshgrid(waves, waves)), 1e-6) * np.sqrt(draw.k_along / draw.k_across)
+        stiff, slope = draw.k_across * rate, np.tanh(rate * 0.0016)
+        board = shares @ ((stiff + 1500 * slope) / (stiff * (stiff * slope + 1500))) @ shares / 0.04**2
+        return draw.power * (board + draw.resistance / 0.01**2)
+
+    ratios = (draws["max chip"] - 40) / draws.apply(rise, axis=1)
+    assert ratios.min() > 0.9 and ratios.max() < 1
+    assert draws["flux chip to board"].to_numpy() == pytest.approx(draws.power.to_numpy() / 4, rel=1e-3)
+    chance = found.exceedance[0, 0, found.names.index("max chip")]
+    assert chance == pytest.approx(np.mean(draws["max chip"] > 85)) and 0.1 < chance < 0.4
+    assert f"{100 * chance:.3g} % above 85" in capsys.readouterr().out
+
+
+def test_the_well_draws_down_as_thiem_says(tmp_path):
+    """A square of side L acts as a circle of radius 0.5394 L, and the median draw as the geometric mean does."""
+    found, draws = by_command("well", tmp_path)
+    thiem = 2000 / (2 * np.pi * 250) * np.log(0.5394 * 2000 / np.array([200, 500]))
+    assert 312 - found.quantiles[1, 0, :2] == pytest.approx(thiem, rel=0.1)
+    assert draws["flux all"].to_numpy() == pytest.approx(draws.pumping.to_numpy(), rel=1e-3)
+
+
+def test_the_pipe_loses_what_kirchhoffs_transform_says(tmp_path):
+    _, draws = by_command("pipe", tmp_path)
+
+    def loss(draw, outside):
+        radiated = draw.emissivity * 5.670374419e-8 * ((outside + 273.15) ** 4 - 293.15**4)
+        return 2 * np.pi * 0.105 * (draw.film * (outside - 20) + radiated)
+
+    def mismatch(outside, draw):
+        per_radian = loss(draw, outside) / (2 * np.pi)
+        inside = 300 - per_radian * (1 / (1000 * 0.05) + np.log(0.055 / 0.05) / 44)
+        return draw.k_cold * (inside - outside) * (1 + 0.002 * (inside + outside)) - per_radian * np.log(0.105 / 0.055)
+
+    for _, draw in draws.iterrows():
+        outside = brentq(mismatch, 20, 300, args=(draw,))
+        assert draw["cladding"] == pytest.approx(outside, abs=0.03)
+        assert [draw["flux steel to wool"], -draw["flux right"]] == pytest.approx([loss(draw, outside)] * 2, rel=1e-3)
