@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrns.arrays import FloatArray, IndexArray, SparseMatrix
-from lrns.assembly.series_steps import changes_of_series, curves_in, parts_beside_series
-from lrns.assembly.sharp_changes import DENSE, SAMPLES, Changes, find_changes, signals_of
+from lrns.assembly.data_changes import WATCHED, changes_in_time, changes_of_formula, spread
+from lrns.assembly.sharp_changes import DENSE, Changes
 from lrns.assembly.signals import signal_and_shape
 from lrns.assembly.sites import Timing
 from lrns.assembly.subdivision import BUDGET, TOLERANCE, Subdivision, scattered_points, subdivide
@@ -17,12 +17,11 @@ from lrns.errors import InputError
 from lrns.mesh.geometry import format_point
 from lrns.mesh.quadrature import Quadrature
 from lrns.problem.enclosures import enclose, likely_peak
-from lrns.problem.expressions import AXES, Expression, depends_on_time, evaluate, parse
+from lrns.problem.expressions import AXES, depends_on_time, evaluate, parse
 from lrns.problem.models import Scalar
 
 PROBES = np.array([0.03, 0.38, 0.62, 0.97])  # the shares of the run at which data are examined in space
 OTHER_PROBES = np.array([0.21, 0.79])  # and those at which a narrow feature is seen to have moved
-WATCHED = 2**21  # about the most values that are sampled to find sharp changes in time
 CELL_ERROR = 0.03  # of a cell's size times the range of its values: more than any smooth function gives
 TOTAL_ERROR = 2e-3  # of the data's variation: what such cells may add up to
 NET_ERROR = 1e-2  # of the data's variation: the error that the whole integral may have
@@ -180,7 +179,7 @@ class Integrand:
             special, probes = peak[:-1, None], np.append(probes, peak[-1])
         finer = self._finer = self._refine(probes, budget)
         if finer is not None:
-            special = np.column_stack([special, _spread(finer.x.reshape(len(points), -1), 32)])
+            special = np.column_stack([special, spread(finer.x.reshape(len(points), -1), 32)])
         if callable(self.value) and self.rule.shape.dimension:
             points = scattered_points(self.rule, WATCHED // DENSE)
         self.changes = changes_in_time(self.value, points, times, special)
@@ -188,13 +187,13 @@ class Integrand:
             edges = np.union1d(self.changes.edges, times[self.changes.steps + 1])
             middles = (edges[:-1] + edges[1:]) / 2
             middles = middles[np.diff(edges) > 1e-7 * times[1]]
-            probes = np.append(probes, _spread(middles[None], 8)[0])
+            probes = np.append(probes, spread(middles[None], 8)[0])
             finer = self._finer = self._refine(probes, budget)
         if finer is not None and any(self._has_moved(finer, t) for t in OTHER_PROBES * times[-1]):
             self._moving_budget, self._is_resolved = min(BUDGET // 16, RUN_BUDGET // 4 // len(times)), True
             if len(self.changes.edges) > MOVING_EDGES:  # it passes each watched point as a pulse, but the load has none
                 parts = parse(self.value).parts_in_time() if isinstance(self.value, str) else []
-                own = Changes.of_all(_changes_of_formula(part, points[:, :1], times) for part in parts)
+                own = Changes.of_all(changes_of_formula(part, points[:, :1], times) for part in parts)
                 self.changes = own if isinstance(self.value, str) else Changes(self.changes.steps)
 
     def _has_moved(self, finer: _FinerRule, t: float) -> bool:
@@ -248,59 +247,12 @@ def missed_by_nodes(value: Scalar, key: str, rule: Quadrature, t: float = 0.0) -
     ]
 
 
-def changes_in_time(value: Scalar, points: FloatArray, times: FloatArray, special: FloatArray | None = None) -> Changes:
-    """Find the sharp changes of data by watching some of the ``points`` (d, n), and all the ``special`` ones."""
-    if not depends_on_time(value) or len(times) == 1 or not points.size:
-        return Changes()
-    special = points[:, :0] if special is None else special
-    room = WATCHED // max(SAMPLES * len(times), DENSE)
-    if callable(value):
-        watched = np.column_stack([special, _spread(points, max(256, 2 * room))])
-        watched.flags.writeable = False
-        return changes_of_function(lambda t: np.broadcast_to(value(watched, t), (1, watched.shape[1])), times)
-    expression = parse(str(value))
-    if expression.variables == {"t"}:
-        return _changes_of_formula(expression, points[:, :1], times)
-    room = int(np.clip(room // 4, 2, 32))
-    watched = np.column_stack([_spread(special, room), _spread(points, room)])
-    parts = [_changes_of_formula(part, points[:, :1], times) for part in expression.parts_in_time()]
-    return Changes.of_all([_changes_of_formula(expression, watched, times), *parts])
-
-
-def changes_of_function(function: Callable[[float], FloatArray], times: FloatArray) -> Changes:
-    """Find the sharp changes of a user's function of time. It has none if it fails between the steps."""
-    try:
-        with np.errstate(all="ignore"):
-            return find_changes(signals_of(function), times)
-    except Exception:  # one that also fails at a level is refused there, with the cause
-        return Changes()
-
-
-def _changes_of_formula(expression: Expression, points: FloatArray, times: FloatArray) -> Changes:
-    curves = curves_in(expression)
-    parts = parts_beside_series(expression) if curves else [expression]
-    found = [_sampled_changes(part, points, times) for part in parts]
-    return Changes.of_all([*found, *(changes_of_series(curve, times) for curve in curves)])
-
-
-def _sampled_changes(expression: Expression, points: FloatArray, times: FloatArray) -> Changes:
-    place = dict(zip(AXES, points, strict=False))
-    if not expression.variables <= {*place, "t"}:  # refused with its cause when the formula is evaluated
-        return Changes()
-
-    def bounds(start: FloatArray, end: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return enclose(expression, {name: (x, x) for name, x in place.items()} | {"t": (start[:, None], end[:, None])})
-
-    with np.errstate(all="ignore"):
-        return find_changes(lambda t: expression(place | {"t": t[:, None]}), times, bounds)
-
-
 def _hidden_peak(value: Scalar, points: FloatArray, end: float, key: str) -> FloatArray | None:
     """Find the place and time (x, ..., t) of a formula's peak, if its bounds are much wider than a few samples."""
     if not isinstance(value, str) or parse(value).variables == {"t"}:
         return None
     box = dict(zip(AXES, zip(points.min(axis=1), points.max(axis=1), strict=True), strict=False)) | {"t": (0.0, end)}
-    samples = np.array([evaluate(value, _spread(points, 1024), t, key=key) for t in PROBES * end])
+    samples = np.array([evaluate(value, spread(points, 1024), t, key=key) for t in PROBES * end])
     least, most = enclose(parse(value), box)
     if most - least <= 4 * np.ptp(samples):
         return None
@@ -310,9 +262,3 @@ def _hidden_peak(value: Scalar, points: FloatArray, end: float, key: str) -> Flo
 def _varies_in_space(value: Scalar, rule: Quadrature) -> bool:
     uses_space = callable(value) or (isinstance(value, str) and bool(parse(value).variables - {"t"}))
     return uses_space and rule.shape.dimension > 0
-
-
-def _spread(points: FloatArray, count: int) -> FloatArray:
-    """Choose up to ``count`` of the points (d, n), in a way that follows no pattern of the mesh. The first is kept."""
-    total = points.shape[1]
-    return points if total <= count else points[:, np.unique((np.arange(count) * 0.6180339887 % 1 * total).astype(int))]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from lrns.arrays import FloatArray
-from lrns.assembly.integrands import Integrand, changes_in_time
+from lrns.assembly.data_changes import changes_in_time
+from lrns.assembly.integrands import Integrand
 from lrns.assembly.sharp_changes import Changes
 from lrns.assembly.signals import tabulated
 from lrns.inputs.groups import RandomInputs

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from lrns.arrays import Array, FloatArray, IndexArray, SparseMatrix
+from lrns.assembly.data_changes import changes_of_function
 from lrns.assembly.ensemble import Ensemble
-from lrns.assembly.integrands import changes_of_function
 from lrns.assembly.levels import Schedule, scheduled
 from lrns.assembly.limits import require_room
 from lrns.assembly.perturbations import LinearPerturbation
