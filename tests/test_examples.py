@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 import lrns
 from benchmarks.problems import paper
+from lrns.assembly import build
 from lrns.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -133,3 +134,10 @@ def test_the_pipe_loses_what_kirchhoffs_transform_says(tmp_path):
         outside = brentq(mismatch, 20, 300, args=(draw,))
         assert draw["cladding"] == pytest.approx(outside, abs=0.03)
         assert [draw["flux steel to wool"], -draw["flux right"]] == pytest.approx([loss(draw, outside)] * 2, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::lrns.AccuracyWarning")
+@pytest.mark.parametrize(("zero", "warns"), [(None, True), (0, False), (-273.15, False)])
+def test_the_pipe_warns_if_its_celsius_would_be_read_as_kelvin(zero, warns):
+    problem = lrns.load(PROBLEMS / "pipe.yaml").with_changes({"boundary[1].radiation.absolute_zero": zero})
+    assert any("20 kelvin" in note for note in build(problem).notes) == warns

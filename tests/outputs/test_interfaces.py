@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import lrns
+from lrns.analysis.cell_sample import sampled_space
+from lrns.assembly import build
 from lrns.mesh import box_mesh
 
 UNIFORM = {"distribution": "uniform", "low": 0.5, "high": 1.5}
@@ -176,3 +178,12 @@ def test_a_tagged_surface_must_cut_the_mesh_in_two(tmp_path, is_tagged):
     problem = lrns.Problem(**tagged_square(tmp_path / "m.msh", is_tagged), boundary=[{"where": "all", "dirichlet": 0}])
     with pytest.raises(lrns.InputError, match="does not cut it in two"):
         lrns.solve(problem)
+
+
+def test_a_check_on_a_sample_of_the_cells_accepts_inner_fluxes(tmp_path):
+    keys = tagged_square(tmp_path / "m.msh", lambda x, y: x == 1)
+    keys["mesh"]["refine"] = 4
+    keys["output"]["fluxes"] += between("a b")
+    problem = lrns.Problem(**keys, regions={"a": "y < 2", "b": "y > 2"}, boundary=[{"where": "all", "dirichlet": 0}])
+    sample = sampled_space(problem, build(problem).space.geometry, 100)
+    assert build(problem, space=sample).ensemble.quantities.names == ("flux cut", "flux a to b")

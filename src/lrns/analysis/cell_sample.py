@@ -47,6 +47,10 @@ class _Sample(Space):
             nodes.shape, nodes.points, nodes.cells, nodes.origin, nodes.copied, cell_pieces=self.cell_pieces
         )
 
+    def behind(self, facets: IndexArray, key: str) -> tuple[IndexArray, IndexArray]:
+        """Take the facets' own cells, since a sample cannot show whether a surface cuts the whole mesh in two."""
+        return np.unique(facets // len(self.geometry.shape.facet_corners)), facets
+
 
 @dataclass(frozen=True)
 class _EvenSample(Space):

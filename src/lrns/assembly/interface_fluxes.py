@@ -160,7 +160,7 @@ class _Flux:
         return row
 
     def _row(self, values: FloatArray, nodes: IndexArray) -> SparseMatrix:
-        return as_row(np.bincount(nodes, values, len(self.weights)))
+        return as_row(np.bincount(nodes, values, len(self.weights)).astype(float))
 
 
 def _at_all_levels(change: Parametric, levels: int) -> Timed | None:

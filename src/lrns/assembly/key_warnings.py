@@ -6,6 +6,7 @@ from lrns.arrays import FloatArray
 from lrns.problem.models import Problem
 
 FAR = 10  # a coefficient is far from 1 if it is this many times larger or smaller
+LIKE_CELSIUS = (5, 70)  # surroundings warmer than space or liquid helium, and colder than liquid nitrogen, in kelvin
 
 
 def idle_key_notes(problem: Problem) -> tuple[str, ...]:
@@ -39,4 +40,15 @@ def capacity_notes(problem: Problem, mean: FloatArray, weights: FloatArray) -> t
     return (
         f"capacity is not given, so the default of 1 is used beside a coefficient of about {typical:.3g}. If that is a "
         "conductivity, give the heat capacity per volume or the storativity. For a diffusivity, write capacity: 1.",
+    )
+
+
+def kelvin_notes(problem: Problem) -> tuple[str, ...]:
+    """Warn of radiation that takes kelvin by default, though its surroundings seem to be in degrees Celsius."""
+    return tuple(
+        f"boundary[{i}].radiation takes its ambient value as {own.ambient:g} kelvin. If temperatures are in degrees "
+        "Celsius, add absolute_zero: -273.15. For kelvin, write absolute_zero: 0."
+        for i, own in enumerate(entry.radiation for entry in problem.boundary)
+        if own is not None and "absolute_zero" not in own.model_fields_set
+        if isinstance(own.ambient, float) and LIKE_CELSIUS[0] <= own.ambient <= LIKE_CELSIUS[1]
     )

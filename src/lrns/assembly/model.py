@@ -15,7 +15,7 @@ from lrns.assembly.coefficient import OwnTerms, expanded, expansion, field_expan
 from lrns.assembly.domain import space_of
 from lrns.assembly.ensemble import Ensemble, Perturbation
 from lrns.assembly.field_warnings import field_warnings, named_field_warnings
-from lrns.assembly.key_warnings import idle_key_notes
+from lrns.assembly.key_warnings import idle_key_notes, kelvin_notes
 from lrns.assembly.nonlinear.building import nonlinearity
 from lrns.assembly.outside import with_schedule
 from lrns.assembly.parts import Parts
@@ -117,7 +117,7 @@ def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None
     else:
         ensemble, notes = with_schedule(problem.matrices, problem.time)
         model = Model(ensemble, None, tuple(notes), {"terms": ensemble.perturbation.terms})
-    model = replace(model, notes=model.notes + idle_key_notes(problem))
+    model = replace(model, notes=model.notes + idle_key_notes(problem) + kelvin_notes(problem))
     for note in model.notes:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return model
@@ -152,12 +152,12 @@ def expand(problem: Problem) -> KLBasis:
 def _from_mesh(problem: Problem, space: Space, given: Mapping[str, KLBasis]) -> Model:
     parts = Parts(problem, space)
     ensemble, supply = parts.assemble()
-    ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble, parts=parts))
+    ensemble = replace(ensemble, quantities=quantities(parts, ensemble))
     model = _with_own_terms(Model(ensemble, space, parts.notes(), {"terms": 0}, supply, parts=parts), parts, given)
     if problem.random_parameters or problem.fields:
         model = _with_named_inputs(model, parts, given)
     elif parts.own_terms is not None and ensemble.quantities is not None and ensemble.quantities.sides:
-        outputs = quantities(problem, space, parts.conditions, ensemble, parts=parts)
+        outputs = quantities(parts, ensemble)
         model = replace(model, ensemble=replace(model.ensemble, quantities=outputs))
     model = _with_nonlinear(problem, model)
     del parts.stiffness  # it is large, and whatever assembles for each draw holds it by now
@@ -199,7 +199,7 @@ def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, KLBasis])
     inputs = RandomInputs.of(problem, model.ensemble.perturbation.terms, {name: len(modes[name]) for name in modes})
     parts.randomness = Randomness(inputs, modes, parts.nominal, model.ensemble.grid.levels)
     ensemble, faces = with_named_inputs(model.ensemble, parts, parts.randomness)
-    ensemble = replace(ensemble, quantities=quantities(problem, space, parts.conditions, ensemble, faces, parts))
+    ensemble = replace(ensemble, quantities=quantities(parts, ensemble, faces))
     summary = model.field_summary | {"columns": inputs.width, "parameters": list(inputs.laws), "fields": fields}
     return replace(model, ensemble=ensemble, notes=notes, field_summary=summary, bases=model.bases | bases)
 

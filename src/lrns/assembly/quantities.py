@@ -9,33 +9,23 @@ import scipy.sparse as sp
 
 from lrns.arrays import FloatArray, SparseMatrix
 from lrns.assembly.boundary_fluxes import RandomFace, boundary_flux, reaction_shares
-from lrns.assembly.conditions import Conditions
 from lrns.assembly.ensemble import Ensemble, Extreme, Quantities
 from lrns.assembly.functionals import Functional, Recipe, as_row
 from lrns.assembly.interface_fluxes import interface_flux
 from lrns.assembly.limits import require_room
 from lrns.assembly.parts import Parts
-from lrns.assembly.space import Space
 from lrns.errors import InputError
 from lrns.mesh.probing import probe_matrix
-from lrns.mesh.surfaces import cut_by
-from lrns.problem.models import Problem
 from lrns.problem.outputs import InterfaceFlux, Wanted, wanted_outputs
 
 
-def quantities(
-    problem: Problem,
-    space: Space,
-    conditions: Conditions,
-    ensemble: Ensemble,
-    faces: Sequence[RandomFace] = (),
-    parts: Parts | None = None,
-) -> Quantities | None:
+def quantities(parts: Parts, ensemble: Ensemble, faces: Sequence[RandomFace] = ()) -> Quantities | None:
     """Write down the outputs that a problem asks for, or return None if there are none.
 
-    The ensemble's perturbation is not used, so it need not have been built yet. Without ``parts``, as on a loose sample
-    of a mesh's cells, only the tags of a flux inside the mesh are checked, and it has no terms.
+    The ensemble's perturbation is not used. So a call before the random inputs are expanded checks the outputs, and
+    gives all but their random rows.
     """
+    problem, space = parts.problem, parts.space
     if not (wanted := wanted_outputs(problem.probes, problem.output)):
         return None
     names, levels = [each.name for each in wanted], len(ensemble.grid.levels)
@@ -46,7 +36,7 @@ def quantities(
 
     probes = [each for each in wanted if each.kind == "probe"]
     at_probes = probe_matrix(space.numbering, {each.key: each.place for each in probes})
-    writer = _Writer(space, conditions, ensemble, faces, parts)
+    writer = _Writer(parts, ensemble, faces)
     writer.known |= {each.name: Recipe([Functional(at_probes[[index]])]) for index, each in enumerate(probes)}
     recipes = list(enumerate(map(writer.recipe, wanted)))
     terms = [term for _, recipe in recipes for term in recipe.functionals]
@@ -79,11 +69,9 @@ def quantities(
 class _Writer:
     """This writes the recipes of outputs, and remembers them by name, since a total shares that of its output."""
 
-    space: Space
-    conditions: Conditions
+    parts: Parts
     ensemble: Ensemble
     faces: Sequence[RandomFace]
-    parts: Parts | None
     known: dict[str, Recipe] = field(default_factory=dict)
 
     def recipe(self, wanted: Wanted) -> Recipe:
@@ -92,31 +80,25 @@ class _Writer:
         return self.known[wanted.name]
 
     def _written(self, wanted: Wanted) -> Recipe:
-        kind, _, place, key = wanted
+        (kind, _, place, key), space = wanted, self.parts.space
         if kind == "total":  # the total of a value has no datum of its own, so the datum goes into its constant
             return self.recipe(place) if place.kind == "flux" else replace(self.recipe(place), exchange=1.0)
         if kind == "average":
-            integrals = self.space.interior.load(self.space.indicator(place, key))
+            integrals = space.interior.load(space.indicator(place, key))
             return Recipe([Functional(as_row(integrals / integrals.sum()))])
+        if isinstance(place, InterfaceFlux):
+            first, second = place.between
+            facets = space.interface(first, second, key).facets[0]
+            return interface_flux(self.parts, self.ensemble, self.faces, space.geometry.region(first, key), facets)
         if kind == "flux":
-            return self._between(place, key) if isinstance(place, InterfaceFlux) else self._through(place, key)
-        return Recipe(extremes=[Extreme(0, self.space.nodes(place, key), 1 if kind == "maximum" else -1)])
-
-    def _between(self, flux: InterfaceFlux, key: str) -> Recipe:
-        first, second = flux.between
-        region, _ = (self.space.geometry.region(tag, key) for tag in flux.between)
-        if self.parts is None:
-            return Recipe()
-        facets = self.space.interface(first, second, key).facets[0]
-        return interface_flux(self.parts, self.ensemble, self.faces, region, facets)
+            return self._through(place, key)
+        return Recipe(extremes=[Extreme(0, space.nodes(place, key), 1 if kind == "maximum" else -1)])
 
     def _through(self, tag: str | int, key: str) -> Recipe:
-        geometry, conditions = self.space.geometry, self.conditions
-        part = geometry.boundary(tag, key)
-        on_boundary = np.isin(part.facets, np.concatenate([geometry.outer, conditions.facets, conditions.fixed_facets]))
-        if len(part.facets) and not on_boundary.any():
-            if self.parts is None:
-                return Recipe()
-            return interface_flux(self.parts, self.ensemble, self.faces, *cut_by(geometry, part.facets, key))
-        shares = reaction_shares(self.space, conditions, part, key)
+        space, conditions = self.parts.space, self.parts.conditions
+        part = space.geometry.boundary(tag, key)
+        on_boundary = np.concatenate([space.geometry.outer, conditions.facets, conditions.fixed_facets])
+        if len(part.facets) and not np.isin(part.facets, on_boundary).any():
+            return interface_flux(self.parts, self.ensemble, self.faces, *space.behind(part.facets, key))
+        shares = reaction_shares(space, conditions, part, key)
         return replace(boundary_flux(part, shares, conditions, self.ensemble, self.faces), facets=part.facets)

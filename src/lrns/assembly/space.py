@@ -13,6 +13,7 @@ from lrns.mesh.geometry import Geometry, Tags, format_point
 from lrns.mesh.interfaces import Interface, doubled, facets_between
 from lrns.mesh.nodes import Nodes, number_nodes
 from lrns.mesh.quadrature import Quadrature
+from lrns.mesh.surfaces import cut_by
 from lrns.problem.expressions import depends_on_time, evaluate
 from lrns.problem.models import Regional
 
@@ -112,6 +113,10 @@ class Space:
     def contacts(self) -> tuple[Interface, ...]:
         """The interface of each of the problem's contacts."""
         return tuple(Interface.of(facets, self.numbering, self.is_axisymmetric) for facets in self.contact_facets)
+
+    def behind(self, facets: IndexArray, key: str) -> tuple[IndexArray, IndexArray]:
+        """Find the cells behind a surface that cuts the mesh in two, and its facets as sides of those cells."""
+        return cut_by(self.geometry, facets, key)
 
     def nodes(self, tags: Tags, key: str) -> IndexArray:
         """List the nodes of one or several regions in ascending order, those on their rims included."""

@@ -64,7 +64,9 @@ def _records(found: QuantityStatistics, columns: Columns) -> Iterator[tuple[Any,
 
 def _not_asked(found: QuantityStatistics, index: int) -> set[str]:
     """Name the columns of the thresholds that were given for other outputs only."""
-    others = [] if found.threshold_applies is None else found.thresholds[~found.threshold_applies[:, index]]
+    if found.threshold_applies is None:
+        return set()
+    others = found.thresholds[~found.threshold_applies[:, index]]
     return {_share(limit) + end for limit in others for end in ("", "_standard_error", "_lower_95", "_upper_95")}
 
 
