@@ -107,10 +107,12 @@ def sample(
     plan, solver = _plan(prepared, saved, strict)
     evaluator, stops = prepared.evaluator(solver), list(_stops(sampling, draws))
     record = _Record(saved, plan, evaluator, stops[-1])
-    tally, reused = record.tally, record.tally.count
+    tally, reused, began = record.tally, record.tally.count, monotonic()
     for stop in (stop for stop in stops if stop >= reused):
-        if course is not None and tally.count > reused and not course.has_time(tally.count - reused, stop - reused):
-            break
+        if course is not None and tally.count > reused:
+            seconds = (monotonic() - began) * tally.count / (tally.count - reused)
+            if not course.has_time(stop / tally.count, seconds):
+                break
         if stop > draws.count and strict:
             require_elliptic(prepared.ensemble, draws, tally.count, stop)
             solver.require_convergence(draws, tally.count, stop, workers)

@@ -18,7 +18,8 @@ from lrns.inputs.mode_functions import PAIRS_AT_ONCE
 
 WAVES = 384
 CANDIDATES = 8192  # from which the waves are picked, with a preference for those that the kept modes miss
-SPACINGS_PER_WAVE = 8  # the node spacings in the shortest wave
+SPACINGS_PER_WAVE = (8, 32)  # the least and the most node spacings in the shortest wave. It has as many
+FEWEST_WAVES = 6  # as leave this number of waves across the domain
 
 
 def dropped_scales(
@@ -38,7 +39,8 @@ def dropped_scales(
     """
     assert basis.functions is not None
     frequencies, powers = _waves(kernel, dropped_share, generator)
-    excess = np.linalg.norm(frequencies * spacing, axis=1) * SPACINGS_PER_WAVE / (2 * np.pi)
+    shortest = np.clip(np.ptp(nodes, axis=0) / FEWEST_WAVES, *np.outer(SPACINGS_PER_WAVE, spacing))
+    excess = np.linalg.norm(frequencies * shortest, axis=1) / (2 * np.pi)
     is_resolved, origin = excess <= 1, nodes.min(axis=0)
     frequencies /= np.maximum(excess, 1)[:, None]
     amplitudes = np.sqrt(powers)[:, None] * generator.standard_normal((2, len(powers), count))

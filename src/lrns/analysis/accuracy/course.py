@@ -101,12 +101,13 @@ class Course:
         self.shortfall = float(np.max(goal.shares(sampling) / (SAFETY * room))) if np.all(used < 1) else np.inf
         return is_within_stated and bool((goal.shares(sampling) <= SAFETY * room).all())
 
-    def has_time(self, done: int, wanted: int) -> bool:
-        """Tell whether the time allows to go on from so many draws, which this process has solved, to more."""
-        running, limit = perf_counter() - self.chosen.ready, self.accuracy.max_seconds
-        left = limit - (self.chosen.ready - self.began)
-        is_hopeless = running * self.shortfall > left  # even if the error fell as fast as the draws grow
-        self.is_out_of_time = running * wanted / done > (min(left, GIVING_UP * limit) if is_hopeless else left)
+    def has_time(self, growth: float, seconds: float) -> bool:
+        """Tell whether the time allows the draws to grow by a factor, if those so far took these seconds."""
+        limit = self.accuracy.max_seconds
+        left = limit - (perf_counter() - self.began)
+        is_hopeless = seconds * (self.shortfall - 1) > left  # even if the error fell as fast as the draws grow
+        allowed = min(left, GIVING_UP * limit - seconds) if is_hopeless else left
+        self.is_out_of_time = seconds * (growth - 1) > allowed
         return not self.is_out_of_time
 
     def finish(self, result: Result) -> Result:
@@ -177,7 +178,12 @@ class Course:
             return f"{start} There are no more draws: raise sampling.max_samples, or add rows to the file."
         if source == "truncation" and terms_at(model, resolution) == terms_at(model, resolution.moved(source, 1)):
             return f"{start} The expansion has the most terms that lrns allows, so ask for less accuracy."
-        hint = " A flux whose mean is near zero needs accuracy.absolute." if source == "sampling" and found else ""
+        is_null = (
+            found is not None
+            and self.variants.gauge.is_flux[place[1]]
+            and abs(found.mean[place]) < found.deviation[place]
+        )
+        hint = " A flux whose mean is near zero needs accuracy.absolute." if is_null else ""
         return f"{start} {RAISE_LIMITS}{hint}"
 
 

@@ -56,9 +56,10 @@ class Planner:
         self.scatter = goal.shares(deviation)
         self.most = 1 - (SOLVER_SHARE + LEAST_ROOM) * self.variants.is_random  # of the bound, for the discretisation
         self.shares = cache(self._shares)
+        self.draws = cache(self._draws)
         self.running = cache(self.prices.running)
 
-    def draws(self, resolution: Resolution | None) -> int:
+    def _draws(self, resolution: Resolution | None) -> int:
         """Guess the draws that fill the room which a resolution leaves; with None, half the bound."""
         if not self.variants.is_random:
             return 1
@@ -111,13 +112,12 @@ class Planner:
             if source != "truncation" or not (is_fixed or is_full):
                 solved = max(errors[self.goal.name].last - getattr(now, source), 0)
                 moves += [now.moved(source, by) for by in range(1, solved + 2)]
-        draws = FEWEST_DRAWS if self.variants.is_random else 1
         return [
             move
             for move in moves
             if self.prices.pieces(move).sum() <= MAX_STEPS
-            and self.seconds(move, draws) <= seconds
-            and self.prices.fits(move, self.memory, draws, result_numbers)
+            and self.seconds(move, -(-self.draws(move) // 2)) <= seconds  # the draws are only a guess
+            and self.prices.fits(move, self.memory, self.draws(move), result_numbers)
         ]
 
     def _size(self, resolution: Resolution) -> float:

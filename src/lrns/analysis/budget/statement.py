@@ -27,8 +27,8 @@ from lrns.linalg.machine import available_memory
 from lrns.results.result import QuantityStatistics, Result
 from lrns.solvers.accuracy.output_errors import QUIET
 
-FREE_SECONDS = 3.0  # by forecast. With the next, this keeps the budget under 5 seconds or half the run
-SHARE_OF_RUN = 0.3
+FREE_SECONDS, SHARE_OF_RUN = 3.0, 0.3  # what is spent by default, by forecast
+MOST_SECONDS, MOST_OF_RUN = 4.5, 0.45  # the same by the clock, which has a say only where the forecast fails
 SHARE_OF_MEMORY = 0.5
 Parts = dict[str, FloatArray]
 """Errors by source: those of ``SOURCES``, "sampling" and "solver"."""
@@ -51,7 +51,10 @@ def surveyed(variants: Variants, result: Result, signals: dict[str, Signal] | No
         return replace(bare, survey=Survey(reasons=reasons))
     run = prices.building(stated) + prices.running(stated, result.summary["samples"])
     forced = np.inf if wanted is True else 0.0
-    allowance = Allowance(max(FREE_SECONDS, SHARE_OF_RUN * run), SHARE_OF_MEMORY * available_memory(), forced, forced)
+    taken = sum(result.summary["seconds"][stage] for stage in ("setup", "solve"))
+    deadline = perf_counter() + max(MOST_SECONDS, MOST_OF_RUN * taken) + forced
+    seconds, memory = max(FREE_SECONDS, SHARE_OF_RUN * run), SHARE_OF_MEMORY * available_memory()
+    allowance = Allowance(seconds, memory, forced, forced, deadline)
 
     def matters(sums: Parts) -> Parts:
         return {name: errors + np.nan_to_num(bare.of_run(name)["sampling"]) for name, errors in sums.items()}
@@ -104,7 +107,8 @@ class Budget:
         if name == "field":
             size = deviation if of_deviation else np.full_like(deviation, self.variation)
             sampling = summary["deviation_sampling_error" if of_deviation else "sampling_error"]
-            solver = summary["variance_error_estimate"] / 2 if of_deviation else summary["error_estimate"]
+            of_mean = summary.get("state_error_estimate", summary["error_estimate"])  # a control's is its objective's
+            solver = summary["variance_error_estimate"] / 2 if of_deviation else of_mean
             return {"sampling": size * factor * (np.nan if sampling is None else sampling), "solver": size * solver}
         assert found is not None
         if not of_deviation:

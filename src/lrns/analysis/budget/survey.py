@@ -16,7 +16,7 @@ from lrns.analysis.budget.truncation import DroppedScales, dropped_shares
 from lrns.analysis.budget.variants import Variants
 from lrns.arrays import FloatArray
 from lrns.errors import ComputationError, InputError
-from lrns.inputs.dropped_scales import SPACINGS_PER_WAVE
+from lrns.inputs.dropped_scales import FEWEST_WAVES, SPACINGS_PER_WAVE
 
 FIRST_DRAWS = 8
 WINDOWS = (range(3), range(-1, 2), range(-2, 1), range(2), range(-1, 1))  # of levels about the run's, the best first
@@ -137,12 +137,13 @@ def _options(variants: Variants, resolution: Resolution, source: Source) -> list
 
 
 def _meshes_for_dropped(variants: Variants, resolution: Resolution, lowest: int) -> Iterator[Resolution]:
-    """Begin with the coarsest mesh that resolves waves a quarter as long as those of the last mode."""
+    """Begin with the coarsest mesh that resolves waves a quarter as long as the last mode's, or short enough ones."""
     space, model = variants.stated.model.space, variants.stated.model
     assert space is not None
     terms = max(len(basis.modes) for basis in model.bases.values()) << resolution.truncation
     nodes = np.prod(np.ptp(space.points, axis=0) / node_spacing(space))
-    wanted = int(np.ceil(np.log2(2 * SPACINGS_PER_WAVE * (terms / nodes) ** (1 / space.geometry.dimension))))
+    along, (least, most) = np.array([terms, nodes]) ** (1 / space.geometry.dimension), SPACINGS_PER_WAVE
+    wanted = int(np.ceil(np.log2(max(min(2 * least * along[0], FEWEST_WAVES * most), 2 * along[0]) / along[1])))
     for level in range(max(wanted, lowest), max(min(wanted, resolution.mesh) - 1, lowest) - 1, -1):
         yield replace(resolution, mesh=level)
 
