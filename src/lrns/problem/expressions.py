@@ -16,7 +16,6 @@ from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.problem.operations import Operation
 from lrns.problem.syntax import postfix
-from lrns.problem.syntax import syntax_tree as syntax_tree
 from lrns.problem.text import quoted
 
 AXES = ("x", "y", "z")

@@ -16,11 +16,12 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.assembly import Space
 from lrns.errors import InputError
-from lrns.problem.expressions import AXES, evaluate, syntax_tree
+from lrns.problem.expressions import AXES, evaluate
 from lrns.problem.models import Problem
 from lrns.problem.provenance import entries
+from lrns.problem.syntax import syntax_tree
 
-MATERIALS = ("coefficient", "capacity", "reaction", "regions", "boundaries")
+MATERIALS = ("parameters", "coefficient", "capacity", "reaction", "regions", "boundaries")
 INSET = 1e-3  # of a cell's size: a jump that is nearer to its side lies on it
 
 

@@ -6,6 +6,7 @@ of convergence, and then more draws wherever their number limits the estimate.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Allowance:
     bytes: float
     for_any: float = 0.0  # on a source's cheapest comparison, even if that exceeds ``seconds``
     for_order: float = 0.0  # likewise on the cheapest that shows the order
+    deadline: float = np.inf  # by ``perf_counter``
+
+    def is_in_time(self, seconds: float) -> bool:
+        """Whether work of so many seconds would end before the deadline."""
+        return perf_counter() + seconds <= self.deadline
 
 
 @dataclass
@@ -81,6 +87,9 @@ def survey(
         spare, left = reserved[source] + SHARES[source] * left, left + reserved[source]
         for comparison in (each for each in options[source] if each.price(FIRST_DRAWS) <= spare * (1 + 1e-9)):
             price = comparison.price(FIRST_DRAWS)
+            if not allowance.is_in_time(price):
+                found.reasons[source] = _reason([comparison], [comparison])
+                continue
             try:
                 found.errors[source] = comparison.errors(FIRST_DRAWS, signals)
             except (InputError, ComputationError, MemoryError) as error:
@@ -93,7 +102,11 @@ def survey(
     def improve(source: Source, comparison: Comparison, count: int) -> bool:
         nonlocal left
         price = comparison.price(count)
-        if price > left or not variants.prices.fits(comparison.resolutions[-1], allowance.bytes):
+        if (
+            price > left
+            or not allowance.is_in_time(price)
+            or not variants.prices.fits(comparison.resolutions[-1], allowance.bytes)
+        ):
             return False
         try:
             found.errors[source] = comparison.errors(count, signals)
