@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, budget, control, forecasts, part, readme, samplers, scale, speed
+from benchmarks import accuracy, budget, control, forecasts, nonlinear, part, readme, samplers, scale, speed
 from lrns.analysis.precompile import precompile
 from lrns.results.atomic import atomic_write
 
@@ -19,6 +19,7 @@ PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
     "many": lambda: speed.table(48, 10_000, FAST),
     "threads": speed.threads_table,
     "part": part.table,
+    "nonlinear": nonlinear.table,
     "control": control.table,
     "accuracy": accuracy.table,
     "budget": budget.coverage_table,

@@ -6,6 +6,7 @@ from assembly.runs import run
 from nonlinear.newton import Oracle, Physics, radiated
 
 import lrns
+from lrns.analysis.shards import merge_shards, run_shard, write_plan
 from lrns.assembly import build
 from lrns.assembly.draws import draws_for
 from lrns.solvers.nonlinear import costs, solver
@@ -40,6 +41,7 @@ def furnace(kelvin=0.0, **changes):
 def physics_of(variant, k, heat, grey, film, gas, wall):
     def conductivity(u, x):
         scalar = k * (1 + x[0]) * (1 + (u / 600) ** 2)
+        scalar = k * (1 + x[0]) * np.exp(u / 600) if variant == "exponential" else scalar
         return [[scalar, u / 200], [u / 200, 40.0]] if variant == "tensor" else scalar
 
     def enthalpy(u, x):
@@ -59,6 +61,7 @@ VARIANTS = {
     "steady start": {"initial": "steady"},
     "quadratic": {"element.order": 2, "mesh.cells": [3, 3], "time.steps": 4},
     "unequal steps": {"time": {"steps": [10, 100, 400, 1000, 1500, 4000], "grading": 2}},
+    "exponential": {"coefficient.value": "k * (1 + x) * exp(u / 600)"},
     "tensor": {"coefficient.value": [["k * (1 + x) * (1 + (u / 600)^2)", "u / 200"], ["u / 200", 40]]},
     "capacity mixed with place": {"capacity": "1e5 * (1 + y) * exp(heat * (1 + x) * u / 1000)"},
 }
@@ -103,9 +106,22 @@ def test_the_inverses_of_large_problems_give_the_same(variant, inverse, monkeypa
 def test_a_draw_depends_neither_on_its_neighbours_nor_on_the_datum():
     draws = draws_of(furnace())
     exact = outputs(furnace(), draws)
-    assert gap(outputs(furnace(), draws[::-2]), exact[::-2]) < 1e-8
+    assert gap(outputs(furnace(), draws[::-2]), exact[::-2]) < 1e-13
     celsius = outputs(furnace(273.15), draws) + np.array([273.15, 273.15, 0, 0])[:, None]
     assert gap(celsius, exact) < 1e-8
+
+
+def test_shards_and_a_resumed_run_give_the_same(tmp_path):
+    problem = furnace(**{"sampling": {"samples": 21}, "solver": {"method": "lrns", "tolerance": 1e-3}})
+    whole, plan, paths = run(problem), tmp_path / "plan", [tmp_path / "0", tmp_path / "1"]
+    write_plan(problem, plan, threads=1)
+    for index, path in enumerate(paths):
+        run_shard(problem, plan, index, 2, path, threads=1)
+    for _ in range(2):
+        resumed = lrns.solve(problem, threads=1, checkpoint=tmp_path / "saved")
+    assert resumed.summary["reused_samples"] == 21
+    for result in (merge_shards(problem, plan, paths, threads=1), resumed):
+        assert result.mean == pytest.approx(whole.mean, rel=1e-12)
 
 
 def test_threads_change_nothing():

@@ -182,6 +182,8 @@ class Ensemble:
         """Raise an InputError that names the inputs of a draw, if named inputs give a coefficient the wrong sign."""
         if (require := getattr(self.perturbation, "require_valid", None)) is not None:
             require(draws)
+        if self.nonlinear is not None:
+            self.nonlinear.require_valid(draws)
 
     def with_source(self, loads: FloatArray) -> "Ensemble":
         """Return a copy of the ensemble with further loads, of shape (levels, N), added to its own.

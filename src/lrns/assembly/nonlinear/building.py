@@ -12,7 +12,7 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.draws import nominal_draw
 from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.materials import conductivities
-from lrns.assembly.nonlinear.conduction import Conductivity
+from lrns.assembly.nonlinear.conduction import conductivity
 from lrns.assembly.nonlinear.enthalpy import Capacity
 from lrns.assembly.nonlinear.radiation import UNITS, Face, Radiation
 from lrns.assembly.nonlinear.terms import Block, Nonlinearity, Patch, Term
@@ -22,8 +22,10 @@ from lrns.assembly.sites import Timing
 from lrns.assembly.supply import Supply
 from lrns.errors import InputError
 from lrns.mesh.quadrature import Quadrature
-from lrns.problem.expressions import depends_on_solution, variables_of
+from lrns.problem.expressions import depends_on_solution, random_names, variables_of
 from lrns.problem.physics import scalars
+
+BATCH = 256
 
 Maker = Callable[[Block], Term]
 
@@ -57,6 +59,7 @@ def nonlinearity(parts: Parts, ensemble: Ensemble, supply: Supply) -> Nonlineari
         offset=max((abs(face.absolute_zero) for face in faces), default=0.0),
         shares=shares,
         describe=describe,
+        require_valid=partial(_require_valid, faces),
     )
 
 
@@ -101,7 +104,7 @@ def _conductivities(parts: Parts, ensemble: Ensemble) -> Iterator[Maker]:
         components = {place: value if tag is None else value[tag] for place, value in entries}  # type: ignore[index]
         rule = replace(space.interior, cells=space.cells[cells])
         patch = _patch(parts, ensemble, key, cells, rule, list(components.values()), has_gradients=True)
-        yield partial(Conductivity, patch, components)
+        yield partial(conductivity, patch, components)
 
 
 def _capacities(parts: Parts, ensemble: Ensemble) -> Iterator[Maker]:
@@ -146,6 +149,14 @@ def _require_warm(face: Face, parts: Parts) -> None:
         if values is not None and (least := values.min(initial=np.inf)) < face.absolute_zero:
             zero = face.absolute_zero
             raise InputError(face.patch.key, f"{name} is {least:.6g}, below absolute zero, which is {zero:g}. {UNITS}.")
+
+
+def _require_valid(faces: list[Face], draws: FloatArray) -> None:
+    """Check the faces' data for some draws at time 0. Other times are checked when the draws are solved."""
+    for face in faces:
+        if random_names([face.emissivity, face.ambient]):
+            for first in range(0, len(draws), BATCH):
+                face.in_time(draws[first : first + BATCH])(0.0)
 
 
 def _start(faces: list[Face], parts: Parts, ensemble: Ensemble) -> float:

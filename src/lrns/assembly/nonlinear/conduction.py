@@ -12,7 +12,14 @@ from lrns.arrays import FloatArray, Mask
 from lrns.assembly.nonlinear.integrals import Integral
 from lrns.assembly.nonlinear.laws import Law
 from lrns.assembly.nonlinear.terms import Block, Fault, Patch, Term
-from lrns.linalg.kernels.nonlinear.elements import Elements, add_flow, add_stiffness
+from lrns.linalg.kernels.nonlinear.elements import (
+    Elements,
+    Polynomial,
+    add_flow,
+    add_polynomial_flow,
+    add_stiffness,
+    to_points,
+)
 
 Component = tuple[int, int] | None  # an entry of a symmetric tensor, or None for an isotropic conductivity
 
@@ -24,21 +31,19 @@ REMEDY = (
 
 
 class Conductivity(Term):
-    """This term is the conduction in one region, whose conductivity has the given ``components``.
+    """This term is the conduction in one region, whose conductivity has a law for each component.
 
     Where the conductivity is not positive it counts as zero, so that an iteration can pass through such values.
     If it jumps at some u, the equations may have no solution as a quadrature point crosses the jump. Such a law is
     therefore averaged over the values that u takes around each point, which is a change of second order in the mesh.
     """
 
-    def __init__(self, patch: Patch, components: Mapping[Component, Any], block: Block) -> None:
+    def __init__(self, patch: Patch, laws: Mapping[Component, Law], block: Block) -> None:
         super().__init__(patch, block)
-        names, self.components = patch.names(block.draws), list(components)
-        laws = [Law.of(value, names) for value in components.values()]
-        self.laws = [law.spread(self.u.shape) for law in laws]
-        sums = [law.products() if law.may_jump else None for law in laws]
+        self.components, self.laws = list(laws), [law.spread(self.u.shape) for law in laws.values()]
+        sums = [law.products() if law.may_jump else None for law in laws.values()]
         self.integrals = [Integral(each, block.reference, self.u.shape) if each else None for each in sums]
-        self.axes = [_axes(component, patch.elements.dimension) for component in components]
+        self.axes = [_axes(component, patch.elements.dimension) for component in laws]
         self.u.fill(block.reference)
         self.bases = [np.array(law(self.u)) for law in self.laws]
         self.values = self.bases
@@ -99,7 +104,60 @@ class Conductivity(Term):
         return ~np.logical_and.reduce([each > 0 for each in minors])
 
 
+class PolynomialConductivity(Conductivity):
+    """This is the same term for an isotropic or diagonal polynomial, which one kernel evaluates and integrates.
+
+    The values at the points are worked out only when they are asked for.
+    """
+
+    def __init__(self, patch: Patch, laws: Mapping[Component, Law], block: Block) -> None:
+        super().__init__(patch, laws, block)
+        self.polynomials = []
+        for axes, law in zip(self.axes, laws.values(), strict=True):
+            if law.uses_solution:
+                shape = self.u.shape if law.uses_place else self.u.shape[2:]
+                rows = [np.broadcast_to(each, shape) for each in law.polynomial(block.reference) or ()]
+                coefficients = np.array(np.stack(rows, axis=-2).reshape(-1, len(rows), shape[-1]), float, order="C")
+                self.polynomials.append((axes, Polynomial(coefficients, block.datum - block.reference)))
+        self.lack = np.zeros((len(self.polynomials), 1, len(block.draws)))
+        self.pending: FloatArray | None = None  # the field, until the values at the points are up to date
+
+    def add(self, field: FloatArray, level: int, result: FloatArray) -> None:
+        self.pending = field
+        self.integrate(self.patch.elements, field, result)
+
+    def integrate(self, elements: Elements, field: FloatArray, result: FloatArray) -> None:
+        for (axes, polynomial), lack in zip(self.polynomials, self.lack, strict=True):
+            add_polynomial_flow(elements, axes, polynomial, field, result, lack, self.lanes)
+
+    def slopes(self) -> FloatArray:
+        self._catch_up()
+        return super().slopes()
+
+    def trespass(self) -> Fault | None:
+        if self.lack.max() < 0:
+            return None
+        self._catch_up()
+        return super().trespass()
+
+    def _catch_up(self) -> None:
+        if self.pending is not None:
+            to_points(self.patch.elements, self.pending, self.block.datum, self.u, self.lanes)
+            self.evaluate(0)
+            self.pending = None
+
+
+def conductivity(patch: Patch, components: Mapping[Component, Any], block: Block) -> Conductivity:
+    """Make the term of a region whose conductivity has these components."""
+    names = patch.names(block.draws)
+    laws = {component: Law.of(value, names) for component, value in components.items()}
+    is_diagonal = all(each is None or each[0] == each[1] for each in laws)
+    with np.errstate(all="ignore"):
+        is_simple = is_diagonal and all(law.polynomial(block.reference) for law in laws.values())
+    return (PolynomialConductivity if is_simple else Conductivity)(patch, laws, block)
+
+
 def _axes(component: Component, dimension: int) -> Any:
     """List the pairs of axes whose derivatives a component couples."""
     pairs = [(axis, axis) for axis in range(dimension)] if component is None else sorted({component, component[::-1]})
-    return np.array(pairs, np.int64)
+    return np.array(pairs, np.int64).ravel()

@@ -1,6 +1,8 @@
 """A law is a formula in u for one block of draws, in which all that does not depend on u has been worked out."""
 
 from collections.abc import Mapping
+from functools import reduce
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from lrns.problem.expressions import SOLUTION, Expression
 from lrns.problem.operations import COMPARISONS, Operation, operation
 
 MOST_PRODUCTS = 16
+MOST_DEGREE = 5
 JUMPS = {*COMPARISONS, "sign", "floor", "ceil", "mod", "Mod"}
 
 
@@ -82,6 +85,38 @@ class Law(NamedTuple):
                 found = _expanded(step.name, sums[first:]) if count else [(step, Law((1.0,)))]
             wholes[first:], sums[first:] = [whole], [found]
         return sums[0]
+
+    def polynomial(self, reference: float) -> list[Any] | None:
+        """Give the law's coefficients of the powers of u - reference, if it is a polynomial of low degree."""
+        stack: list[list[Any]] = []
+        for step in self.program:
+            if not isinstance(step, Operation):
+                stack.append([reference, 1.0] if isinstance(step, str) else [step])
+            elif (found := _combined(step.name, stack[-step.operands :])) is None or len(found) > MOST_DEGREE + 1:
+                return None
+            else:
+                stack[-step.operands :] = [found]
+        return stack[0]
+
+
+def _combined(name: str, operands: list[list[Any]]) -> list[Any] | None:
+    """Apply an operation to polynomials. The result is None unless it is a polynomial again."""
+    first, last = operands[0], operands[-1]
+    if name in ("Add", "UAdd", "Sub", "USub"):
+        sign = -1.0 if name.endswith("Sub") else 1.0
+        return [a + sign * b for a, b in zip_longest(first * (len(operands) - 1), last, fillvalue=0.0)]
+    if name == "Mult":
+        return _product(first, last)
+    if name == "Div" and len(last) == 1:
+        return [each / last[0] for each in first]
+    if name in ("Pow", "pow") and len(last) == 1 and np.ndim(last[0]) == 0 and last[0] in range(1, MOST_DEGREE + 1):
+        return reduce(_product, [first] * int(last[0]))
+    return None
+
+
+def _product(first: list[Any], second: list[Any]) -> list[Any]:
+    powers = range(len(first) + len(second) - 1)
+    return [sum(a * second[n - i] for i, a in enumerate(first) if 0 <= n - i < len(second)) for n in powers]
 
 
 def _is_array(step: Any) -> bool:

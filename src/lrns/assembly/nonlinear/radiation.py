@@ -43,6 +43,11 @@ class Face:
         Raises:
             InputError: If an emissivity is not between 0 and 1, or an ambient value is below absolute zero.
         """
+        varies = depends_on_time(self.emissivity) or depends_on_time(self.ambient)
+        return self.on_levels(self.in_time(draws)) if varies else self.in_time(draws)(0.0)[None]
+
+    def in_time(self, draws: FloatArray) -> Callable[[float], FloatArray]:
+        """Give the function of time whose values ``data`` stacks."""
         names = self.patch.names(draws)
         formulas = [expression_of(each) for each in (self.emissivity, self.ambient)]
 
@@ -54,8 +59,7 @@ class Face:
             factor = Stefan_Boltzmann * emissivity
             return np.array(np.broadcast_arrays(factor, factor * _fourth(ambient - self.absolute_zero)))
 
-        varies = depends_on_time(self.emissivity) or depends_on_time(self.ambient)
-        return self.on_levels(at) if varies else at(0.0)[None]
+        return at
 
     def _require(self, draws: FloatArray, t: float, name: str, values: FloatArray, is_valid: Any) -> None:
         if is_valid.all():

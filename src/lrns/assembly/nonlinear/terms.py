@@ -197,6 +197,7 @@ class Nonlinearity:
     offset: float  # the largest constant that is added to u in any term, which sets the rounding errors
     shares: SparseMatrix  # (outputs, N): the part of each node's residual that belongs to each output
     describe: Callable[[FloatArray], str]  # names a draw by its inputs
+    require_valid: Callable[[FloatArray], None]  # raises an InputError for draws that put a face's data out of range
 
     def terms_for(self, draws: FloatArray, datum: float) -> list[Term]:
         """Make the terms for a block of draws (W, terms), whose fields lack this datum."""

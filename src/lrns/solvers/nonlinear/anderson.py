@@ -20,20 +20,28 @@ class Anderson:
         self.history = aligned(DEPTH, size, width), aligned(DEPTH, size, width), aligned(DEPTH, width)
         self.step, self.lengths = aligned(size, width), np.ones((1, width))
         self.lanes = lanes_of(self.step)
-        self.forget()
+        self.restart()
 
-    def forget(self) -> None:
-        """Start afresh, as is needed when the equations or the factor have changed."""
+    def forget(self, lanes: Mask) -> None:
+        """Drop all that is known of some lanes, whose factor has changed."""
+        self._forgotten = lanes
+
+    def restart(self) -> None:
+        """Start afresh in all lanes, for other equations."""
         self.count = 0
+        self._forgotten: Mask | None = None
         self.previous: FloatArray | None = None
 
     def next_step(self, correction: FloatArray) -> FloatArray:
         """Compute the step from the iterate that has this correction, which must be left as it is until the next."""
         if self.previous is not None:
+            if (lanes := self._forgotten) is not None:
+                self.previous[:, lanes], self.lengths[:, lanes] = correction[:, lanes], 0.0
+                self._clear(lanes)
             slot = self.count % DEPTH
             remember(*self.history, slot, self.previous, correction, self.lengths, self.step, self.lanes)
             self.count = slot + 1
-        self.previous = correction
+        self.previous, self._forgotten = correction, None
         accelerate(*self.history, self.count, correction, self.step, self.lanes)
         return self.step
 
@@ -41,5 +49,8 @@ class Anderson:
         """Drop the history of some lanes, and make their step the plain correction."""
         assert self.previous is not None
         self.step[:, lanes] = self.previous[:, lanes]
+        self._clear(lanes)
+
+    def _clear(self, lanes: Mask) -> None:
         for part in self.history:
             part[: self.count, ..., lanes] = 0.0

@@ -7,7 +7,7 @@ when it passes that test. If that fails, the residual of the first guess is remo
 
 import numpy as np
 
-from lrns.arrays import FloatArray, Mask
+from lrns.arrays import FloatArray, IndexArray, Mask
 from lrns.assembly.nonlinear.terms import Fault
 from lrns.linalg.kernels.lanes import aligned
 from lrns.linalg.kernels.nonlinear.iteration import largest, limits, move
@@ -19,6 +19,7 @@ from lrns.solvers.nonlinear.tangent import NEEDED, Factors, Tangent
 MOST_PASSES = 200
 STAGE_PASSES, STAGE_TOLERANCE = 40, 1e-3  # of each stage of a continuation but the last
 MOST_STAGES = 200
+MOST_ROUNDS = 8  # in which a new tangent may overturn the verdict of convergence
 LEAST_STRIDE = 1e-4  # as a share of the way so far
 MOST_CUTS = 60  # of one step's length
 RETREATS = 4  # the cuts that are spent on keeping the conductivity positive
@@ -81,7 +82,7 @@ class Iteration:
             aim = min(reached + stride, 1.0)
             equations.load[:], equations.field[:] = load - (1 - aim) * excess, field
             equations.evaluate()
-            self.tangent.renew()
+            self.tangent.renew(np.ones(field.shape[1], bool))
             rule = (self.tolerance, MOST_PASSES) if aim == 1 else (STAGE_TOLERANCE, STAGE_PASSES)
             if not (is_done := self._converge(previous, *rule)).all():
                 stride = (aim - reached) / 4
@@ -97,31 +98,40 @@ class Iteration:
 
     def _converge(self, previous: FloatArray | None, tolerance: float, passes: int) -> Mask:
         """Iterate from the field, which must have been evaluated, and tell which lanes have converged."""
-        is_done, is_slow, is_misled = np.zeros(self.equations.field.shape[1], bool), False, False
-        scale: FloatArray | float = 0.0
-        last: FloatArray | float = np.inf  # the estimate of the error in the pass before
-        self.anderson.forget()
+        is_open = np.ones(len(self.equations.draws), bool)
+        for _ in range(MOST_ROUNDS):
+            is_done, counts = self._iterate(previous, tolerance, passes, ~is_open)
+            is_open &= previous is None or counts > NEEDED
+            if not (is_done.all() and is_open.any() and (is_open := is_open & self.tangent.misleading()).any()):
+                return is_done
+            self.tangent.renew(is_open)
+        return ~is_open
+
+    def _iterate(
+        self, previous: FloatArray | None, tolerance: float, passes: int, is_done: Mask
+    ) -> tuple[Mask, IndexArray]:
+        """Iterate in the lanes that are not done. Give those that are done then, and the steps that each has taken."""
+        is_slow, counts = np.zeros_like(is_done), np.zeros(len(is_done), int)
+        sizes, last = np.zeros((2, len(is_done))), np.full(len(is_done), np.inf)
+        self.anderson.restart()
         for count in range(passes):
-            if is_misled or self.tangent.is_stale(count, is_slow):
-                self.tangent.renew()
-                self.anderson.forget()
-            step, descent, size = self._next_step(count)
+            if (is_stale := self.tangent.stale(count, ~is_done, is_slow)).any():
+                self.tangent.renew(is_stale)
+                self.anderson.forget(is_stale)
+            step, descent, error = self._next_step(count)
             if not (is_sound := np.isfinite(descent)).all():
-                return is_sound
-            if np.any(last > 0.1 * scale):
-                scale, noise = self._scale(previous)
-            allowed = tolerance * scale + noise
-            is_done |= (size <= allowed) & (descent >= 0)
-            if (stalls := (size > SLOW * last) & ~is_done).any() and (size > last)[stalls].any():
-                is_done |= stalls & self._is_rounding(size)
+                return is_sound, counts
+            if (has_moved := last > 0.1 * sizes[0]).any():
+                sizes = np.where(has_moved, self._sizes(previous), sizes)
+            allowed = tolerance * sizes[0] + sizes[1]
+            is_done |= (error <= allowed) & (descent >= 0)
+            if (is_stuck := (error > last) & ~is_done).any():
+                is_done |= is_stuck & self._is_rounding(error)
             if is_done.all():
-                if not (is_misled := (previous is None or count > NEEDED) and self.tangent.is_misleading()):
-                    break
-                is_done[:], last = False, np.inf
-            else:
-                is_short = self._advance(step, descent, ~is_done, allowed / size)
-                is_slow, is_misled, last = is_short or bool(stalls.any()), False, size
-        return is_done
+                break
+            is_slow = self._advance(step, descent, ~is_done, allowed / error) | (error > SLOW * last)
+            counts, last = counts + ~is_done, error * ~is_done
+        return is_done, counts
 
     def _begin(self, previous: FloatArray | None) -> None:
         """Evaluate the first guess, and go back to the previous field in the lanes where that is no use."""
@@ -137,10 +147,10 @@ class Iteration:
 
     def _next_step(self, count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Give the step, the residual along it, and the estimate of the present error in each lane."""
-        assert self.tangent.inverse is not None
+        assert self.tangent.held is not None
         residual, correction = self.equations.residual, self._corrections[count % 2]
         correction[:] = residual
-        correction = self.tangent.inverse.solve(correction)
+        correction = self.tangent.held.inverse.solve(correction)
         step = self.anderson.next_step(correction)
         descent, size = dots(step, residual)[0], largest(correction)
         if self.anderson.count:
@@ -150,8 +160,8 @@ class Iteration:
             size = np.maximum(size, largest(step))
         return step, descent, size
 
-    def _advance(self, step: FloatArray, descent: FloatArray, is_active: Mask, least: FloatArray) -> bool:
-        """Move the active lanes along the step, and tell whether any had to stop short of its end.
+    def _advance(self, step: FloatArray, descent: FloatArray, is_active: Mask, least: FloatArray) -> Mask:
+        """Move the active lanes along the step, and tell which had to stop short of its end.
 
         Radiation and enthalpy are gradients of convex functions, whose slope along the step is the residual along it.
         A step that passes their minimum by too much is cut back towards it, but not below the length ``least``.
@@ -173,9 +183,9 @@ class Iteration:
             share = np.nan_to_num(descent / (descent - np.minimum(slope, -descent)))
             lengths = np.where(overshoots, lengths * share.clip(0.1, 0.5), lengths)
         self.anderson.lengths[0] = taken
-        return cuts > 0
+        return taken < 1
 
-    def _scale(self, previous: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+    def _sizes(self, previous: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """Give the size to which the tolerance refers, and the least error that can be told, in each lane."""
         ensemble, field = self.equations.ensemble, self.equations.field
         assert ensemble.nonlinear is not None

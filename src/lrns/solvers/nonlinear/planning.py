@@ -14,7 +14,7 @@ TIGHTENING = 5
 
 def first_tolerance(limits: Errors) -> float:
     """The tolerance of the iteration that is tried first for these limits."""
-    return max(min(limits.mean, limits.variance / 100) / 2, TIGHT)
+    return max(min(limits.mean, limits.variance / 100), TIGHT)
 
 
 def draw_seconds(sizes: Sizes, limits: Errors) -> float:

@@ -45,5 +45,4 @@ class Predictor:
             errors.append(weight * np.sqrt(dots(difference, difference)[0]))  # what this degree would have missed
         best = np.argmin(errors, axis=0)
         self.degrees = np.minimum(best + (best == len(errors) - 1), MOST_DEGREE)
-        kept = min(int(self.degrees.max()) + 2, MOST_DEGREE + 1)
-        self.times, self.differences = [time, *self.times][:kept], differences[:kept]
+        self.times, self.differences = [time, *self.times[:MOST_DEGREE]], differences[: MOST_DEGREE + 1]

@@ -15,7 +15,7 @@ from lrns.solvers.direct import Factor
 from lrns.solvers.interface import BlockSolver, Inverse
 from lrns.solvers.nonlinear import costs
 from lrns.solvers.nonlinear.stepper import NonlinearStepper
-from lrns.solvers.nonlinear.tangent import Factors
+from lrns.solvers.nonlinear.tangent import Factors, Inverted
 from lrns.solvers.system import System
 
 TIGHT = 1e-10  # the tolerance that stands in for an exact solve
@@ -86,10 +86,13 @@ class Nonlinear(BlockSolver):
             block.solve_steady(block.iteration(True), None)
         else:
             next(block.states(numbers=1))
-        factor = None
-        if shares:
-            with np.errstate(all="ignore"):
-                factor = self._invert_whole(equations.tangent(equations.slopes()))
-            assert isinstance(factor, Factor)
-            factor.values = factor.values[:, 0].copy()
-        return equations.field[:, 0].copy(), self._factors._replace(shared=factor)
+        if not shares:
+            return equations.field[:, 0].copy(), self._factors
+        with np.errstate(all="ignore"):
+            slopes = equations.slopes()
+        values = equations.tangent(slopes)
+        factor = self._invert_whole(values)
+        assert isinstance(factor, Factor)
+        factor.values = factor.values[:, 0].copy()
+        shared = Inverted(factor, values[:, :1].copy(), [each[..., :1].copy() for each in slopes], equations.shift)
+        return equations.field[:, 0].copy(), self._factors._replace(shared=shared)
