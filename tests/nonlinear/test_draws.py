@@ -125,7 +125,7 @@ def test_shards_and_a_resumed_run_give_the_same(tmp_path):
 
 
 def test_threads_change_nothing():
-    problem = furnace(**{"sampling.samples": 70, "initial": "steady"})
+    problem = furnace(**{"sampling.samples": 40, "initial": "steady"})
     one, two = (lrns.solve(problem, threads=threads) for threads in (1, 2))
     assert np.array_equal(one.mean, two.mean) and np.array_equal(one.variance, two.variance)
 

@@ -94,3 +94,24 @@ def test_a_field_times_a_law_is_the_linear_problem_in_kirchhoffs_variable():
         return lrns.evaluate(lrns.Problem(coefficient={"value": value}, boundary=ends, **keys), draws).to_numpy()
 
     assert fluxes("exp(g) * (1 + u)", 2) == pytest.approx(fluxes("exp(g)", 4), rel=1e-5)
+
+
+def test_a_total_counts_the_heat_of_a_sudden_start():
+    """With c = 1 + 2 u, a rod that goes from 0 to 1 takes in 2."""
+    keys = {"boundary": [{"where": "left", "dirichlet": 1}], "output": {"fluxes": ["left"], "totals": ["flux left"]}}
+    time = {"end": 100, "steps": 10, "scheme": "backward-euler"}
+    result = run(mesh={"box": [[0, 1]], "cells": [10]}, capacity="1 + 2 * u", time=time, **keys)
+    assert result.quantities.mean[-1, 1] == pytest.approx(2, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_units_and_a_large_datum_change_nothing(seed):
+    def solved(length, time, size, datum):
+        v = f"((u - {datum}) / {size})"
+        keys = {"mesh": {"box": [[0, length], [0, length]], "cells": [3, 3]}, "time": {"end": time, "steps": 4}}
+        keys["coefficient"] = {"value": f"{length**2} * (1 + 99 * (x > {length / 3 * 2})) * exp(2 * {v})"}
+        keys |= {"capacity": f"{time} * (1 + 5 * {v}^2)", "initial": datum}
+        return (run(boundary=[{"where": "left", "dirichlet": datum + size}], **keys).mean - datum) / size
+
+    length, time, size = (10.0 ** np.random.default_rng(seed).uniform(-9, 9, 3)).tolist()
+    assert solved(length, time, size, 1e5 * size) == pytest.approx(solved(1, 1, 1, 0), abs=1e-8)

@@ -20,7 +20,7 @@ from lrns.analysis.estimates import Fields, deviation_sampling_error, quantity_s
 from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.kept_draws import kept_draws
 from lrns.analysis.memory import Holding, require_memory, result_numbers
-from lrns.analysis.precompile import precompile
+from lrns.analysis.precompile import precompile, precompile_nonlinear
 from lrns.analysis.sampling_doubts import sampling_doubts
 from lrns.analysis.scale import MeshCounts, likely_draws, require_limits, scale_of
 from lrns.analysis.tally import Tally
@@ -41,6 +41,7 @@ from lrns.solvers.accuracy.limits import has_tolerance, limits_of, solver_settin
 from lrns.solvers.choice import choose
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Request
+from lrns.solvers.nonlinear import costs as nonlinear_costs
 from lrns.solvers.plan import Plan
 from lrns.solvers.registry import method_named
 from lrns.solvers.system import System, full_system
@@ -119,7 +120,10 @@ class PreparedProblem:
             for doubt in self.doubts:
                 warnings.warn(doubt, RuntimeWarning, stacklevel=2)
             workers.report("kernels", 0, None)
-            precompile(self.settings, bool(self.ensemble.variation))
+            if self.ensemble.nonlinear is None:
+                precompile(self.settings, bool(self.ensemble.variation))
+            else:
+                precompile_nonlinear(nonlinear_costs.width(scale.sizes))
         self.ready = perf_counter()
         self.setup_seconds = self.ready - began
 

@@ -1,22 +1,28 @@
 """Compile the kernels, or load them from the cache, ahead of the work that is timed."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
 
+from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.simulation import simulate
 from lrns.arrays import FloatArray
+from lrns.assembly import build
 from lrns.assembly.ensemble import Ensemble, Extreme, Quantities, Variation
 from lrns.assembly.parametric import Parametric
 from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.products import WIDE, times_wide
 from lrns.linalg.pattern import Pattern
-from lrns.problem.models import Solver
+from lrns.linalg.workers import Workers
+from lrns.problem.models import Problem, Solver
 from lrns.solvers.accuracy.limits import uses_series
+from lrns.solvers.nonlinear.solver import Nonlinear
 from lrns.solvers.registry import candidates
+from lrns.solvers.system import full_system
 
 SIZE = 5
 
@@ -73,3 +79,24 @@ def precompile(settings: Solver | None = None, has_random_data: bool = False) ->
             _rehearse(rehearsal, False)
             if has_random_data and not uses_series(rehearsal):
                 _rehearse(rehearsal, True)
+
+
+@cache
+def precompile_nonlinear(width: int) -> None:
+    """Solve a tiny problem that has every kind of nonlinear term, in blocks of this width."""
+    face = {"where": "right", "radiation": {"emissivity": 1, "ambient": 300}}
+    problem = Problem.model_validate(
+        {
+            "mesh": {"box": [[0, 1]], "cells": [2]},
+            "regions": {"a": "x < 0.5", "b": "x > 0.5"},
+            "time": {"end": 1, "steps": 1},
+            "coefficient": {"value": {"a": "1 + u", "b": "sqrt(1 + u)"}},
+            "capacity": "1e4 + u",
+            "initial": 400,
+            "boundary": [face],
+            "probes": [[1]],
+        }
+    )
+    with warnings.catch_warnings(action="ignore"):
+        system = full_system(build(problem).ensemble, Workers())
+    Evaluator(Nonlinear(system, width=width), Draws.of(np.zeros((1, 0))), np.arange(2), np.zeros(0))(range(1))

@@ -8,10 +8,14 @@ from lrns.solvers.costs import CALL, ENTRY, Sizes
 from lrns.solvers.nonlinear.anderson import DEPTH
 
 LARGEST_FACTOR = 40_000_000  # entries
-WIDE_FACTOR = 2_000_000  # entries, beyond which blocks are half as wide
+WIDE, NARROW = (
+    16,
+    4,
+)  # the draws in a block. Wide ones spread the cost of Python's calls, and narrow ones save memory.
+WIDE_FACTOR = 500_000  # the most entries of a factor in a wide block, and a tenth of that if nothing is random
 INNER = 1e-2  # the accuracy of conjugate gradients where they stand in for a factor
 TERMS_PER_ENTRY = 40  # the multiply-adds of one evaluation of the equations, for each entry of the matrix
-CALLS_PER_PASS = 25
+CALLS_PER_PASS = 20
 PASSES_PER_DIGIT = {True: 1.5, False: 0.7}  # for a steady problem, and for a step with its extrapolated start
 STEPS_PER_FACTOR = 10
 VECTORS = 2 * DEPTH + 16  # of the iteration and the extrapolation
@@ -20,7 +24,7 @@ NUMBERS_PER_ENTRY = 20  # of the matrices, and of the laws at the quadrature poi
 
 def width(sizes: Sizes) -> int:
     """The number of draws in a block."""
-    return 4 if sizes.factor_entries > WIDE_FACTOR and factorises(sizes) else 8
+    return WIDE if sizes.factor_entries <= WIDE_FACTOR / (1 if sizes.terms else 10) else NARROW
 
 
 def factorises(sizes: Sizes) -> bool:

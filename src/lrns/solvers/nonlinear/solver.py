@@ -30,9 +30,9 @@ class Nonlinear(BlockSolver):
     they are too dear, a few steps of conjugate gradients with multigrid take their place.
     """
 
-    def __init__(self, system: System, tolerance: float = TIGHT) -> None:
+    def __init__(self, system: System, tolerance: float = TIGHT, width: int | None = None) -> None:
         self.system, self.tolerance = system, max(tolerance, TIGHT)
-        self.width = costs.width(system.sizes)
+        self.width = width or costs.width(system.sizes)
         self.nodes = sp.csc_array(system.basis).indices.astype(np.int32)  # of the coordinates
         self._factors = Factors(self._invert_whole, None, costs.price(system.sizes))
         self._lock = RLock()

@@ -97,9 +97,11 @@ class NonlinearStepper(BlockStepper):
         field[equations.nodes] = initial
         equations.fix(0)
         with self._explained(False):
+            sudden = self._sudden_heat()
             equations.evaluate_terms()
             require_sound(equations)
         self._record(0)
+        stored[0] -= sudden
         predictor = Predictor(grid.levels[0], field)
         for step, time in enumerate(grid.levels[1:]):
             equations.pose(Run.of(grid, step, step + 1))
@@ -110,6 +112,28 @@ class NonlinearStepper(BlockStepper):
             predictor.add(time, field)
             self._record(step + 1)
             yield
+
+    def _sudden_heat(self) -> FloatArray:
+        """Find what E adds to ``SuddenStart``, the heat that Dirichlet values put in at once, as (outputs, W)."""
+        equations, ensemble = self.nonlinear, self.system.ensemble
+        assert ensemble.nonlinear is not None
+        shares, quantities, field = ensemble.nonlinear.shares, ensemble.quantities, equations.field
+        heat = np.zeros((shares.shape[0], field.shape[1]))
+        if quantities is None or ensemble.starts_steady or not any(term.is_stored for term in equations.terms):
+            return heat
+
+        def stored(values: FloatArray) -> FloatArray:
+            field[:] = values
+            equations.evaluate_terms()
+            return equations.stored.sum(axis=0)
+
+        start, own = field.copy(), ensemble.variation.initial
+        jumps = start - ensemble.initial[:, None] - (0.0 if own is None else own.values(self.draws).T)
+        totals = np.flatnonzero(np.array(quantities.kinds) == "total")
+        for owner in np.setdiff1d(totals, [side.owner for side in quantities.sides]).astype(int):
+            before = stored(start - shares[[owner]].toarray().T * jumps)
+            heat[owner] = stored(start) - before
+        return heat
 
     @contextmanager
     def _explained(self, is_steady: bool) -> Iterator[None]:
