@@ -34,6 +34,20 @@ def paper_control(cells: int = 16, samples: int = 1000, **solver: Any) -> Proble
     return paper(cells, samples, **solver).with_changes(changes)
 
 
+def aquifer(cells: int, steps: int | None = None, samples: int = 512, seed: int = 0, **solver: Any) -> Problem:
+    """A rough lognormal aquifer between two heads, whose output is the outflow. With ``steps`` it starts from rest."""
+    field = {"distribution": "lognormal", "cv": 1.3, "covariance": {"kernel": "exponential", "length": 0.2}}
+    keys = {
+        "mesh": {"box": [[0, 1], [0, 1]], "cells": [cells, cells]},
+        "coefficient": field | {"terms": 200},
+        "boundary": [{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}],
+        "sampling": {"method": "sobol", "samples": samples, "seed": seed},
+        "solver": ({} if solver.get("method") == "direct" else {"tolerance": 1e-3}) | solver,
+        "output": {"fluxes": ["right"], "error_budget": False},
+    }
+    return from_mapping(keys | ({"time": {"end": 0.2, "steps": steps}} if steps else {}), Path())
+
+
 _MOVING = "50 * exp(-80 * ((x - 0.5 - 0.3*cos(2*pi*t))^2 + (y - 0.5 - 0.3*sin(2*pi*t))^2))"
 _ROBIN = [{"where": "left", "flux": "5*y"}, {"where": "right", "robin": {"h": 20, "ambient": "sin(5*t)"}}]
 _LOGNORMAL = {"coefficient.sigma": None, "coefficient.distribution": "lognormal"}
