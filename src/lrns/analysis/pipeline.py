@@ -11,7 +11,7 @@ import warnings
 from copy import copy
 from functools import cached_property
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ from lrns.problem.models import Problem
 from lrns.problem.provenance import describe, versions
 from lrns.problem.time import nearest_steps
 from lrns.results.input_files import input_hashes
-from lrns.results.result import Result
+from lrns.results.result import QuantityStatistics, Result
 from lrns.solvers.accuracy.limits import has_tolerance, limits_of, solver_settings
 from lrns.solvers.choice import choose
 from lrns.solvers.interface import BlockSolver
@@ -75,6 +75,16 @@ def most_draws(sampling: Sampling, draws: Draws) -> int:
 def expected_draws(sampling: Sampling, draws: Draws) -> int:
     """A guess at the number of draws that a run will take, for the choice of its method."""
     return likely_draws(sampling, draws.count, draws.limit)
+
+
+class Statistics(NamedTuple):
+    """All that a run found from its draws, with the warnings and notes about what they are too few to show."""
+
+    fields: Fields
+    quantities: QuantityStatistics | None
+    draws: dict[str, FloatArray]  # the columns of draws.csv
+    warnings: list[str]
+    notes: list[str]
 
 
 class PreparedProblem:
@@ -164,9 +174,21 @@ class PreparedProblem:
 
         ``summary`` adds to the entries that every result has, or replaces them. Its ``notes`` follow the plan's.
         """
+        quantities = quantity_statistics(evaluator, tally, fields, self.problem.output)
+        doubts = sampling_doubts(self.problem, evaluator, tally, fields, quantities, plan.error_estimate)
+        sampled = {
+            "samples": tally.count,
+            "deviation_sampling_error": deviation_sampling_error(evaluator, tally),
+            "confidence_factor": tally.state.confidence_factor(),
+            "quantile_draws": len(tally.kept),
+        }
+        draws = kept_draws(self.problem, evaluator, tally, fields)
+        return self.report(plan, Statistics(fields, quantities, draws, *doubts), **sampled | summary)
+
+    def report(self, plan: Plan, statistics: Statistics, **summary: Any) -> Result:
+        """Make the result that has these statistics, however they were sampled. ``summary`` is as for ``result``."""
         problem, space = self.problem, self.model.space
-        quantities = quantity_statistics(evaluator, tally, fields, problem.output)
-        too_few, remarks = sampling_doubts(problem, evaluator, tally, fields, quantities, plan.error_estimate)
+        fields, quantities, draws, too_few, remarks = statistics
         notes = [*plan.notes, *summary.pop("notes", ()), *remarks]
         findings, doubts = diagnose(problem, self.model, self.system, self.levels, fields.mean)
         doubts = [*doubts, *too_few]
@@ -177,7 +199,6 @@ class PreparedProblem:
             "versions": versions(),
             "inputs": self.inputs,
             "seed": problem.sampling.seed,
-            "samples": tally.count,
             "nodes": self.ensemble.size,
             "unknowns": len(self.ensemble.free),
             "field": self.model.field_summary,
@@ -191,9 +212,6 @@ class PreparedProblem:
             "output_error_estimate": plan.output_error_estimate,
             "output_deviation_error_estimate": plan.output_deviation_error_estimate,
             "sampling_error": fields.sampling_error,
-            "deviation_sampling_error": deviation_sampling_error(evaluator, tally),
-            "confidence_factor": tally.state.confidence_factor(),
-            "quantile_draws": len(tally.kept),
             "converged": True,
             "warnings": [*self.model.notes, *self.doubts, *doubts],
             "notes": notes,
@@ -208,6 +226,6 @@ class PreparedProblem:
             cell_type=None if space is None else space.cell_type,
             cells=None if space is None else space.cells,
             quantities=quantities,
-            draws=kept_draws(problem, evaluator, tally, fields),
+            draws=draws,
             regions={} if space is None else {part.label: part.cells for part in space.geometry.regions},
         )

@@ -45,6 +45,8 @@ def by_backward_euler(problem: Problem) -> Problem:
         raise InputError(
             "sampling.tolerance", "a control is designed for a fixed sample; give sampling.samples instead"
         )
+    if problem.sampling.method == "multilevel":
+        raise InputError("sampling.method", "a control is designed for one sample on one mesh; use sobol instead")
     if problem.accuracy is not None:
         raise InputError(
             "accuracy", "a control is designed for fixed settings, whose errors its budget reports; remove this key"

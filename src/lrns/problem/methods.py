@@ -28,10 +28,13 @@ class Sampling(Section):
         'sobol'
     """
 
-    method: Literal["monte-carlo", "antithetic", "latin-hypercube", "sobol"] = "monte-carlo"
-    """The sampler."""
+    method: Literal["monte-carlo", "antithetic", "latin-hypercube", "sobol", "multilevel", "sparse-grid", "auto"] = (
+        "monte-carlo"
+    )
+    """The sampler. `auto` takes the best of sobol, multilevel and sparse-grid, and is the default under `accuracy`."""
     samples: Annotated[int, *whole(1, MAX_SAMPLES)] | None = None
-    """The number of draws: by default 1000, or all rows of a file. With a tolerance, the first batch."""
+    """The number of draws: by default 1000, or all rows of a file. With a tolerance, the first batch. For
+    multilevel, those on the coarsest level."""
     seed: Seed = 0
     """The same seed gives the same draws."""
     replicates: Annotated[int, *whole(2, 1024)] = 16
@@ -49,8 +52,8 @@ class Sampling(Section):
     def _check(self) -> Self:
         if self.file is not None:
             self.refuse(("method", "condition"), "on draws from `file`; remove it")
-        if self.method not in ("sobol", "latin-hypercube"):
-            self.refuse(("replicates",), "unless `method` is sobol or latin-hypercube; remove it")
+        if self.method in ("monte-carlo", "antithetic"):
+            self.refuse(("replicates",), "unless `method` is sobol, latin-hypercube or built on sobol; remove it")
         if self.tolerance is None:
             self.refuse(("max_samples",), "without `tolerance`; add that, or give `samples`")
         elif (self.samples or 0) > self.max_samples:
