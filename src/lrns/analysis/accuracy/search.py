@@ -97,7 +97,8 @@ class Planner:
                 return now
             now = max(gains, key=lambda move: gains[move])
         while self.variants.is_random:  # a finer resolution can save more in draws than it costs
-            costs = {each: self.seconds(each, self.draws(each)) for each in (now, *self._moves(now, seconds))}
+            moves = [move for move in self._moves(now, seconds) if self.draws(move) < SAVING * self.draws(now)]
+            costs = {each: self.seconds(each, self.draws(each)) for each in (now, *moves)}
             if min(costs.values()) > SAVING * costs[now]:
                 break
             now = min(costs, key=lambda each: costs[each])

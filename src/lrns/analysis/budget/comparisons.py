@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from lrns.analysis.budget.convergence import Errors, Signal, errors_between, with_jumps
+from lrns.analysis.budget.convergence import Errors, Signal, errors_between, slowest_beside, with_jumps
 from lrns.analysis.budget.resolution import Resolution, Source
 from lrns.analysis.budget.variants import FEW_DRAWS, Variants
 
@@ -46,10 +46,10 @@ class Refinement(Comparison):
     def errors(self, count: int, signals: dict[str, Signal]) -> dict[str, Errors]:
         levels = [self.variants.readings(*each) for each in self._needs(count)]
         first = getattr(self.resolutions[0], self.source)
-        found = {
-            name: errors_between([each[name] for each in levels], first, signal, self.source)
-            for name, signal in signals.items()
-        }
+        found = {"field": errors_between([each["field"] for each in levels], first, signals["field"], self.source)}
+        slowest = slowest_beside(found["field"])
+        for name in sorted(signals.keys() - found):
+            found[name] = errors_between([each[name] for each in levels], first, signals[name], self.source, slowest)
         if self.source == "mesh" and (moves := self.variants.moving_jumps(self.resolutions[0], self.resolutions[-1])):
             return {name: with_jumps(errors, moves[name], signals[name]) for name, errors in found.items()}
         return found

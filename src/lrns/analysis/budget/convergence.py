@@ -83,11 +83,13 @@ class Errors:
         return self.of_mean(min(level, self.last)) * np.where(beyond > 0, np.minimum(relief, 1) * ratio**beyond, 1.0)
 
 
-def errors_between(levels: Sequence[FloatArray], first: int, signal: Signal, source: str) -> Errors:
+def errors_between(
+    levels: Sequence[FloatArray], first: int, signal: Signal, source: str, slowest: float = SLOWEST_RATIO
+) -> Errors:
     """Estimate the errors of a signal from its values (draws, times, columns) at two or more successive levels.
 
     All levels begin with the same draws. The two that have the most give the size of the mean's change, and the draws
-    that all levels share give its ratio to the other changes.
+    that all levels share give its ratio to the other changes, which is taken to be at most ``slowest``.
     """
     counts = [min(len(coarse), len(fine)) for coarse, fine in pairwise(levels)]
     main, shared = int(np.argmax(counts)), min(counts)
@@ -100,13 +102,22 @@ def errors_between(levels: Sequence[FloatArray], first: int, signal: Signal, sou
     ratio, diverges, order = np.full_like(shift, ASSUMED_RATIO), np.zeros(shift.shape, bool), None
     if len(changes) > 1:
         before, after = (_nearby(size, signal.has_start) for size in sizes[-2:])
-        ratio = np.clip(quotient(after, before), signal.fastest[source], SLOWEST_RATIO)
+        ratio = np.clip(quotient(after, before), signal.fastest[source], slowest)
         diverges, order = _trend(changes[-2:], sizes[-2:], signal)
     means = _remaining([(shift + noise) * quotient(size, sizes[main], 1.0) for size in sizes], ratio)
     stretch = deviation_change(coarse, fine, signal)
     stretches = _remaining([stretch * quotient(each, scatters[main], 1.0) for each in scatters], ratio)
     noise, fastest = means[main] * quotient(noise, shift + noise), np.broadcast_to(signal.fastest[source], ratio.shape)
     return Errors(first, means, stretches, ratio, fastest, noise, diverges, order)
+
+
+def slowest_beside(field: Errors) -> float:
+    """The largest ratio to believe of an output, given how the field converges.
+
+    A change in one output can vanish by chance, which makes the next look slow. A true singularity slows the field too.
+    """
+    ratio = SLOWEST_RATIO if field.order is None else 2.0 ** -np.nan_to_num(field.order[0], nan=2.0)
+    return float(np.clip(2 * ratio, ASSUMED_RATIO, SLOWEST_RATIO))
 
 
 def with_jumps(errors: Errors, moves: FloatArray, signal: Signal) -> Errors:
