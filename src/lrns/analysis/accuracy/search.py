@@ -31,6 +31,8 @@ SURVEY_SECONDS, SURVEY_SHARE = 0.04, 0.3  # what a survey may spend beyond its l
 HOPELESS, GIVING_UP = 3.0, 0.1  # a plan that needs this many times the limit gets only this share of it
 LEAST_GAIN = 0.02  # of the error, for a doubling to be taken
 SAVING = 0.8  # of the cost, for a doubling that the bound does not need
+MARGIN = 0.3  # of the bound, at which a plan aims where that costs little
+DEAR = 0.3  # seconds, from which a survey goes only one refinement of the mesh beyond the last
 LEAPS = {"mesh": 4, "time_step": 8, "truncation": 3, "grading": 8}  # the most doublings beyond what has been solved
 MOST_SURVEYS = 12
 SHARE_OF_MEMORY = 0.7
@@ -102,6 +104,13 @@ class Planner:
             if min(costs.values()) > SAVING * costs[now]:
                 break
             now = min(costs, key=lambda each: costs[each])
+        while not self.is_measured(now) and self.shares(now).max() > MARGIN * self.most:  # lest the next survey fail
+            cost = self.seconds(now, typical) + SURVEY_SECONDS
+            moves = [move for move in self._moves(now, seconds) if self.seconds(move, typical) * SAVING < cost]
+            best = min(moves, key=self._size, default=now)
+            if self._size(best) > SAVING * self._size(now):
+                break
+            now = best
         return now
 
     def _moves(self, now: Resolution, seconds: float) -> list[Resolution]:
@@ -182,6 +191,8 @@ def search(variants: Variants, began: float) -> Finding:
         visited.add(centre)
         reach = vars(centre) | lasts
         following = Resolution(**{name: min(level, reach[name] + LEAPS[name]) for name, level in vars(wanted).items()})
+        while following.mesh > reach["mesh"] + 1 and planner.seconds(following, 1) > DEAR:
+            following = following.moved("mesh", -1)
         if following in visited:
             following = Resolution(*map(max, astuple(following), astuple(centre)))
         if wanted == solved or following in visited or len(visited) == MOST_SURVEYS:

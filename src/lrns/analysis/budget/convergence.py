@@ -22,6 +22,7 @@ TAIL_SAFETY = 1.5
 ASSUMED_RATIO = 0.5  # first order, where two levels alone show no order
 SLOWEST_RATIO = 0.8
 STALLED_RATIO = 0.9  # from which successive changes do not count as falling
+SINGULAR_RATIOS = (1.0, 2.0)  # of the changes in log(h) and in 1 / h
 MATERIAL = 1e-4  # of the scale: a smaller change that does not fall is no sign of divergence
 NEIGHBOURS = 5  # the times over which a ratio is observed, so that it survives a change of sign
 CONFIDENCE = 0.95  # of the bound on a mean over the few draws
@@ -103,7 +104,7 @@ def errors_between(
     if len(changes) > 1:
         before, after = (_nearby(size, signal.has_start) for size in sizes[-2:])
         ratio = np.clip(quotient(after, before), signal.fastest[source], slowest)
-        diverges, order = _trend(changes[-2:], sizes[-2:], signal)
+        diverges, order = _trend(changes, sizes, signal)
     means = _remaining([(shift + noise) * quotient(size, sizes[main], 1.0) for size in sizes], ratio)
     stretch = deviation_change(coarse, fine, signal)
     stretches = _remaining([stretch * quotient(each, scatters[main], 1.0) for each in scatters], ratio)
@@ -181,18 +182,26 @@ def _nearby(sizes: FloatArray, has_start: bool) -> FloatArray:
 
 
 def _trend(changes: FloatArray, sizes: Sequence[FloatArray], signal: Signal) -> tuple[Mask, FloatArray]:
-    """Tell where the last two changes go the same way without falling, and give each column's order over all times."""
-    products = (changes[0] * changes[1]).mean(axis=0)
+    """Tell where the changes go the same way without falling, and give each column's order over all times.
+
+    Two changes can do that by chance. So after time 0 there must be a third, or their ratio must be a singularity's.
+    """
+    products = (changes[-2] * changes[-1]).mean(axis=0)
     if products.shape != sizes[0].shape:
         products = products.mean(axis=1, keepdims=True)
     diverges, start = np.zeros(products.shape, bool), int(signal.has_start)
+    is_material = sizes[-1] > np.maximum(MATERIAL * signal.scale, signal.rounding / MATERIAL)
     for rows in (slice(start), slice(start, None)):
-        before, after = (np.linalg.norm(size[rows], axis=0) for size in sizes)
-        is_material = sizes[1][rows] > np.maximum(MATERIAL * signal.scale, signal.rounding / MATERIAL)
-        is_onward = products[rows].sum(axis=0) > 0.7 * before * after
-        diverges[rows] = is_onward & (after > STALLED_RATIO * before) & is_material
-    is_seen = np.minimum(before, after) > 100 * signal.rounding
-    return diverges, np.where(is_seen, np.log2(quotient(before, after, 1.0) + ~is_seen), np.nan)
+        norms = np.array([np.linalg.norm(size[rows], axis=0) for size in sizes])
+        ratios = quotient(norms[1:], norms[:-1])
+        is_stalled = (ratios[-2:] > STALLED_RATIO).all(axis=0) & (
+            products[rows].sum(axis=0) > 0.7 * norms[-2] * norms[-1]
+        )
+        if rows.stop is None and len(ratios) == 1:
+            is_stalled &= np.isclose(ratios, np.array(SINGULAR_RATIOS)[:, None], rtol=0.12).any(axis=0)
+        diverges[rows] = is_stalled & is_material[rows]
+    is_seen = norms[-2:].min(axis=0) > 100 * signal.rounding
+    return diverges, np.where(is_seen, -np.log2(ratios[-1] + ~is_seen), np.nan)
 
 
 def _remaining(changes: Sequence[FloatArray], ratio: FloatArray) -> list[FloatArray]:

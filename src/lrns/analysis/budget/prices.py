@@ -22,7 +22,7 @@ from lrns.solvers.full import EXACT, exact_cost
 
 COUNTED = ("nodes", "entries", "unknowns", "free_entries", "factor_entries", "factor_work")
 SMALL = 100_000  # numbers in a field at all steps, for which there is always room
-OVERHEAD = 5e-3  # seconds for preparing the smallest problem
+OVERHEAD = 8e-3  # seconds for preparing the smallest problem
 
 
 class Prices:

@@ -99,11 +99,11 @@ def survey(
             made[source], found.draws[source], left = comparison, min(FIRST_DRAWS, variants.most_draws), left - price
             break
 
-    def improve(source: Source, comparison: Comparison, count: int) -> bool:
+    def improve(source: Source, comparison: Comparison, count: int, extra: float = 0.0) -> bool:
         nonlocal left
         price = comparison.price(count)
         if (
-            price > left
+            price > max(left, extra)
             or not allowance.is_in_time(price)
             or not variants.prices.fits(comparison.resolutions[-1], allowance.bytes)
         ):
@@ -118,7 +118,7 @@ def survey(
     for source in made:  # coarse levels can look as if they diverged, so a finer one gets a say
         while _diverges(found.errors[source], signals) and isinstance(last := made[source], Refinement):
             further = replace(last, moves=range(last.moves.start, last.moves.stop + 1))
-            if len(further.moves) > 5 or not improve(source, further, found.draws[source]):
+            if len(further.moves) > 4 or not improve(source, further, found.draws[source], allowance.for_any / 20):
                 break
     open_ = [source for source in made if found.draws[source] < variants.most_draws]
     while open_:

@@ -7,7 +7,7 @@ import hashlib
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,7 @@ class Variants:
         self.spent = 0.0  # the forecast seconds of all that has been solved
         self.saved = Checkpoint(checkpoint, prepared.problem, UNRELATED, prepared.inputs)
         self.gauge = Gauge(prepared)
+        self.problem = cache(self._problem)
         self.prices = Prices(prepared, self.effort)
         self.is_random = prepared.ensemble.perturbation.terms > 0
         self._quiet = replace(prepared.workers, progress=None)
@@ -61,7 +62,7 @@ class Variants:
         self._draws = {0: prepared.draws.apart("pilot")}
         self._built = {Resolution()}  # as far as prices go, so that a resumed run makes the same choices
 
-    def problem(self, resolution: Resolution) -> Problem:
+    def _problem(self, resolution: Resolution) -> Problem:
         """The stated problem at a resolution."""
         return self.stated.problem.with_changes(changes_for(self.stated.problem, self.stated.model, resolution))
 
