@@ -126,14 +126,14 @@ def table() -> list[dict[str, str]]:
         ensemble, loop = build(problem).ensemble, NewtonLoop(problem)
         draws = draws_for(ensemble, problem.sampling).take(0, PEER_DRAWS)
         began = process_time()
-        corners = {peer: np.array([loop.trajectory(each)[loop.grid.reported, loop.corner] for each in draws])}
+        corners = {peer: np.array([loop.trajectory(each)[-1, loop.corner] for each in draws])}
         seconds[peer].append((process_time() - began) * DRAWS / PEER_DRAWS)
         results = {}
         for name, solver in methods.items():
             own, began = problem.with_changes({"solver": solver}), process_time()
             results[name] = solve(own, threads=1)
             seconds[name].append(process_time() - began)
-            corners[name] = results[name].quantities.draws[:PEER_DRAWS, :, 0]
+            corners[name] = results[name].draws["corner"][:PEER_DRAWS]
         exact = results["`direct`"]
         for name, values in corners.items():
             found = [np.abs(values - corners["`direct`"]).max() / np.ptp(exact.mean), None, None]

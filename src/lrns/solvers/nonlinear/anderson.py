@@ -20,6 +20,7 @@ class Anderson:
         self.history = aligned(DEPTH, size, width), aligned(DEPTH, size, width), aligned(DEPTH, width)
         self.step, self.lengths = aligned(size, width), np.ones((1, width))
         self.lanes = lanes_of(self.step)
+        self._forgotten: Mask | None = None
         self.restart()
 
     def forget(self, lanes: Mask) -> None:
@@ -29,7 +30,7 @@ class Anderson:
     def restart(self) -> None:
         """Start afresh in all lanes, for other equations."""
         self.count = 0
-        self._forgotten: Mask | None = None
+        self._forgotten = None
         self.previous: FloatArray | None = None
 
     def next_step(self, correction: FloatArray) -> FloatArray:

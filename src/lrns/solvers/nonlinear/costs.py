@@ -17,7 +17,9 @@ INNER = 1e-2  # the accuracy of conjugate gradients where they stand in for a fa
 TERMS_PER_ENTRY = 40  # the multiply-adds of one evaluation of the equations, for each entry of the matrix
 CALLS_PER_PASS = 20
 PASSES_PER_DIGIT = {True: 1.5, False: 0.7}  # for a steady problem, and for a step with its extrapolated start
+FIRST_FACTORS = {True: 0.3, False: 2}  # for a draw that can begin with the nominal factor, and for one that cannot
 STEPS_PER_FACTOR = 10
+MULTIGRID_ENTRIES, MULTIGRID_PACE = 7, 6.0  # read by a cycle for each entry of the matrix, and the cycles for a digit
 VECTORS = 2 * DEPTH + 16  # of the iteration and the extrapolation
 NUMBERS_PER_ENTRY = 20  # of the matrices, and of the laws at the quadrature points
 
@@ -52,7 +54,7 @@ def numbers(sizes: Sizes) -> float:
 
 def _seconds(sizes: Sizes, tolerance: float, by_factor: bool) -> float:
     passes = max(-PASSES_PER_DIGIT[sizes.steps == 1] * math.log10(tolerance), 2)
-    renewals = 1 + sizes.steps / STEPS_PER_FACTOR
+    renewals = FIRST_FACTORS[by_factor and sizes.terms > 0] + sizes.steps / STEPS_PER_FACTOR
     return sizes.steps * passes * _pass(sizes, by_factor) + renewals * _renewal(sizes, by_factor)
 
 
@@ -60,7 +62,7 @@ def _pass(sizes: Sizes, by_factor: bool) -> float:
     if by_factor:
         solve = costs.factorised(sizes.unknowns, sizes.factor_entries, sizes.factor_work, 1, 0)
     else:
-        solve = iteration_cost(sizes, 7 * sizes.free_entries, 3.0, INNER) / sizes.steps
+        solve = iteration_cost(sizes, MULTIGRID_ENTRIES * sizes.free_entries, MULTIGRID_PACE, INNER) / sizes.steps
     return solve + ENTRY * TERMS_PER_ENTRY * sizes.entries + CALLS_PER_PASS * CALL
 
 
