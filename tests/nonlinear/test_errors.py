@@ -66,6 +66,7 @@ def test_an_overshoot_of_the_elements_is_no_error():
             "boundary[1].radiation.emissivity",
             "for the draw with a = 1.",
         ),
+        (lambda: radiating().with_changes({"coefficient.value": "1 - u / 100"}), "coefficient.value", "at u = 350"),
         (lambda: HEATED.with_changes({"solver.method": "reduced"}), "solver.method", "linear problem"),
         (lambda: HEATED.with_changes({"solver": {"method": "lrns", "order": 3}}), "solver.order", "linear problem"),
     ],

@@ -22,7 +22,7 @@ from lrns.mesh.geometry import format_point
 from lrns.mesh.quadrature import Quadrature
 from lrns.problem.algebra import reciprocal
 from lrns.problem.conductivity import SYMMETRY, tensor_entries
-from lrns.problem.expressions import evaluate, random_names
+from lrns.problem.expressions import depends_on_solution, evaluate, random_names
 from lrns.problem.models import Problem, Regional, Scalar
 from lrns.problem.physics import scalars
 
@@ -87,7 +87,7 @@ def conductivity_of(problem: Problem, space: Space, nominal: Nominal) -> Materia
     values, pieces, is_sure = [], [], True
     for index, (place, value) in enumerate(entries.items()):
         is_diagonal = place is None or place[0] == place[1]
-        values.append(space.field(nominal(value), key, positive=is_diagonal))
+        values.append(_nominal_field(space, value, key, nominal, is_diagonal))
         own = random_pieces(space, value, key)
         is_sure &= judged(own, nominal) if is_diagonal else False
         pieces += [piece._replace(index=(index, piece.index)) for piece in own]
@@ -105,7 +105,7 @@ def conductivity_of(problem: Problem, space: Space, nominal: Nominal) -> Materia
 
 def capacity_of(problem: Problem, space: Space, nominal: Nominal) -> Material:
     """Evaluate a problem's capacity."""
-    values = space.field(nominal(problem.capacity), "capacity", positive=True)
+    values = _nominal_field(space, problem.capacity, "capacity", nominal, True)
     pieces = random_pieces(space, problem.capacity, "capacity")
     return Material("capacity", values, space.interior, pieces, judged(pieces, nominal))
 
@@ -140,6 +140,17 @@ def judged(pieces: list[Piece], nominal: Nominal, may_vanish: bool = False, time
             least == 0 and (may_vanish or nominal.likely_range(value, sites.x, np.max(times))[0] > 0)
         )
     return is_sure
+
+
+def _nominal_field(space: Space, value: Regional, key: str, nominal: Nominal, positive: bool) -> FloatArray:
+    """Evaluate a nominal value at the quadrature points. A refusal of a law in u says which u was put in."""
+    try:
+        return space.field(nominal(value), key, positive=positive)
+    except InputError as error:
+        if not depends_on_solution(value):
+            raise
+        where = f"It was taken at u = {nominal.reference:.6g}, the middle of the initial, Dirichlet and ambient values."
+        raise InputError(error.key, f"{error.message.rstrip('.')}. {where}") from None
 
 
 def _require_symmetric(space: Space, value: Any, nominal: Nominal) -> None:
