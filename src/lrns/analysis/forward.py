@@ -26,7 +26,7 @@ from lrns.solvers.plan import Plan
 from lrns.solvers.registry import method_named
 
 CHECKPOINT_SECONDS = 4.0
-GROWTH = {"monte-carlo": 1.5, "antithetic": 1.5, "latin-hypercube": 2, "sobol": 2}  # designs are best at powers of two
+GROWTH = {"monte-carlo": 1.5, "antithetic": 1.5}  # the others double, as designs are best at powers of two
 
 
 def solve(
@@ -144,7 +144,7 @@ def _stops(sampling: Sampling, draws: Draws) -> Iterator[int]:
     stop, last = draws.count, most_draws(sampling, draws)
     while stop < last:
         yield stop
-        stop = 2 * int(GROWTH[sampling.method] * stop / 2 + 0.5)
+        stop = 2 * int(GROWTH.get(sampling.method, 2) * stop / 2 + 0.5)
     yield last
 
 

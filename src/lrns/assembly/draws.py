@@ -15,6 +15,7 @@ from lrns.problem.tables import read_labelled_table, read_table
 DEFAULT_SAMPLES = 1000
 FIRST_BATCH = 512  # when sampling to a tolerance
 BATCH = 4096
+BUILT_ON_SOBOL = ("auto", "multilevel", "sparse-grid")
 
 
 def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
@@ -28,7 +29,8 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
         return Listed(np.zeros((1, 0)))
     first, table = first_count(sampling), ensemble.draws
     replicates = 0 if sampling.method == "monte-carlo" else sampling.replicates
-    method, seed, inputs = sampling.method, sampling.seed, ensemble.inputs
+    method = "sobol" if sampling.method in BUILT_ON_SOBOL else sampling.method
+    seed, inputs = sampling.seed, ensemble.inputs
     generated = Generated(
         first, perturbation, ensemble.distribution, method, seed, sampling.condition, replicates, inputs=inputs
     )

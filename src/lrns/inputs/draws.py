@@ -95,15 +95,17 @@ class Generated(Draws):
     inputs: RandomInputs | None = None  # None if the coefficient's terms, of ``distribution``, are all that is random
 
     def take(self, start: int, stop: int) -> FloatArray:
-        indices, terms = np.arange(start, stop), self._dimensions
+        return self._conditioned(self.from_unit(self.unit_points(start, stop)), np.arange(start, stop))
+
+    def unit_points(self, start: int, stop: int) -> FloatArray:
+        """The sampler's points in the unit cube, (draws, dimensions), from which ``take`` makes the draws."""
+        indices, terms = np.arange(start, stop), self.dimensions
         if self.method == "monte-carlo" or start == stop:
-            uniform = samplers.independent(self.seed, self._source(0), indices, terms)
-        elif self.method == "antithetic":
-            uniform = samplers.antithetic(self.seed, indices, terms, self._source(0))
-        else:
-            design = samplers.sobol if self.method == "sobol" else samplers.latin_hypercube
-            uniform = design(self.seed, indices, terms, self.replicates, self._source(0))
-        return self._conditioned(self._distributed(uniform), indices)
+            return samplers.independent(self.seed, self._source(0), indices, terms)
+        if self.method == "antithetic":
+            return samplers.antithetic(self.seed, indices, terms, self._source(0))
+        design = samplers.latin_hypercube if self.method == "latin-hypercube" else samplers.sobol
+        return design(self.seed, indices, terms, self.replicates, self._source(0))
 
     def groups(self, start: int, stop: int) -> IndexArray:
         return np.arange(start, stop) // (2 if self.method == "antithetic" else 1) % max(self.replicates, 1)
@@ -119,10 +121,12 @@ class Generated(Draws):
         return (group * ATTEMPTS + attempt) * STREAM_SPACING + place
 
     @property
-    def _dimensions(self) -> int:
+    def dimensions(self) -> int:
+        """The number of coordinates of the sampler's points."""
         return self.perturbation.terms if self.inputs is None else self.inputs.dimensions
 
-    def _distributed(self, uniform: FloatArray) -> FloatArray:
+    def from_unit(self, uniform: FloatArray) -> FloatArray:
+        """Turn points of the unit cube into draws, before any condition."""
         return standard_values(uniform, self.distribution) if self.inputs is None else self.inputs.from_unit(uniform)
 
     def _conditioned(self, draws: FloatArray, indices: IndexArray) -> FloatArray:
@@ -139,8 +143,6 @@ class Generated(Draws):
             if len(pending) == len(draws) and attempt * len(draws) > 10 * ATTEMPTS:
                 break
             stream = self._source(attempt)
-            draws[pending] = self._distributed(
-                samplers.independent(self.seed, stream, indices[pending], self._dimensions)
-            )
+            draws[pending] = self.from_unit(samplers.independent(self.seed, stream, indices[pending], self.dimensions))
         remedy = "narrow the laws" if self.inputs else "use a smaller coefficient.sigma, or a lognormal coefficient"
         raise InputError("sampling.condition", f"almost no draw is {self.condition}; {remedy}")
