@@ -5,13 +5,15 @@ is stored row by row: its triangle (1/D on the diagonal), then w numbers for eac
 and a solve reads it straight up and then straight down.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray
 from lrns.linalg.kernels.jit import inlined, kernel
 from lrns.linalg.kernels.lanes import Lanes, Pointer, view
+
+Four = tuple[Any, Any, Any, Any]  # adjacent entries of a row of the factor, each for all lanes
 
 
 class Panels(NamedTuple):
@@ -50,6 +52,47 @@ def _subtract(
             value -= f[at + 3] * m3
         f[target] = value
         at += width
+
+
+@inlined
+def _scaled(f: Pointer, at: int, d: Pointer, j: int) -> Four:
+    """Multiply the row that is stored ``at`` by the pivots of its panel, whose four columns start at j."""
+    return f[at] * d[j], f[at + 1] * d[j + 1], f[at + 2] * d[j + 2], f[at + 3] * d[j + 3]
+
+
+@inlined
+def _less(value: Any, row: Four, multipliers: Four) -> Any:
+    return value - row[0] * multipliers[0] - row[1] * multipliers[1] - row[2] * multipliers[2] - row[3] * multipliers[3]
+
+
+@inlined
+def _subtract_together(
+    count: int, f: Pointer, at: int, rows: Pointer, begin: int, end: int, d: Pointer, j: int, place: Pointer, first: int
+) -> None:
+    """Update two to four columns of the current panel in one pass over the finished panel of four columns at j.
+
+    They are those of its ``count`` rows from ``begin`` on, which are stored ``at``. The current panel starts at column
+    ``first``. Reading the finished panel is what an update costs, so this is up to three times as fast as ``_subtract``.
+    """
+    for c in range(count):
+        _subtract(4, f, at + 4 * c, rows, begin + c, begin + count, d, j, place, rows[begin + c] - first)
+    c0, m0 = rows[begin] - first, _scaled(f, at, d, j)
+    c1, m1 = rows[begin + 1] - first, _scaled(f, at + 4, d, j)
+    c2, m2, c3, m3 = c1, m1, c1, m1
+    if count > 2:
+        c2, m2 = rows[begin + 2] - first, _scaled(f, at + 8, d, j)
+    if count > 3:
+        c0, c1, c2, c3, m3 = 0, 1, 2, 3, _scaled(f, at + 12, d, j)
+    at += 4 * count
+    for k in range(begin + count, end):
+        target, row = place[rows[k]], (f[at], f[at + 1], f[at + 2], f[at + 3])
+        f[target + c0] = _less(f[target + c0], row, m0)
+        f[target + c1] = _less(f[target + c1], row, m1)
+        if count > 2:
+            f[target + c2] = _less(f[target + c2], row, m2)
+        if count > 3:
+            f[target + c3] = _less(f[target + c3], row, m3)
+        at += 4
 
 
 @inlined
@@ -114,14 +157,20 @@ def factorise(
         q = head[p]
         while q >= 0:
             j, k, end = first_column[q], cursor[q], first_row[q + 1]
-            w = first_column[q + 1] - j
-            while k < end and rows[k] < first + width:
-                at, c = first_value[q + 1] - (end - k) * w, rows[k] - first
-                if w == 4:
-                    _subtract(4, f, at, rows, k, end, d, j, place, c)
-                else:
-                    _subtract(w, f, at, rows, k, end, d, j, place, c)
-                k += 1
+            w, shared_rows = first_column[q + 1] - j, 1
+            while k + shared_rows < end and rows[k + shared_rows] < first + width:
+                shared_rows += 1
+            at = first_value[q + 1] - (end - k) * w
+            if w < 4 or shared_rows == 1:
+                for c in range(shared_rows):
+                    _subtract(w, f, at + w * c, rows, k + c, end, d, j, place, rows[k + c] - first)
+            elif shared_rows == 4:
+                _subtract_together(4, f, at, rows, k, end, d, j, place, first)
+            elif shared_rows == 3:
+                _subtract_together(3, f, at, rows, k, end, d, j, place, first)
+            else:
+                _subtract_together(2, f, at, rows, k, end, d, j, place, first)
+            k += shared_rows
             after = following[q]
             if k < end:
                 cursor[q], following[q] = k, head[owner[rows[k]]]
