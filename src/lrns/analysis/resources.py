@@ -36,6 +36,7 @@ from lrns.problem.models import Problem
 from lrns.solvers import costs
 from lrns.solvers.accuracy.limits import solver_settings
 from lrns.solvers.choice import likely_method
+from lrns.solvers.roughness import with_roughness
 
 DRAW_WORK = 3e9  # multiplications for the check of ellipticity, if every draw needs its exact range
 MOST_CHECKED = 100_000  # draws
@@ -282,12 +283,13 @@ def _with_table(problem: Problem, scale: Scale, geometry: Geometry | None) -> Sc
 
 
 def _refined(scale: Scale, model: Model, draws: Draws, is_whole: bool) -> Scale:
-    """Add the scatter of the coefficient to a scale and, if they are quick to find, the exact sizes of the factor."""
+    """Add the coefficient's scatter and contrast to a scale and, if they are quick to find, the factor's sizes."""
     ensemble, sizes = model.ensemble, scale.sizes
     if ensemble.perturbation.terms:
         diagonal = ensemble.pattern.rows == ensemble.pattern.columns
         mean = ensemble.stiffness.diagonal()
         changes = ensemble.perturbation.values(draws.take(0, min(draws.count, 16)))[:, diagonal]
+        sizes = with_roughness(sizes, ensemble)
         sizes = replace(sizes, scatter=float(np.sqrt(np.mean(np.square(changes / np.where(mean > 0, mean, np.inf))))))
     if is_whole and len(ensemble.pattern) <= ORDERED_ENTRIES and sizes.terms <= FIRST_COUNT:
         pattern = restrict_pattern(ensemble.pattern, elimination_order(ensemble.pattern, ensemble.free))[0]

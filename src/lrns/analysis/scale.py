@@ -29,6 +29,7 @@ from lrns.solvers import costs
 from lrns.solvers.costs import Sizes
 
 TYPICAL_SCATTER = 0.05  # of a solution, relative to its mean; only to guess how many draws a tolerance will take
+LOG_RANGE = 4  # the standard deviations that the logarithm of a lognormal draw typically spans
 # The entries for each node in the lower triangle of a matrix, by cell type and for the orders 1 and 2.
 ENTRIES = {"line": (2, 2.5), "triangle": (4, 6.2), "quad": (5, 8.5), "tetra": (7.7, 14), "hexahedron": (13.5, 30)}
 
@@ -182,6 +183,7 @@ def scale_of(
         has_random_mass=bool(random_names(problem.capacity)),
         flux_gain=flux_gain,
         dimension=len(mesh.sides),
+        contrast=math.exp(LOG_RANGE * math.log1p(coefficient.cv**2) ** 0.5) if coefficient.cv else Sizes.contrast,
         lengths=lengths,
         is_nonlinear=bool(nonlinear_keys(problem)),
     )

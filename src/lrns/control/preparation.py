@@ -19,7 +19,7 @@ from lrns.linalg.workers import Workers
 from lrns.problem.control import Control, Risk
 from lrns.problem.models import Problem
 from lrns.problem.nonlinearity import nonlinear_keys
-from lrns.solvers.choice import likely_method
+from lrns.solvers.choice import ranked_methods
 from lrns.solvers.costs import Sizes
 from lrns.solvers.full import exact_solver
 from lrns.solvers.method import Method
@@ -68,11 +68,11 @@ def controlled(forward: PreparedProblem, design: Design, control: FloatArray) ->
 def control_method(sizes: Sizes, count: int, problem: Problem) -> Method:
     """The method for a control problem with ``count`` draws."""
     assert problem.control is not None
-    method = likely_method(sizes, PASSES * count, problem.solver)[0]
+    methods = [method for method, _ in ranked_methods(sizes, PASSES * count, problem.solver)]
+    if problem.solver.method != "auto":
+        return methods[0]
     plain = count <= FEW_DRAWS or problem.control.gradient == "per-step"
-    if problem.solver.method == "auto" and (plain or not method.suits_control):
-        method = EXACT_METHOD
-    return method
+    return EXACT_METHOD if plain else next(method for method in methods if method.suits_control)
 
 
 class PreparedControl:

@@ -1,6 +1,8 @@
-"""The choice of a run's method, and its plan. A method that gives up leaves the run to the exact one."""
+"""The choice of a run's method, and its plan. A method that gives up leaves the run to the next best."""
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 
 from lrns.assembly.draws import require_elliptic
 from lrns.errors import ComputationError, InputError
@@ -13,19 +15,24 @@ from lrns.solvers.plan import Plan
 from lrns.solvers.registry import EXACT_METHOD, candidates
 
 
-def likely_method(sizes: Sizes, count: int, settings: Solver) -> tuple[Method, float]:
-    """The method that a run of ``count`` draws tries first, and the seconds that it should take on one core.
+def ranked_methods(sizes: Sizes, count: int, settings: Solver) -> list[tuple[Method, float]]:
+    """The methods that the settings allow for ``count`` draws, quickest first, each with its seconds on one core.
 
     Raises ``InputError`` if the settings name a method that is unknown, or that cannot run a problem of these sizes.
     """
     methods = candidates(settings.method)
     if sizes.terms == 0:
-        return EXACT_METHOD, EXACT_METHOD.seconds(sizes, 1, settings)
-    if len(methods) > 1:
+        methods, count = [EXACT_METHOD], 1
+    elif len(methods) > 1:
         methods = [method for method in methods if _is_open_to_auto(method, sizes, count, settings)]
-    method = min(methods, key=lambda each: each.seconds(sizes, count, settings))
-    _require_support(method, sizes, settings)
-    return method, method.seconds(sizes, count, settings)
+    else:
+        _require_support(methods[0], sizes, settings)
+    return sorted(((each, each.forecast(sizes, count, settings)) for each in methods), key=lambda pair: pair[1])
+
+
+def likely_method(sizes: Sizes, count: int, settings: Solver) -> tuple[Method, float]:
+    """The method that a run tries first, which is the first of ``ranked_methods``, and its seconds."""
+    return ranked_methods(sizes, count, settings)[0]
 
 
 def choose(request: Request, strict: bool = True) -> Choice:
@@ -33,19 +40,30 @@ def choose(request: Request, strict: bool = True) -> Choice:
 
     Without ``strict``, a method that can do so runs whatever the draws, and estimates no error.
     """
-    method = likely_method(request.system.sizes, request.expected, request.settings)[0]
-    if not strict and (choice := method.plan_unchecked(request)) is not None:
+    ranked = ranked_methods(request.system.sizes, request.expected, request.settings)
+    if not strict and (choice := ranked[0][0].plan_unchecked(request)) is not None:
         return choice
     require_elliptic(request.system.ensemble, request.draws, 0, request.draws.count)
+    failures, used = [], 0
+    for (method, _), (_, rival_seconds) in pairwise([*ranked, (EXACT_METHOD, math.inf)]):
+        attempt = replace(request, rival_seconds=rival_seconds)
+        if (choice := _attempted(method, attempt)) is not None:
+            break
+        spent = sum(pilots.used for pilots in attempt.issued)
+        failures.append(f"{method.failure} on {spent} pilot draws")
+        used += spent
+    plan, solver = choice or EXACT_METHOD.plan(request)
+    notes = [f"{failure}, so the run fell back to {plan.method}." for failure in failures]
+    return _with_note_on_outputs(replace(plan, pilots=plan.pilots + used, notes=[*notes, *plan.notes])), solver
+
+
+def _attempted(method: Method, request: Request) -> Choice | None:
     try:
-        if (choice := method.plan(request)) is not None:
-            return _with_note_on_outputs(choice[0]), choice[1]
+        return method.plan(request)
     except ComputationError:  # a pilot draw broke down; whether the run's own draws do, the exact solver will show
         if method is EXACT_METHOD or uses_series(request.settings):
             raise
-    (plan, solver), used = EXACT_METHOD.plan(request), sum(pilots.used for pilots in request.issued)
-    note = f"{method.failure} on {used} pilot draws, so the run fell back to {plan.method}."
-    return replace(plan, pilots=used, notes=[note]), solver
+        return None
 
 
 def _with_note_on_outputs(plan: Plan) -> Plan:

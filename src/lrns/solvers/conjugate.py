@@ -17,6 +17,7 @@ from lrns.solvers.interface import BlockSolver, Inverse
 from lrns.solvers.system import System
 
 MAX_ITERATIONS = 5000
+WARM_DIGITS = 2  # that a step gains by starting from the last solution
 UNKNOWN_LOWER_BOUND = 0.01  # stands in for min(a / mean) where only matrices are given
 
 Preconditioner = Callable[[FloatArray], FloatArray]
@@ -162,5 +163,8 @@ class ConjugateGradients(BlockSolver):
 
 def iteration_cost(sizes: Sizes, entries: int, pace: float, tolerance: float) -> float:
     """The seconds for one draw, with a preconditioner of ``entries`` numbers that gains a digit in ``pace`` steps."""
-    iterations = 1 - pace * np.log10(tolerance)
+    digits = -np.log10(tolerance)
+    if sizes.steps > 1:
+        digits = max(digits - WARM_DIGITS, min(digits, WARM_DIGITS))
+    iterations = 1 + pace * digits
     return costs.iterated(sizes.unknowns, entries, 2 * sizes.free_entries, sizes.steps, iterations)

@@ -1,6 +1,7 @@
 """A model of the seconds that one draw takes on one core, and of the size of its factor.
 
-It uses the sizes of the matrices and no measurement, so the choices made by it are the same on every machine.
+It uses the sizes of the matrices and the range of the coefficient, and no clock, so the choices made by it are the
+same on every machine.
 """
 
 import math
@@ -13,7 +14,8 @@ ENTRY = 0.14e-9  # one multiply-add of a sparse kernel, per lane, with its data 
 DENSE = 0.06e-9  # one multiply-add in BLAS
 CALL = 0.5e-6  # one call from Python, per lane
 PILOT = 1e-3  # a pilot's share of the fitting that does not depend on the mesh
-CACHED_ENTRIES = 1e6  # factors beyond this come from main memory, at a third of the speed
+CACHED_ENTRIES = 1e6  # factors beyond this come from main memory, at half the speed
+CACHED_UPDATES = 4e6  # and beyond this, so do the panels that a factorisation reads again and again
 HELD_ENTRIES = 2**23  # in all the factors that one draw keeps
 IRREGULAR = 1.13  # METIS's factors against those of straight cuts; between 1.06 and 1.29 on boxes
 
@@ -33,8 +35,10 @@ class Sizes:
     terms: int  # the random variables in a draw
     is_linear: bool  # whether all that a draw changes is a weighted sum of fixed modes
     flux_gain: float = 1.0  # how much more accurately an iteration must solve for the sake of the fluxes
-    dimension: int = 2  # this and the next serve forecasts only, and never the choice of a method
-    scatter: float = 0.1  # the typical deviation of the coefficient, over its mean
+    dimension: int = 2
+    scatter: float = 0.1  # the typical deviation of the coefficient, over its mean; only to guess a number of draws
+    contrast: float = 2.0  # the typical ratio of the largest to the least draw / nominal, over the domain
+    active_terms: int | None = None  # the terms that matter, if the spectrum decays so fast that not all of them do
     lengths: int = 1  # how many different lengths the steps have
     has_random_data: bool = False  # whether a draw changes more than the stiffness
     has_random_mass: bool = False
@@ -67,13 +71,23 @@ def dissected(sides: Sequence[float], order: int) -> tuple[int, float]:
 
 def factorised(size: int, entries: float, work: float, steps: int, factorisations: int) -> float:
     """The seconds for factorising a draw's matrix, and for two passes over the factor in each step."""
-    slowdown = 3 if entries > CACHED_ENTRIES else 1
-    return ENTRY * slowdown * (factorisations * (1.5 * work + 8 * entries) + steps * (2 * entries + 25 * size))
+    factorisation = (1.4 if entries > CACHED_UPDATES else 0.7) * work + 16 * entries
+    step = (2 if entries > CACHED_ENTRIES else 1) * 2 * entries + 20 * size
+    return ENTRY * (factorisations * factorisation + steps * step)
+
+
+def pace(contrast: float) -> float:
+    """The iterations in which conjugate gradients gain a digit, if the preconditioned spectrum spans this ratio.
+
+    It is Chebyshev's rate, and a little more because a block of draws waits for its slowest.
+    """
+    root = math.sqrt(max(contrast, 1.01))
+    return 1.15 / math.log10((root + 1) / (root - 1))
 
 
 def iterated(size: int, entries: float, nonzeros: int, steps: int, iterations: float) -> float:
     """The seconds for an iteration that applies the draw's matrix and a shared preconditioner of so many entries."""
-    return steps * iterations * (ENTRY * (1.5 * entries + 3 * nonzeros + 25 * size) + 12 * CALL)
+    return steps * iterations * (ENTRY * (1.5 * entries + 3 * nonzeros + 25 * size) + 8 * CALL)
 
 
 def factorisations(ensemble: Ensemble) -> int:
@@ -99,13 +113,20 @@ def direct(sizes: Sizes) -> float:
 
 def tallied(sizes: Sizes) -> float:
     """The seconds for handling one draw of the full model: forming its matrix, and summing up its solution."""
-    return 120 * CALL + ENTRY * (sizes.free_entries * (30 + 2 * sizes.terms) + 25 * sizes.unknowns * sizes.steps)
+    forming = sizes.free_entries * (30 + 2 * sizes.terms * sizes.is_linear)
+    return 100 * CALL + ENTRY * (forming + 15 * sizes.unknowns * sizes.steps)
+
+
+def assembled(sizes: Sizes) -> float:
+    """The seconds for evaluating a draw's coefficient on the mesh, unless it is a sum of modes."""
+    return 0.0 if sizes.is_linear else ENTRY * sizes.entries * (100 + sizes.terms)
 
 
 def reduced(sizes: Sizes, rank: int) -> float:
     """The seconds for one draw on ``rank`` basis vectors: its small matrix, its steps and their covariance."""
     steps, entries = sizes.steps, rank * (rank + 1) / 2
-    march = factorised(rank, entries, rank**3 / 6, steps, sizes.factorisations) + DENSE * 2 * steps * entries
+    march = ENTRY * (sizes.factorisations * (rank**3 / 4 + 8 * entries) + steps * (2 * entries + 25 * rank))
+    march += DENSE * 2 * steps * entries
     if sizes.has_random_mass:
         march += 4 * ENTRY * steps * entries
     if sizes.has_random_data:

@@ -16,8 +16,10 @@ from lrns.solvers.system import System
 
 EXACT = 1e-12  # the relative error of an iterative solve that stands in for a factorisation
 LARGEST_FACTOR = 40_000_000  # entries; a block of such factors takes 1.3 GB
-FACTOR_PACE = 1.1  # iterations per digit with the mean matrix's factor, for a moderate random part
-MULTIGRID_PACE = 3.0
+FACTOR_PACE = 1.1  # iterations per digit with the mean matrix's factor, for a small random part
+MULTIGRID_PACE = 2.5
+MULTIGRID_CONTRAST = 2  # a cycle is about as far from the mean matrix as a draw of this contrast is
+AGAINST_MULTIGRID = 1.5  # it must be so much cheaper than a shared factor, as it is slower on layers and thin cells
 MULTIGRID_ENTRIES = 7  # read by one cycle, per entry of the pattern
 MOST_PRECONDITIONERS = 12
 
@@ -59,26 +61,57 @@ def _factorises(sizes: Sizes, accuracy: float) -> bool:
 
 
 def _multigrid_cost(sizes: Sizes, accuracy: float) -> float:
-    return iteration_cost(sizes, MULTIGRID_ENTRIES * sizes.free_entries, MULTIGRID_PACE, accuracy)
+    return iteration_cost(sizes, MULTIGRID_ENTRIES * sizes.free_entries, _multigrid_pace(sizes), accuracy)
+
+
+def _multigrid_pace(sizes: Sizes) -> float:
+    return max(MULTIGRID_PACE, costs.pace(MULTIGRID_CONTRAST * sizes.contrast))
+
+
+def accelerated_cost(sizes: Sizes, tolerance: float) -> float:
+    """The seconds for one draw by conjugate gradients on the factor of the mean matrix."""
+    return iteration_cost(sizes, sizes.factor_entries, _factor_pace(sizes), tolerance)
+
+
+def _factor_pace(sizes: Sizes) -> float:
+    return max(FACTOR_PACE, costs.pace(sizes.contrast))
 
 
 def accelerated_solver(system: System, tolerance: float) -> ConjugateGradients:
     """Conjugate gradients on the factor of the mean matrix, or on multigrid if that factor is too large."""
     if system.symbolic_factor.entries > LARGEST_FACTOR:
         return _with_multigrid(system, tolerance)
-    return _iteration(system, partial(ByFactor, system), tolerance, system.symbolic_factor.entries, FACTOR_PACE)
+    entries, pace = system.symbolic_factor.entries, _factor_pace(system.sizes)
+    return _iteration(system, partial(ByFactor, system), tolerance, entries, pace)
 
 
-def accelerated_cost(sizes: Sizes, tolerance: float) -> float:
-    """The seconds that ``accelerated_solver`` takes for one draw, at most."""
-    return iteration_cost(sizes, sizes.factor_entries, FACTOR_PACE, tolerance)
+def quickest_iteration(system: System, tolerance: float) -> ConjugateGradients:
+    """The same, but on multigrid also where that is clearly cheaper than the factor, as on a fine 3D mesh."""
+    return (accelerated_solver if _shares_factor(system.sizes) else _with_multigrid)(system, tolerance)
+
+
+def iteration_seconds(sizes: Sizes, tolerance: float, count: int) -> float:
+    """The seconds that ``quickest_iteration`` takes for so many draws, each of which it gathers and bounds first."""
+    own = 40 * costs.ENTRY * sizes.free_entries + costs.assembled(sizes) / 2
+    if not _shares_factor(sizes):
+        return count * (own + _multigrid_cost(sizes, tolerance))
+    shared = Direct.width * costs.factorised(sizes.unknowns, sizes.factor_entries, sizes.factor_work, 0, sizes.lengths)
+    return shared + count * (own + accelerated_cost(sizes, tolerance))
+
+
+def _shares_factor(sizes: Sizes) -> bool:
+    """Whether a shared factor is the better preconditioner. If no draw changes the matrix, it needs no iteration."""
+    if sizes.factor_entries <= costs.CACHED_ENTRIES or sizes.contrast == 1:
+        return sizes.factor_entries <= LARGEST_FACTOR
+    is_cheaper = accelerated_cost(sizes, EXACT) <= AGAINST_MULTIGRID * _multigrid_cost(sizes, EXACT)
+    return sizes.factor_entries <= LARGEST_FACTOR and is_cheaper
 
 
 def _with_multigrid(system: System, tolerance: float) -> ConjugateGradients:
     from lrns.solvers.multigrid import Multigrid  # PyAMG is slow to import, and small problems never need it
 
     entries = MULTIGRID_ENTRIES * len(system.pattern)
-    return _iteration(system, partial(Multigrid, system), tolerance, entries, MULTIGRID_PACE)
+    return _iteration(system, partial(Multigrid, system), tolerance, entries, _multigrid_pace(system.sizes))
 
 
 def _iteration(

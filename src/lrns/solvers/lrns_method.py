@@ -18,12 +18,12 @@ from lrns.solvers.costs import Sizes
 from lrns.solvers.full import (
     EXACT,
     LARGEST_FACTOR,
-    accelerated_cost,
-    accelerated_solver,
     exact_cost,
     exact_numbers,
     iteration_numbers,
+    iteration_seconds,
     preconditioner_count,
+    quickest_iteration,
 )
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Method, Request, checking_numbers, with_errors
@@ -50,7 +50,7 @@ class LrnsMethod(Method):
         if plan.order is not None:
             return Neumann(system, plan.order, plan.basis)
         assert plan.accuracy is not None
-        return (Nonlinear if system.sizes.is_nonlinear else accelerated_solver)(system, plan.accuracy)
+        return (Nonlinear if system.sizes.is_nonlinear else quickest_iteration)(system, plan.accuracy)
 
     def plan(self, request: Request) -> Choice | None:
         if request.system.sizes.is_nonlinear:
@@ -68,7 +68,7 @@ class LrnsMethod(Method):
     def plan_control(self, request: Request, accuracy: float) -> Choice:
         if uses_series(request.settings):
             return self._converging_series(request)
-        return Plan(self.name, request.system.size, accuracy=accuracy), accelerated_solver(request.system, accuracy)
+        return Plan(self.name, request.system.size, accuracy=accuracy), quickest_iteration(request.system, accuracy)
 
     def require_support(self, sizes: Sizes, settings: Solver) -> None:
         key = "order" if settings.order is not None else "tau" if settings.energy is None else "energy"
@@ -86,7 +86,8 @@ class LrnsMethod(Method):
         checks = 2 * CHECKED_DRAWS * exact_cost(sizes, EXACT)
         if sizes.is_nonlinear:
             return checks + (count + CHECKED_DRAWS) * planning.draw_seconds(sizes, limits_of(settings))
-        return checks + count * accelerated_cost(sizes, _first_step_accuracy(limits_of(settings)) / sizes.flux_gain)
+        accuracy = _first_step_accuracy(limits_of(settings)) / sizes.flux_gain
+        return checks + iteration_seconds(sizes, accuracy, count + CHECKED_DRAWS)
 
     def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
         if not uses_series(settings):
@@ -135,7 +136,7 @@ class LrnsMethod(Method):
         if pilots.reader is not None:
             outputs = pilots.solve(pilots.source.take(0, CHECKED_DRAWS), 0.1).outputs
             accuracy = max(min(accuracy, energy_accuracy(pilots, outputs, limits)), FINEST_STEP_ACCURACY)
-        solver = accelerated_solver(system, accuracy)
+        solver = quickest_iteration(system, accuracy)
         while accuracy >= FINEST_STEP_ACCURACY:
             solver.tolerance = accuracy
             errors = check_full_solver(pilots, solver, request.draws.count)

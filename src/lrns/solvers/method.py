@@ -4,6 +4,7 @@ To add one, subclass ``Method``, give it a ``name`` and ``restore``, and pass an
 Everything else has a default that suits a solver of the full model.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -44,6 +45,7 @@ class Request:
     expected: int  # the run may grow to about this many draws
     basis: FloatArray | None = None  # U for the paper's series, if it is at hand
     per_draw: bool = False  # whether each draw's outputs must meet the limits, and not only their statistics
+    rival_seconds: float = math.inf  # what the next best method would take, if ``auto`` has one in reserve
     issued: list[Pilots] = field(default_factory=list, init=False)  # what ``pilots`` has returned, for the count
 
     @property
@@ -106,11 +108,11 @@ class Method(ABC):
         """Raise an ``InputError`` with the reason if the method cannot serve this control problem."""
 
     def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:
-        """Roughly the time on one core for ``count`` draws, with the pilots. ``auto`` takes the least."""
+        """Roughly the time on one core for ``count`` draws, with the pilots, but without summing them up."""
         return (count + 2 * CHECKED_DRAWS) * exact_cost(sizes, EXACT)
 
     def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
-        """The seconds that ``lrns check`` expects. They may use guesses that should not sway the choice of method."""
+        """The seconds for the whole run but its set-up. ``lrns check`` prints them, and ``auto`` takes the least."""
         return self.seconds(sizes, count, settings) + count * costs.tallied(sizes)
 
     def is_worth_trying(self, sizes: Sizes, count: int, settings: Solver) -> bool:

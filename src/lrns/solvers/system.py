@@ -27,6 +27,7 @@ from lrns.linalg.workers import Workers
 from lrns.solvers.costs import Sizes, factorisations, flux_gain, is_separable
 from lrns.solvers.frame import Frame
 from lrns.solvers.random_terms import Compress, OtherTerms, RandomMatrix, Terms, as_seen
+from lrns.solvers.roughness import with_roughness
 
 if TYPE_CHECKING:
     from lrns.solvers.direct import Factor
@@ -70,7 +71,7 @@ class System(Frame):
     def sizes(self) -> Sizes:
         """The counts from which the cost of this system is estimated."""
         ensemble, entries = self.ensemble, len(self.pattern)
-        return Sizes(
+        sizes = Sizes(
             nodes=ensemble.size,
             entries=len(ensemble.pattern),
             unknowns=self.size,
@@ -86,7 +87,9 @@ class System(Frame):
             is_nonlinear=ensemble.nonlinear is not None,
             has_random_data=bool(ensemble.variation),
             has_random_mass=self.others.mass is not None,
+            dimension=ensemble.points.shape[1],
         )
+        return sizes if self.is_reduced else with_roughness(sizes, ensemble)
 
     @cached_property
     def drifts(self) -> bool:

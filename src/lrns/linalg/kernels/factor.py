@@ -72,7 +72,7 @@ def _subtract_together(
     """Update two to four columns of the current panel in one pass over the finished panel of four columns at j.
 
     They are those of its ``count`` rows from ``begin`` on, which are stored ``at``. The current panel starts at column
-    ``first``. Reading the finished panel is what an update costs, so this is up to three times as fast as ``_subtract``.
+    ``first``. Reading the finished panel is what an update costs, so this is faster than ``_subtract``.
     """
     for c in range(count):
         _subtract(4, f, at + 4 * c, rows, begin + c, begin + count, d, j, place, rows[begin + c] - first)

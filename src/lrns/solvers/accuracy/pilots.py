@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lrns.arrays import FloatArray, IndexArray
-from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import ratio, variation
 from lrns.inputs.draws import Draws
 from lrns.linalg.kernels.lanes import lanes_of
@@ -17,6 +16,7 @@ from lrns.solvers.accuracy.importance import by_importance
 from lrns.solvers.full import EXACT
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.outputs import OutputReader
+from lrns.solvers.roughness import contrasts, typical_contrast
 from lrns.solvers.stepper import BlockStepper, blocks
 
 POOL = 32  # draws looked at for each one that is held out
@@ -25,22 +25,6 @@ POOL = 32  # draws looked at for each one that is held out
 def pilot_accuracy(accuracy: float) -> float:
     """The accuracy that each iterative solve of a pilot needs, if its trajectory is wanted to ``accuracy``."""
     return max(accuracy / 300, EXACT)
-
-
-def contrasts(ensemble: Ensemble, draws: FloatArray) -> FloatArray:
-    """The ratio of the largest to the smallest a / mean in each draw, or a guess if only matrices are known."""
-    perturbation = ensemble.perturbation
-    if (bounds := perturbation.bounds(draws)) is not None:
-        return np.maximum(bounds[1], 1) / np.clip(bounds[0], 0.01, 1)
-    if perturbation.modes is None:
-        return np.ones(len(draws))
-    sizes = np.linalg.norm(perturbation.modes, axis=1) / np.linalg.norm(ensemble.stiffness.data)
-    return 1 + np.linalg.norm(draws * sizes, axis=1)
-
-
-def typical_contrast(ensemble: Ensemble, draws: Draws) -> float:
-    """The geometric mean of the ``contrasts`` of the first few draws."""
-    return float(np.exp(np.log(contrasts(ensemble, draws.take(0, 16))).mean()))
 
 
 class Trajectory(NamedTuple):

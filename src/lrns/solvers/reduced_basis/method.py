@@ -1,6 +1,7 @@
 """The method ``reduced``: what a reduced basis costs, and how it is fitted, checked and restored."""
 
 from bisect import bisect_left
+from functools import partial
 
 import numpy as np
 
@@ -9,29 +10,27 @@ from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Solver
 from lrns.problem.models import Problem
-from lrns.solvers import costs
 from lrns.solvers.accuracy.held_out import MANY_DRAWS
-from lrns.solvers.accuracy.limits import Errors, limits_of
-from lrns.solvers.accuracy.pilots import pilot_accuracy, typical_contrast
+from lrns.solvers.accuracy.limits import limits_of
+from lrns.solvers.accuracy.pilots import pilot_accuracy
 from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import Direct
-from lrns.solvers.full import EXACT, exact_cost, exact_numbers, exact_solver
+from lrns.solvers.full import exact_numbers, exact_solver
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Method, Request, StatesAndAdjoints, with_errors
 from lrns.solvers.pilot_solver import pilot_solver
 from lrns.solvers.plan import Plan
 from lrns.solvers.reduced_basis.control_basis import fit_to_control
 from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, fit_basis
+from lrns.solvers.reduced_basis.forecast import likely_pilots, likely_rank, pilot_seconds, run_seconds
 from lrns.solvers.reduced_basis.solver import Reduced, can_correct, reduced_solver
 from lrns.solvers.system import MAX_COVARIANCE, System, reduced_system
 
 FINEST_TOLERANCE = 2e-8  # inner products resolve no finer errors
 MAX_RANK = 600
 MAX_PILOTS = 1024
-TYPICAL_RANK = 90
-RANK_PER_INPUT = 3  # about, where the inputs are a few named scalars
-PILOT_OVERHEAD = 2.5  # what a pilot costs, with its share of the fitting, in exact solves
-MOST_FITTING = 0.5  # auto gives up on a basis when fitting has taken this share of a run without one
+OUT_OF_REACH = 1.5  # auto tries for no basis whose likely rank is this many times the largest
+MOST_FITTING = 0.3  # of the next best method's time. With more spent, and more than was foreseen, auto gives up
 
 
 class ReducedMethod(Method):
@@ -51,9 +50,8 @@ class ReducedMethod(Method):
         if limits.mean < FINEST_TOLERANCE:
             return None
         solve_accuracy = pilot_accuracy(limits.accuracy() / request.system.sizes.flux_gain)
-        # A solver that corrects the mean must be restored without the draws. Its contrast is mild.
         system = request.system
-        contrast = 1.0 if can_correct(system) else typical_contrast(system.ensemble, request.draws.apart("pilot"))
+        contrast = 1.0 if can_correct(system) else system.sizes.contrast  # as in ``restore``, where it is mild
         pilots = request.pilots(solver=pilot_solver(system, solve_accuracy, contrast))
         if given_rank is not None:
             fit = fit_basis(pilots, count, limits, min(given_rank, request.system.size), MAX_PILOTS, whole=True)
@@ -84,29 +82,21 @@ class ReducedMethod(Method):
             raise InputError("solver.rank", "control finds the size of its basis itself; give solver.tolerance instead")
 
     def seconds(self, sizes: Sizes, count: int, settings: Solver) -> float:
-        rank, pilots = _typical_fit(sizes, settings)
-        return pilots * _pilot_cost(sizes, limits_of(settings)) + count * costs.reduced(sizes, rank)
+        return run_seconds(sizes, count, limits_of(settings), _rank(sizes, settings))
+
+    def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
+        return self.seconds(sizes, count, settings)  # the draws are summed up in the small space
 
     def is_worth_trying(self, sizes: Sizes, count: int, settings: Solver) -> bool:
-        return limits_of(settings).mean >= FINEST_TOLERANCE and count >= 2 * _typical_fit(sizes, settings)[1]
+        limits = limits_of(settings)
+        is_in_reach = limits.mean >= FINEST_TOLERANCE and likely_rank(sizes, limits) <= OUT_OF_REACH * MAX_RANK
+        return is_in_reach and count >= 2 * likely_pilots(sizes, _rank(sizes, settings))
 
     def numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
-        return _numbers(sizes, _likely_rank(sizes, settings), threads)
+        return _numbers(sizes, _rank(sizes, settings), threads)
 
     def fewest_numbers(self, sizes: Sizes, settings: Solver, threads: int) -> float:
         return _numbers(sizes, min(settings.rank or 1, sizes.unknowns), threads)
-
-    def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
-        rank = _likely_rank(sizes, settings)
-        pilots = max(FIRST_TRAINING, 2 * rank // sizes.steps) + HELD_OUT
-        on_mesh = sizes.nodes * (
-            sizes.steps * (300 * min(sizes.steps, 128) + rank**2 / 2) + (sizes.terms + 20) * rank * (rank + 60)
-        )
-        fitting = pilots * _pilot_cost(sizes, limits_of(settings)) + costs.DENSE * on_mesh
-        run, exact = count * costs.reduced(sizes, rank), count * (exact_cost(sizes, EXACT) + costs.tallied(sizes))
-        if settings.method == self.name:
-            return fitting + run
-        return min(fitting + run, (1 + MOST_FITTING) * exact)
 
     def plan_survives(self, planned_count: int, count: int, draws: Draws) -> bool:
         return planned_count == count or MANY_DRAWS <= planned_count < count < draws.limit
@@ -115,29 +105,21 @@ class ReducedMethod(Method):
         return [Solver(method=self.name, rank=2)]
 
     def _allowance(self, request: Request, kept_levels: float) -> tuple[int, int]:
-        """The most vectors and the most pilots to try. ``auto`` stops where the exact solver would be cheaper."""
+        """The most vectors and the most pilots to try. ``auto`` stops where the next best method would be cheaper."""
         sizes = request.system.sizes
         max_rank = min(MAX_RANK, sizes.unknowns, int(np.sqrt(MAX_COVARIANCE / kept_levels)))
         if request.settings.method == self.name:
             return max_rank, MAX_PILOTS
-        exact = exact_cost(sizes, EXACT)
-        max_rank = max(bisect_left(range(max_rank), exact, key=lambda rank: costs.reduced(sizes, rank)), 1)
-        affordable = int(MOST_FITTING * request.expected * exact / _pilot_cost(sizes, request.limits))
-        return max_rank, min(MAX_PILOTS, affordable)
+        limits, rival = request.limits, request.rival_seconds
+        affordable = rival + run_seconds(sizes, 0, limits, 1)  # the first round is spent before anything is known
+        dear = bisect_left(range(max_rank), affordable, key=partial(run_seconds, sizes, request.expected, limits))
+        foreseen = 1.5 * likely_pilots(sizes, _rank(sizes, request.settings))
+        return max(dear, 1), int(min(MAX_PILOTS, max(foreseen, MOST_FITTING * rival / pilot_seconds(sizes, limits))))
 
 
-def _typical_fit(sizes: Sizes, settings: Solver) -> tuple[int, int]:
-    """A guess at the rank that a problem needs, and at the number of pilots that find it."""
-    typical = min(TYPICAL_RANK, RANK_PER_INPUT * (sizes.terms + 2)) if sizes.has_random_data else TYPICAL_RANK
-    rank = min(settings.rank or typical, sizes.unknowns)
-    return rank, max(FIRST_TRAINING, 2 * rank // sizes.steps) + HELD_OUT
-
-
-def _likely_rank(sizes: Sizes, settings: Solver) -> int:
-    """A closer guess at the rank, for forecasts. It grows with the terms, and with the digits that must be gained."""
-    digits = max(np.log10(max(sizes.scatter, 1e-9) / limits_of(settings).mean), 0.5)
-    rank = 4.5 * sizes.dimension * sizes.terms ** (2 / 3) * (digits / 3) ** 1.5 * (1 if sizes.is_linear else 1.5)
-    return min(settings.rank or min(int(rank) + 1, MAX_RANK), sizes.unknowns)
+def _rank(sizes: Sizes, settings: Solver) -> int:
+    """The rank that the settings give, or the likely one."""
+    return min(settings.rank or min(likely_rank(sizes, limits_of(settings)), MAX_RANK), sizes.unknowns)
 
 
 def _numbers(sizes: Sizes, rank: int, threads: int) -> float:
@@ -146,7 +128,3 @@ def _numbers(sizes: Sizes, rank: int, threads: int) -> float:
     on_mesh = sizes.nodes * (3 * snapshots + (4 + 12 * threads) * sizes.steps)
     small = 1.5 * sizes.terms * rank**2 + (threads + 2) * min(sizes.steps * rank**2, MAX_COVARIANCE)
     return threads * exact_numbers(sizes) + on_mesh + small
-
-
-def _pilot_cost(sizes: Sizes, limits: Errors) -> float:
-    return PILOT_OVERHEAD * exact_cost(sizes, pilot_accuracy(limits.accuracy() / sizes.flux_gain)) + costs.PILOT

@@ -51,12 +51,14 @@ class RankSearch:
         self.overlaps = np.array([each.profile @ (each.shapes @ weighted) for each in held.deviations])
         self.corrected = can_correct(self.pilots.system)
         self._largest: System | None = None
+        self._first_aim = 0.0  # the error of the mean that ``smallest`` set out to reach
 
     def smallest(self, limits: Errors, tried: int) -> Fit | None:
         """Find about the smallest rank above ``tried`` that meets the limits, or return None if there is none."""
         size, gain = self.basis.shape[1], FIRST_GAIN if self.corrected else 1.0
         ranks = sorted({min(size, round(GROWTH**power)) for power in range(int(np.log(size) / np.log(GROWTH)) + 2)})
         at, last, needed = bisect_left(ranks, tried + 1), len(ranks) - 1, AIM * limits.mean / gain
+        self._first_aim = needed
         while at <= last:
             at = bisect_left(ranks, True, lo=at, key=lambda rank: self._projection_error(rank) <= needed)
             if at > last:
@@ -74,6 +76,10 @@ class RankSearch:
             needed = AIM * plain / max(error / limit for error, limit in zip(fit.errors, limits, strict=True))
             at += 1
         return None
+
+    def shortfall(self, rank: int) -> float:
+        """After ``smallest`` has failed: at least how many times too large the mean's error is at this rank."""
+        return self._projection_error(rank) / self._first_aim
 
     def whole(self) -> Fit:
         """Judge the whole basis, whatever its errors."""

@@ -1,0 +1,53 @@
+"""What a reduced basis is likely to need and to cost, before any pilot is solved.
+
+The rank's constants are the middle of a few dozen fits from 1D to 3D, most of which lie within a factor of two of it.
+"""
+
+import math
+
+from lrns.solvers import costs
+from lrns.solvers.accuracy.limits import Errors
+from lrns.solvers.accuracy.pilots import POOL, pilot_accuracy
+from lrns.solvers.costs import Sizes
+from lrns.solvers.full import exact_cost
+from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, likely_decay
+
+LOOSE = 1e-3  # at looser tolerances of the mean, the limit on the variance sets the rank
+SHAPES_PER_PILOT = 8  # that a trajectory adds to the basis, at most
+RANKS_TRIED = 3  # for each of which the held-out draws are solved in the small space
+
+
+def likely_rank(sizes: Sizes, limits: Errors) -> int:
+    """Guess the rank from the terms that matter, the coefficient's contrast and the tolerance.
+
+    However small the random part is, its first-order effect needs about a vector for each leading term.
+    """
+    terms = sizes.active_terms or sizes.terms
+    directions = terms**0.65
+    first_order = (min(terms, 3 * directions) + 3) * (1.5 if sizes.has_random_data else 1)
+    at_loose = (1.5 if sizes.steps == 1 else 3) * sizes.dimension * math.log(sizes.contrast) * directions
+    rank = max(first_order, at_loose * max(LOOSE / limits.mean, 1) ** (1 / likely_decay(sizes)))
+    return min(int(rank), sizes.unknowns)
+
+
+def likely_pilots(sizes: Sizes, rank: int) -> int:
+    """The number of pilots that find and check a basis of this rank."""
+    return max(FIRST_TRAINING, int(1.5 * rank / min(sizes.steps, SHAPES_PER_PILOT))) + HELD_OUT
+
+
+def pilot_seconds(sizes: Sizes, limits: Errors) -> float:
+    """The seconds for one pilot: for its solution, and for compressing that in time."""
+    solving = exact_cost(sizes, pilot_accuracy(limits.accuracy() / sizes.flux_gain))
+    compressing = costs.DENSE * sizes.nodes * sizes.steps * (100 + 3 * min(sizes.steps, 128))
+    return solving + compressing + costs.assembled(sizes) + costs.tallied(sizes) + costs.PILOT
+
+
+def run_seconds(sizes: Sizes, count: int, limits: Errors, rank: int) -> float:
+    """The seconds for fitting and checking a basis of this rank, and for ``count`` draws on it."""
+    pilots = likely_pilots(sizes, rank)
+    rounds = 1 + math.log(pilots / (FIRST_TRAINING + HELD_OUT), 1.5)
+    picking = rounds * POOL * HELD_OUT * costs.assembled(sizes) / 2  # the ranges of the draws that may be held out
+    modes = sizes.terms if sizes.is_linear else 0
+    projecting = costs.DENSE * sizes.nodes * (sizes.steps * rank**2 / 2 + (modes + 20) * rank * (rank + 60))
+    draws = count + RANKS_TRIED * HELD_OUT
+    return pilots * pilot_seconds(sizes, limits) + picking + projecting + draws * costs.reduced(sizes, rank)
