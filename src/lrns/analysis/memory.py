@@ -10,6 +10,7 @@ from typing import TypeAlias
 from lrns.analysis.evaluator import KEPT_DRAWS, KEPT_NUMBERS
 from lrns.analysis.input_counts import tensor_components
 from lrns.analysis.scale import Scale, eigenproblem_parts, eigenproblem_points, own_terms, source_varies
+from lrns.assembly.coefficient import mode_sites
 from lrns.errors import InputError
 from lrns.linalg.machine import available_memory
 from lrns.problem.methods import Solver
@@ -48,15 +49,19 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     method = likely_method(sizes, scale.draws, settings)[0]
     solver = (method.fewest_numbers if least else method.numbers)(sizes, settings, threads)
     components = tensor_components(problem, sizes.dimension)
-    in_time, assembling = mesh.nodes * (sizes.steps + 1), components * mesh.products + 2 * mesh.pairs
-    own = own_terms(problem, scale)
-    model = (
-        mesh.nodes * (sizes.terms - own) + mesh.points * (sizes.dimension + 3 + own) + 12 * sizes.entries + scale.table
+    is_box = problem.mesh is not None and bool(problem.mesh.box)  # whose cells share their products of gradients
+    is_affine = mesh.shape is not None and mesh.shape.is_simplex and mesh.shape.order == 1
+    in_time, own = mesh.nodes * (sizes.steps + 1), own_terms(problem, scale)
+    assembling = (
+        1.5 * components * mesh.pairs if is_affine else 2 * mesh.pairs + components * mesh.products * (not is_box)
     )
+    modes = mesh.nodes * (sizes.terms - own) + mode_sites(problem.coefficient, mesh.nodes, mesh.points) * own
+    model = modes + mesh.points * (sizes.dimension + 3) + 12 * sizes.entries + scale.table
     model += sizes.terms * sizes.entries if sizes.is_linear else assembling
     model += in_time * source_varies(problem)
     batch = min(sizes.terms * (2 * mesh.points + mesh.pairs), 2**25)
-    setup = assembling + max(7 * mesh.pairs, batch + sizes.terms * mesh.nodes, scale.table)
+    setup = max(3 * mesh.pairs, batch + sizes.terms * mesh.nodes * sizes.is_linear, scale.table)
+    setup += assembling * sizes.is_linear
     points = eigenproblem_points(problem, scale)
     setup = max(setup, points * (3 * points // (2 * eigenproblem_parts(problem)) + 4 * sizes.terms))
     system = 8 * sizes.entries + 2 * sizes.terms * sizes.free_entries * sizes.is_linear + 2 * in_time

@@ -9,6 +9,7 @@ import numpy as np
 
 from lrns.analysis.input_counts import named_inputs
 from lrns.assembly import Model
+from lrns.assembly.coefficient import mode_sites
 from lrns.assembly.domain import require_mesh_fits
 from lrns.assembly.draws import first_count
 from lrns.assembly.limits import require_modes_fit, require_room
@@ -213,11 +214,11 @@ def require_limits(problem: Problem, scale: Scale) -> None:
         require_mesh_fits(problem.mesh, mesh.shape, mesh.cells)
     require_room(levels * mesh.nodes, "time.steps", "a field at all steps", "Use fewer steps or a coarser mesh.")
     require_room(levels * scale.outputs, "output", "the probes, averages and fluxes at all steps", "Ask for fewer.")
-    require_modes_fit(own_terms(problem, scale), mesh.points)
+    require_modes_fit(own_terms(problem, scale), mode_sites(problem.coefficient, mesh.nodes, mesh.points))
 
 
 def own_terms(problem: Problem, scale: Scale) -> int:
-    """Count the own terms of the section ``coefficient``, whose modes are kept at the quadrature points."""
+    """Count the own terms of the section ``coefficient``, whose modes are kept at its ``mode_sites``."""
     coefficient = problem.coefficient
     if not (problem.random_parameters or problem.fields) or coefficient.variance_share:
         return scale.sizes.terms

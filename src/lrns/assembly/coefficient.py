@@ -13,11 +13,12 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Perturbation
 from lrns.assembly.limits import require_modes_fit, require_room
-from lrns.assembly.lognormal import Ratio, effective_dimension, homogenised, rescaled
+from lrns.assembly.lognormal import effective_dimension, lognormal, rescaled
 from lrns.assembly.parametric import Product, in_batches
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
 from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
+from lrns.assembly.streamed import StreamedPerturbation
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.fields import field_basis
@@ -53,11 +54,13 @@ class OwnTerms:
     def through(self, form: Any) -> Product:
         """Give what they add to any form of the coefficient."""
         own = self.perturbation
-        if not isinstance(own, AssembledPerturbation):
+        if not isinstance(own, AssembledPerturbation | StreamedPerturbation):
             modes = [(self.sigma * self.mode(i).reshape(1, -1) @ form)[0] for i in range(own.terms)]
             return Product(np.ones(self.levels), self, np.array(modes))
 
         def assembled(draws: FloatArray) -> FloatArray:
+            if isinstance(own, StreamedPerturbation):
+                return own.changes(self(draws))(slice(None)).reshape(len(draws), -1) @ form
             return ((own.ratio(self(draws)) - 1) * own.mean.reshape(-1, 1)).T @ form
 
         return Product(np.ones(self.levels), lambda draws: in_batches(assembled, draws, own.mean.size), None)
@@ -74,7 +77,7 @@ def expansion(space: Space, coefficient: Coefficient, quick: bool = False) -> KL
     plain = space.unrefined
     x, weights = plain.interior.x, plain.interior.weights.ravel()
     kernel = Kernel.of(coefficient.covariance, len(x))
-    require_modes_fit(coefficient.terms or 0, space.interior.weights.size)
+    require_modes_fit(coefficient.terms or 0, mode_sites(coefficient, len(space.points), space.interior.weights.size))
     points = x.reshape(len(x), -1).T
     basis = karhunen_loeve(kernel, plain.points, points, weights, coefficient.terms, coefficient.variance_share, quick)
     return basis if plain is space else basis.at(space.points)
@@ -114,11 +117,15 @@ def expanded(
     if basis is not None:
         summary = summary_of(basis, space, coefficient.terms, "coefficient")
     mode = partial(mode_of, space, coefficient, basis)
-    require_modes_fit(summary["terms"], space.interior.weights.size)
+    require_modes_fit(summary["terms"], mode_sites(coefficient, len(space.points), mean.size))
     if coefficient.cv:
-        ratio = _lognormal(space, coefficient, mode, summary)
-        return AssembledPerturbation(summary["terms"], stiffness, mean, ratio), summary
+        return _lognormal(space, stiffness, mean, coefficient, basis, summary), summary
     return _linear(stiffness, space.interior.x, mean, coefficient.sigma, mode, summary["terms"]), summary
+
+
+def mode_sites(coefficient: Coefficient, nodes: int, points: int) -> int:
+    """Count the places at which the coefficient's modes are kept: the ``nodes``, or the quadrature ``points``."""
+    return nodes if coefficient.cv and coefficient.covariance is not None else points
 
 
 def mode_of(space: Space, coefficient: Coefficient, basis: KLBasis | None, i: int) -> FloatArray:
@@ -143,14 +150,24 @@ def _linear(
     return LinearPerturbation(matrices, ratios)
 
 
-def _lognormal(space: Space, coefficient: Coefficient, mode: Mode, summary: dict[str, Any]) -> Ratio:
-    """Make the function that gives a lognormal coefficient's ratio to its mean, in the problem's chosen form."""
+def _lognormal(
+    space: Space,
+    stiffness: StiffnessMap,
+    mean: FloatArray,
+    coefficient: Coefficient,
+    basis: KLBasis | None,
+    summary: dict[str, Any],
+) -> Perturbation:
+    """Make the perturbation of a lognormal coefficient, in the problem's chosen form."""
     assert coefficient.cv is not None
-    modes = np.empty((summary["terms"], space.interior.weights.size))
-    for i in range(len(modes)):
-        modes[i] = mode(i).ravel()
-    if coefficient.covariance is None or coefficient.rescale:
-        return rescaled(modes, coefficient.cv)
-    kernel = Kernel.of(coefficient.covariance, space.geometry.dimension)
-    dimension = effective_dimension(kernel, np.ptp(space.unrefined.points, axis=0), 1 - summary["variance_share"])
-    return homogenised(modes, coefficient.cv, dimension)
+    terms, dimension = summary["terms"], None
+    if basis is None or coefficient.covariance is None:
+        modes = np.empty((terms, mean.size))
+        for i in range(terms):
+            modes[i] = mode_of(space, coefficient, basis, i).ravel()
+        return AssembledPerturbation(terms, stiffness, mean, rescaled(modes, coefficient.cv))
+    if not coefficient.rescale:
+        kernel = Kernel.of(coefficient.covariance, space.geometry.dimension)
+        dimension = effective_dimension(kernel, np.ptp(space.unrefined.points, axis=0), 1 - summary["variance_share"])
+    coefficients = lognormal(stiffness, mean, basis, coefficient.cv, dimension)
+    return StreamedPerturbation(terms, stiffness, mean[None], coefficients)

@@ -8,8 +8,8 @@ FEW_VALUES = 20_000_000  # so many take less memory than the libraries
 
 
 def require_modes_fit(terms: int, points: int) -> None:
-    """Raise an InputError if there is no room for so many modes of the coefficient at so many quadrature points."""
-    what, remedy = f"{terms} modes at the quadrature points", "Use fewer terms or a coarser mesh."
+    """Raise an InputError if there is no room for so many modes of the coefficient at so many points."""
+    what, remedy = f"{terms} modes at {points:,} points", "Use fewer terms or a coarser mesh."
     require_room(terms * points, "coefficient", what, remedy)
 
 

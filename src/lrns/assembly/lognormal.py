@@ -17,25 +17,68 @@ from functools import partial
 import numpy as np
 
 from lrns.arrays import FloatArray
+from lrns.assembly.stiffness import OnCells, StiffnessMap
+from lrns.assembly.streamed import Coefficients
 from lrns.inputs.covariance import Kernel
+from lrns.inputs.karhunen_loeve import KLBasis
+from lrns.mesh.quadrature import chunks
 
 Ratio = Callable[[FloatArray], FloatArray]  # draws (k, terms) -> a / mean at the quadrature points, (points, k)
 
 
-def homogenised(modes: FloatArray, cv: float, dimension: float) -> Ratio:
-    """Make the default form. ``modes`` is (terms, quadrature points), and is overwritten."""
-    log_variance = np.log1p(cv**2)
-    dropped = np.maximum(1 - np.einsum("iq,iq->q", modes, modes), 0.0)
-    modes *= np.sqrt(log_variance)
-    return partial(_exponential, modes.T, log_variance * (0.5 - dropped[:, None] * (0.5 - 1 / dimension)))
+def lognormal(
+    stiffness: StiffnessMap, mean: FloatArray, basis: KLBasis, cv: float, dimension: float | None
+) -> Coefficients:
+    """Make the coefficients of a field: in the default form for this ``dimension``, or else in the rescaled one."""
+    rule, log_variance = stiffness.rule, np.log1p(cv**2)
+    variance, stretch = _variances(stiffness, basis), None
+    if dimension is None:
+        stretch, shift = _rescaling(variance, cv)
+        median = mean * np.exp(-shift)
+    else:
+        median = variance  # which saves a large array
+        for cells in chunks(*mean.shape):
+            dropped = np.maximum(1 - variance[cells], 0.0)
+            median[cells] = mean[cells] * np.exp(log_variance * (dropped * (0.5 - 1 / dimension) - 0.5))
+
+    def coefficients(draws: FloatArray) -> OnCells:
+        nodal = basis.values(draws)
+        nodal *= np.sqrt(log_variance) if stretch is None else 1.0
+
+        def on_cells(cells: slice) -> FloatArray:
+            values = rule.interpolate_rows(nodal, cells)
+            if stretch is not None:
+                values *= stretch[cells]
+            return np.multiply(np.exp(values, out=values), median[cells], out=values)[None]
+
+        return on_cells
+
+    return coefficients
 
 
 def rescaled(modes: FloatArray, cv: float) -> Ratio:
-    """Make the rescaled form, in which a is the mean wherever all the modes vanish. ``modes`` is overwritten."""
-    variance = np.einsum("iq,iq->q", modes, modes)
+    """Make the rescaled form of explicit ``modes``, which are (terms, quadrature points) and are overwritten."""
+    stretch, shift = _rescaling(np.einsum("iq,iq->q", modes, modes), cv)
+    modes *= stretch
+    return partial(_exponential, modes.T, shift[:, None])
+
+
+def _rescaling(variance: FloatArray, cv: float) -> tuple[FloatArray, FloatArray]:
+    """Find the factor of g and the shift in the rescaled form, in which a is the mean wherever all the modes vanish."""
     log_variance = np.where(variance > 1e-24 * variance.max(), np.log1p(cv**2), 0.0)
-    modes *= np.sqrt(log_variance / np.where(log_variance > 0, variance, 1))
-    return partial(_exponential, modes.T, log_variance[:, None] / 2)
+    return np.sqrt(log_variance / np.where(log_variance > 0, variance, 1)), log_variance / 2
+
+
+def _variances(stiffness: StiffnessMap, basis: KLBasis) -> FloatArray:
+    """Find the variance v at the quadrature points, from the covariances of the nodes that share a cell."""
+    shapes, places = stiffness.rule.basis, stiffness.places
+    first, second = np.tril_indices(shapes.shape[1])
+    weights = (shapes[:, first] * shapes[:, second] * (1 + (first != second))).T
+    covariances = basis.covariances(stiffness.pattern.rows, stiffness.pattern.columns)
+    variances = np.empty((len(places), len(shapes)))
+    for cells in chunks(*places.shape):
+        variances[cells] = covariances[places[cells]] @ weights
+    return variances
 
 
 def effective_dimension(kernel: Kernel, extent: FloatArray, dropped_share: float) -> float:

@@ -195,9 +195,8 @@ def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, KLBasis])
     for name, basis in bases.items():
         fields[name] = summary_of(basis, space, problem.fields[name].terms, f"fields.{name}")
         notes += named_field_warnings(space, name, problem.fields[name], fields[name]["variance_share"])
-    modes = {name: basis.modes for name, basis in bases.items()}
-    inputs = RandomInputs.of(problem, model.ensemble.perturbation.terms, {name: len(modes[name]) for name in modes})
-    parts.randomness = Randomness(inputs, modes, parts.nominal, model.ensemble.grid.levels)
+    inputs = RandomInputs.of(problem, model.ensemble.perturbation.terms, {name: bases[name].terms for name in bases})
+    parts.randomness = Randomness(inputs, bases, parts.nominal, model.ensemble.grid.levels)
     ensemble, faces = with_named_inputs(model.ensemble, parts, parts.randomness)
     ensemble = replace(ensemble, quantities=quantities(parts, ensemble, faces))
     summary = model.field_summary | {"columns": inputs.width, "parameters": list(inputs.laws), "fields": fields}

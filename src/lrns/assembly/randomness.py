@@ -20,6 +20,7 @@ from lrns.assembly.signals import signal_and_shape
 from lrns.assembly.sites import Piece, Sites, Timing
 from lrns.errors import InputError
 from lrns.inputs.groups import RandomInputs
+from lrns.inputs.karhunen_loeve import KLBasis
 from lrns.linalg.exact_profiles import exact_profiles
 from lrns.mesh.quadrature import Quadrature
 from lrns.problem.algebra import ONE, apply, expression_of, scalar_of, substituted
@@ -71,13 +72,13 @@ class Randomness:
 
     Args:
         inputs: The columns of a draw.
-        fields: The modes of each field at the nodes, (terms, N).
+        fields: The expansion of each field at the nodes.
         nominal: The nominal values of data.
         times: The time levels.
     """
 
     inputs: RandomInputs
-    fields: Mapping[str, FloatArray]
+    fields: Mapping[str, KLBasis]
     nominal: Nominal
     times: FloatArray
 
@@ -86,8 +87,17 @@ class Randomness:
         sites = Sites.of_rule(sites) if isinstance(sites, Quadrature) else sites
         names = self.inputs.values(draws)
         for name in self.fields.keys() & used:
-            names[name] = sites.of_nodal(self.fields[name].T @ draws[:, self.inputs.columns[name]].T)
+            names[name] = sites.of_nodal(np.ascontiguousarray(self.at_nodes(name, draws).T))
         return names
+
+    def at_nodes(self, name: str, draws: FloatArray) -> FloatArray:
+        """Give a field's values at the nodes in each of some whole draws, as (draws, N)."""
+        return self.fields[name].values(draws[:, self.inputs.columns[name]])
+
+    def needs_fields(self, pieces: Iterable[Piece]) -> bool:
+        """Tell whether any piece uses a field in a way that does not separate, as exp(g) does."""
+        values = (substituted(piece.value, {SOLUTION: self.nominal.reference}) for piece in pieces)
+        return any(variables_of(separate(own, self.inputs.means).remainder or 0) & self.fields.keys() for own in values)
 
     def change(
         self, pieces: Iterable[Piece], layout: tuple[int, ...], form: Any = None, timing: Timing | None = None
@@ -179,7 +189,7 @@ class _Data:
         """Assemble a shape, or its product with each mode of a field, as rows."""
         if name is None:
             return self._assembled([(piece, shape[..., None])])
-        modes = self.randomness.fields[name]
+        modes = self.randomness.fields[name].modes
         require_room(len(modes) * self.size, f"fields.{name}", f"its {len(modes)} modes", "Use fewer terms.")
 
         def assembled(rows: FloatArray) -> FloatArray:

@@ -121,7 +121,7 @@ def as_matrices(values: FloatArray, components: Components) -> FloatArray:
 
 @dataclass(frozen=True)
 class OwnRange:
-    """This is the range of a coefficient that has random terms of its own, in the first columns of a draw."""
+    """This is the range of a conductivity that has a perturbation of its own, of the first columns of a draw."""
 
     perturbation: Perturbation
     key: str = "coefficient.sigma"

@@ -16,6 +16,7 @@ from lrns.assembly.parts import Parts
 from lrns.assembly.randomness import Randomness
 from lrns.assembly.ranges import OwnRange, ParametricPerturbation, Range
 from lrns.assembly.sites import Piece, Sites
+from lrns.assembly.streamed import StreamedPerturbation, of_formulas
 from lrns.problem.algebra import product
 from lrns.problem.expressions import random_names
 
@@ -27,7 +28,7 @@ def with_named_inputs(ensemble: Ensemble, parts: Parts, randomness: Randomness) 
     if (own := parts.own_terms) is not None:
         terms.stiffness.append(own.product())
         terms.note(OwnRange(own.perturbation), is_sure=own.perturbation.modes is None)
-    terms.add_stiffness(terms.change_of(parts.conductivity), parts.stiffness.form)
+    terms.add_conductivity(parts.conductivity)
     for material, form in parts.exchanges() if any(m and m.pieces for m in (parts.rate, *parts.conductances)) else ():
         terms.add_stiffness(change := terms.change_of(material), form)
         if change is not None and material is parts.rate:
@@ -79,6 +80,17 @@ class _Terms:
             )
             self.note(bounds, material.is_sure)
         return change
+
+    def add_conductivity(self, material: Material) -> None:
+        """Add what the draws do to the conductivity. One such as exp(g) is streamed, unless it is a full tensor."""
+        stiffness, randomness = self.parts.stiffness, self.randomness
+        if len(material.components) > len(material.rule.x) or not randomness.needs_fields(material.pieces):
+            self.add_stiffness(self.change_of(material), stiffness.form)
+            return
+        coefficients = of_formulas(material, randomness)
+        streamed = StreamedPerturbation(randomness.inputs.width, stiffness, material.nominal, coefficients)
+        self.stiffness.append(Product(np.ones(len(randomness.times)), streamed.values, None))
+        self.note(OwnRange(streamed, material.key), material.is_sure)
 
     def add_stiffness(self, change: Timed | None, form: Any) -> None:
         self.stiffness += change.mapped(form).products if change else ()

@@ -20,6 +20,7 @@ from lrns.inputs.mode_functions import AxisProducts, GridSums, KernelSums, ModeF
 from lrns.inputs.point_sets import binned_points, grid_points
 from lrns.inputs.spectra import NEGLIGIBLE, Spectrum, mirror_images, weighted_matrix
 from lrns.inputs.subspace_iteration import leading_eigenpairs
+from lrns.mesh.quadrature import chunks
 
 MAX_TERMS = 1000
 MIN_POINTS, MAX_POINTS = 1024, 4096
@@ -45,6 +46,22 @@ class KLBasis:
         """Return the same expansion at other nodes, so that a draw is the same field on another mesh."""
         assert self.functions is not None
         return replace(self, modes=self.functions.at(nodes))
+
+    @property
+    def terms(self) -> int:
+        """The number of columns that the field has in a draw."""
+        return len(self.modes)
+
+    def values(self, draws: FloatArray) -> FloatArray:
+        """Compute the field of each row of ``draws`` at the nodes, as (draws, N)."""
+        return draws @ self.modes
+
+    def covariances(self, first: IndexArray, second: IndexArray) -> FloatArray:
+        """Compute the covariance of the field's values at each pair of nodes."""
+        modes, result = self.modes.T, np.empty(len(first))
+        for pairs in chunks(len(first), self.terms):
+            result[pairs] = np.einsum("pi,pi->p", modes[first[pairs]], modes[second[pairs]])
+        return result
 
 
 def karhunen_loeve(

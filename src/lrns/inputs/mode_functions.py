@@ -6,17 +6,20 @@ the field with that weight:
     Y_i = sum_j c_ji z(x_j),      mode_i(x) = sum_j c_ji C(x, x_j)
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import hadamard
 
 from lrns.arrays import FloatArray, IndexArray
 from lrns.inputs.covariance import Kernel
 
 PAIRS_AT_ONCE = 2**18
-MIRRORED_TERMS = 256  # beyond which the sums take far longer than the values of the kernel
+NODES_AT_ONCE = 512
+ROUNDING = 1e-15  # of a mode's largest coefficient
 
 
 class ModeFunctions(Protocol):
@@ -59,7 +62,10 @@ class KernelSums:
 
 @dataclass(frozen=True)
 class GridSums:
-    """Modes that are sums over a symmetric grid. Nodes that mirror each other share their values of the kernel."""
+    """Modes that are sums over a symmetric grid. Nodes that mirror each other share their values of the kernel.
+
+    A mode is even or odd under each reflection, or a sum of a few such parts, so the sums cover one corner of the grid.
+    """
 
     sums: KernelSums  # with the points measured from the centre
     centre: FloatArray  # (d,)
@@ -67,7 +73,7 @@ class GridSums:
 
     def at(self, nodes: FloatArray) -> FloatArray:
         nodes, points, terms = nodes - self.centre, self.sums.points, self.sums.coefficients.shape[1]
-        if terms > MIRRORED_TERMS or len(nodes) < len(points) / 8:
+        if len(nodes) < len(points) / 64:
             return self.sums.at(nodes)
         signs = np.where(points[self.images[:, 0]] == points[0], 1.0, -1.0)  # of the axes under each reflection
         if self.sums.kernel.is_rotated:
@@ -75,12 +81,40 @@ class GridSums:
         reflection = (np.sign(nodes) @ signs.T).argmax(axis=1)
         folded = nodes * signs[reflection]
         places = np.rint(folded / (1e-12 * np.abs(nodes).max(axis=0).clip(min=1e-100)))
-        _, distinct, twin = np.unique(places, axis=0, return_index=True, return_inverse=True)
-        if len(distinct) * len(signs) > 2 * len(nodes):
-            return self.sums.at(nodes)
-        mirrored = replace(self.sums, coefficients=self.sums.coefficients[self.images.T].reshape(len(points), -1))
-        modes = mirrored.at(folded[distinct]).reshape(len(signs), terms, -1)
-        return np.ascontiguousarray(modes[reflection, :, twin.ravel()].T)
+        order = np.lexsort(places.T)
+        is_new = np.append(True, np.diff(places[order], axis=0).any(axis=1))
+        starts, twin = np.append(np.flatnonzero(is_new), len(nodes)), np.cumsum(is_new) - 1
+        parities, modes = hadamard(len(signs), float), np.empty((terms, len(nodes)))
+        for first in range(0, len(starts) - 1, NODES_AT_ONCE):
+            own = starts[first : first + NODES_AT_ONCE + 1]
+            parts = self._parts_at(folded[order[own[:-1]]])
+            mirrored = (parities @ parts.reshape(len(signs), -1)).reshape(parts.shape)
+            members = order[own[0] : own[-1]]
+            modes[:, members] = mirrored[reflection[members], twin[own[0] : own[-1]] - first].T
+        return modes
+
+    def _parts_at(self, nodes: FloatArray) -> FloatArray:
+        """Evaluate the part of each mode that has each parity, as (parities, nodes, terms)."""
+        (points, parts), count = self._corner, len(self.images)
+        parities, correlations = hadamard(count, float), np.empty((len(nodes), count, len(points) // count))
+        step = max(PAIRS_AT_ONCE // 4 // len(points), 1)
+        for first in range(0, len(nodes), step):
+            values = self.sums.kernel(nodes[first : first + step], points)
+            np.matmul(parities, values.reshape(len(values), count, -1), out=correlations[first : first + step])
+        result = np.zeros((count, len(nodes), self.sums.coefficients.shape[1]))
+        for parity, (used, coefficients) in enumerate(parts):
+            result[parity][:, used] = correlations[:, parity] @ coefficients
+        return result
+
+    @cached_property
+    def _corner(self) -> tuple[FloatArray, list[tuple[IndexArray, FloatArray]]]:
+        """The images of one corner's points and, for each parity, the modes that have it and their coefficients."""
+        corner, whole = self.images[:, self.images.min(axis=0) == self.images[0]], self.sums.coefficients
+        repeats = len(corner) * (corner == corner[0]).sum(axis=0)  # a point on a mirror is its own image
+        parts = np.tensordot(hadamard(len(corner), float), whole[corner], 1) / repeats[:, None]
+        is_used = np.abs(parts).max(axis=1) > ROUNDING * np.abs(whole).max(axis=0)
+        listed = [(np.flatnonzero(own), part[:, own]) for own, part in zip(is_used, parts, strict=True)]
+        return self.sums.points[corner.ravel()], listed
 
     def weights_in(self, frequencies: FloatArray, origin: FloatArray) -> NDArray[np.complex128]:
         return self.sums.weights_in(frequencies, origin - self.centre)
@@ -100,7 +134,9 @@ class AxisProducts:
         modes = np.ones((len(self.indices), len(nodes)))
         for functions, index, coordinate in zip(self.axes, self.indices.T, nodes.T, strict=True):
             line, place = np.unique(coordinate, return_inverse=True)
-            modes *= functions.at(line[:, None])[index][:, place]
+            along = functions.at(line[:, None])
+            for mode, own in zip(modes, index, strict=True):
+                mode *= along[own][place]
         return modes
 
     def weights_in(self, frequencies: FloatArray, origin: FloatArray) -> NDArray[np.complex128]:

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from lrns.arrays import FloatArray, IndexArray
 from lrns.errors import InputError
 from lrns.mesh.geometry import Geometry, Part, find_rows, format_point, set_keys
+from lrns.mesh.quadrature import Quadrature
 from lrns.mesh.shapes import Shape
 
 FLATNESS = 1e-12  # of a cell's Jacobian determinant, against the product of its edge lengths
@@ -120,14 +121,15 @@ def _check_cells(nodes: Nodes, key: str) -> None:
     shape = nodes.shape
     inside = shape.rule[0]
     places = inside[:1] if shape.is_simplex and shape.order == 1 else np.vstack([inside, shape.nodes])
-    corners = nodes.points[nodes.cells] - nodes.points[nodes.cells[:, :1]]
+    examples, kinds = Quadrature(shape, nodes.points, nodes.cells).congruent
+    corners = nodes.points[nodes.cells[examples]] - nodes.points[nodes.cells[examples, :1]]
     quality = []
     for gradients in shape.basis(places)[1]:
         jacobians = gradients @ corners
         quality.append(np.linalg.det(jacobians) / np.maximum(np.linalg.norm(jacobians, axis=2).prod(axis=1), 1e-300))
     signed = np.array(quality) * np.sign(quality[0])
     # A straight angle at a node is harmless, and so is one that a curved edge takes slightly too far.
-    bad = ~(signed[: len(inside)] >= FLATNESS).all(axis=0) | (signed < -0.1).any(axis=0)
+    bad = (~(signed[: len(inside)] >= FLATNESS).all(axis=0) | (signed < -0.1).any(axis=0))[kinds]
     if bad.any():
         first = int(np.argmax(bad))
         place = format_point(nodes.points[nodes.cells[first]].mean(axis=0))

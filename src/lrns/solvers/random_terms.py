@@ -5,7 +5,7 @@ on the mesh for a draw. What does not separate is assembled and projected for ea
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from typing import NamedTuple, TypeAlias
@@ -63,6 +63,49 @@ def derive(frame: Frame, matrices: FloatArray, shapes: FloatArray, reacting: Ind
     return terms
 
 
+class NodalMaps(NamedTuple):
+    """These sparse matrices do the work of ``derive`` for all lanes at once, if the coordinates are nodal values."""
+
+    coupling: list[SparseMatrix]  # for each shape, from the entries of A_m to the coordinates
+    reactions: list[tuple[IndexArray, SparseMatrix, SparseMatrix]]  # the nodes of a row times A_m, and maps to and from
+
+    @classmethod
+    def of(cls, frame: Frame, shapes: FloatArray, reacting: IndexArray) -> "NodalMaps":
+        """Prepare for matrices that act on these shapes, with the reactions of these functionals."""
+        pattern, quantities, basis = frame.ensemble.pattern, frame.ensemble.quantities, sp.csr_array(frame.basis)
+        starts, columns, places = pattern.both_triangles
+
+        def times(vector: FloatArray) -> SparseMatrix:
+            matrix = sp.csr_array((vector[columns], places, starts), (pattern.size, len(pattern)), copy=True)
+            matrix.eliminate_zeros()
+            return matrix
+
+        reactions = []
+        for row in reacting:
+            assert quantities is not None
+            product = times(dense(sp.csr_array(quantities.reaction)[[row]])[0])
+            nodes = np.flatnonzero(np.diff(product.indptr))
+            reactions.append((nodes, product[nodes], sp.csr_array(basis[nodes].T)))
+        return cls([sp.csr_array(-basis.T @ times(shape)) for shape in shapes], reactions)
+
+    def terms(self, frame: Frame, lanes: FloatArray) -> Terms:
+        """Make the terms of matrices on the ensemble's pattern, a column each."""
+        assert frame.places is not None
+        count = lanes.shape[1]
+        terms = Terms(
+            np.take(lanes, frame.places, axis=0),
+            np.empty((len(self.coupling), frame.size, count)),
+            np.empty((len(self.reactions), frame.size, count)),
+            np.empty((len(frame.offset), len(self.reactions), count)),
+        )
+        for coupling, matrix in zip(terms.coupling, self.coupling, strict=True):
+            coupling[:] = matrix @ lanes
+        for index, (nodes, product, spread) in enumerate(self.reactions):
+            row = product @ lanes
+            terms.reaction[index], terms.reaction_offset[:, index] = spread @ row, frame.offset[:, nodes] @ row
+        return terms
+
+
 @dataclass(frozen=True)
 class RandomMatrix:
     """A draw's change of one matrix, and the load that the change makes by acting on the offset.
@@ -75,6 +118,7 @@ class RandomMatrix:
     shapes: FloatArray  # (r, N)
     reacting: IndexArray  # the functionals whose reactions are wanted
     modes: Terms | None = None  # of each mode, if the change separates
+    _maps: list[NodalMaps] = field(default_factory=list, init=False)  # made on first use
 
     def projected(self, frame: Frame, workers: Workers) -> "RandomMatrix":
         """Project the modes, if the change separates."""
@@ -88,6 +132,10 @@ class RandomMatrix:
 
     def terms(self, frame: Frame, draws: FloatArray) -> Terms:
         """Make the terms of a block of draws (W, terms)."""
+        if self.modes is None and not frame.is_reduced:
+            if not self._maps:
+                self._maps.append(NodalMaps.of(frame, self.shapes, self.reacting))
+            return self._maps[0].terms(frame, np.ascontiguousarray(self.change.values(draws).T))
         if self.modes is None:
             return derive(frame, self.change.values(draws), self.shapes, self.reacting, Workers())
         flat = self._strips.times(np.ascontiguousarray(self.change.features(draws).T))
