@@ -49,12 +49,10 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     method = likely_method(sizes, scale.draws, settings)[0]
     solver = (method.fewest_numbers if least else method.numbers)(sizes, settings, threads)
     components = tensor_components(problem, sizes.dimension)
-    is_box = problem.mesh is not None and bool(problem.mesh.box)  # whose cells share their products of gradients
+    products = 0 if problem.mesh and problem.mesh.box else mesh.products  # the cells of a box share theirs
     is_affine = mesh.shape is not None and mesh.shape.is_simplex and mesh.shape.order == 1
     in_time, own = mesh.nodes * (sizes.steps + 1), own_terms(problem, scale)
-    assembling = (
-        1.5 * components * mesh.pairs if is_affine else 2 * mesh.pairs + components * mesh.products * (not is_box)
-    )
+    assembling = 1.5 * components * mesh.pairs if is_affine else 2 * mesh.pairs + components * products
     modes = mesh.nodes * (sizes.terms - own) + mode_sites(problem.coefficient, mesh.nodes, mesh.points) * own
     model = modes + mesh.points * (sizes.dimension + 3) + 12 * sizes.entries + scale.table
     model += sizes.terms * sizes.entries if sizes.is_linear else assembling
