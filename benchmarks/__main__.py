@@ -7,18 +7,37 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, budget, control, forecasts, nonlinear, part, readme, samplers, scale, speed
+from benchmarks import (
+    accuracy,
+    budget,
+    choice,
+    control,
+    figure,
+    forecasts,
+    nonlinear,
+    part,
+    part_errors,
+    peers,
+    readme,
+    reduced_peer,
+    samplers,
+    scale,
+    speed,
+)
 from lrns.analysis.precompile import precompile
 from lrns.results.atomic import atomic_write
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
-FAST = ["`reduced`", "`auto`"]
 PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
-    "small": lambda: speed.table(16, 1000, list(speed.OURS)[1:], pymor=True),
-    "fine": lambda: speed.table(48, 1000, FAST),
-    "many": lambda: speed.table(48, 10_000, FAST),
+    "small": lambda: speed.table(16, 1000, list(speed.OURS)[1:], subset=40, checked=5),
+    "fine": lambda: speed.table(48, 1000, [speed.AUTO], subset=8, checked=3),
+    "many": lambda: speed.table(48, 10_000, [speed.AUTO], subset=8, checked=1),
+    "pymor": reduced_peer.table,
+    "peers": peers.table,
+    "choice": choice.table,
     "threads": speed.threads_table,
     "part": part.table,
+    "part-errors": part_errors.table,
     "nonlinear": nonlinear.table,
     "control": control.table,
     "accuracy": accuracy.table,
@@ -49,6 +68,7 @@ def main(names: list[str]) -> None:
         with atomic_write(PAGE) as temporary:
             temporary.write_text(page)
     readme.main()
+    figure.draw(PAGE.read_text(), PAGE.with_name("time-against-error.png"))
 
 
 if __name__ == "__main__":

@@ -7,36 +7,30 @@ from multiprocessing import get_context
 from time import process_time
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
+from benchmarks.loops import cholmod_loop
+from benchmarks.problems import SEEDS
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.evaluator import accumulate
 from lrns.analysis.forward import sample
 from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.precompile import precompile
-from lrns.arrays import FloatArray
 from lrns.assembly import build
 from lrns.assembly.draws import draws_for
-from lrns.assembly.ensemble import Ensemble
 from lrns.assembly.norms import norm, relative_error, variation
-from lrns.linalg.symbolic_factor import elimination_order, restrict_pattern
 from lrns.linalg.workers import working
 from lrns.problem.models import Problem
 from lrns.solvers.method import Choice
 
 CELLS = (30, 30, 20)
 DRAWS = 1000
-SEEDS = (0, 1, 2)
 TOLERANCE = 1e-3
 PEER_DRAWS = 12  # for each seed, on which the loop is timed and the two are compared
-MODES = {0: "simplicial", 2: "supernodal"}
 HEADINGS = (
     "Method",
     "Seed",
     "Draws",
     "Seconds",
-    "Times the loop",
+    "Times the fastest peer",
     "Error of the mean",
     "Error of the variance",
     "Estimate",
@@ -90,60 +84,11 @@ def problem(seed: int = 0, samples: int = DRAWS, cells: tuple[int, ...] = CELLS)
                 {"where": "underside", "robin": {"h": "still_air", "ambient": 298.15}},
             ],
             "time": {"end": 120, "steps": 60},
-            "output": {"averages": ["processor", "memory"], "fluxes": ["fins"]},
+            "output": {"averages": ["processor", "memory"], "fluxes": ["fins"], "error_budget": False},
             "sampling": {"samples": samples, "seed": seed},
             "solver": {"tolerance": TOLERANCE},
         }
     )
-
-
-class CholmodLoop:
-    """One factorisation for each draw on one symbolic analysis in METIS's order, and one solve for each step.
-
-    It gets each draw's matrices as sums of assembled modes. It uses that the mass is lumped, that no node is fixed and
-    that the loads are constant.
-    """
-
-    def __init__(self, ensemble: Ensemble, mode: int) -> None:
-        from cvxopt import cholmod, matrix, spmatrix
-
-        self.ensemble, self.mode = ensemble, mode
-        self.order = elimination_order(ensemble.pattern, ensemble.free)
-        self.pattern, self.places = restrict_pattern(ensemble.pattern, self.order)
-        self.by_column = np.lexsort((self.pattern.rows, self.pattern.columns))
-        self.mass, self.stiffness = (ensemble.pattern.values(each) for each in (ensemble.mass, ensemble.stiffness))
-        self.matrix = spmatrix(1.0, self.pattern.rows.astype(int), self.pattern.columns.astype(int))
-        cholmod.options.update(supernodal=mode, nmethods=1)
-        self.factor = cholmod.symbolic(self.matrix, p=matrix(np.arange(ensemble.size)))
-
-    def trajectory(self, draw: FloatArray) -> FloatArray:
-        """The solution at the reported steps, with its nodes in the order of elimination."""
-        from cvxopt import cholmod, matrix
-
-        ensemble, grid, random = self.ensemble, self.ensemble.grid, self.ensemble.variation
-        inertia = grid.shift * (self.mass + random.mass.values(draw[None])[0])[self.places]
-        values = inertia + (self.stiffness + ensemble.perturbation.values(draw[None])[0])[self.places]
-        load = (ensemble.loads[0] + random.loads.values(draw[None], slice(1))[0, 0])[self.order]
-        self.matrix.V = matrix(values[self.by_column])
-        cholmod.options.update(supernodal=self.mode)
-        cholmod.numeric(self.matrix, self.factor)
-        capacities, states = inertia[self.pattern.rows == self.pattern.columns], [ensemble.initial[self.order]]
-        for theta in grid.theta:
-            solved = matrix(capacities * states[-1] + load)
-            cholmod.solve(self.factor, solved)
-            states.append((np.asarray(solved)[:, 0] - (1 - theta) * states[-1]) / theta)
-        return np.array(states)[grid.reported]
-
-    def run(self, draws: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-        """The seconds for one draw, and the mean and the variance of these."""
-        began, total, squares = process_time(), 0.0, 0.0
-        for draw in draws:
-            states = self.trajectory(draw) - self.ensemble.initial[0]
-            total += states
-            squares += states * states
-        seconds, mean, back = (process_time() - began) / len(draws), total / len(draws), np.argsort(self.order)
-        variance = (squares - total * mean) / max(len(draws) - 1, 1)
-        return seconds, mean[:, back] + self.ensemble.initial[0], variance[:, back]
 
 
 class _Kept(PreparedProblem):
@@ -169,31 +114,22 @@ def _ours(seed: int, samples: int) -> dict[str, Any]:
 
 
 def table() -> list[dict[str, str]]:
-    import cvxopt.cholmod  # noqa: F401  It brings a BLAS of its own, which must be loaded before threads are limited.
-
-    with threadpool_limits(1):
-        began = process_time()
-        ensemble = build(problem()).ensemble
-        loops = [CholmodLoop(ensemble, 2)]
-        setup = process_time() - began
-        loops.append(CholmodLoop(ensemble, 0))
-        draws = [draws_for(ensemble, problem(seed).sampling).take(0, PEER_DRAWS) for seed in SEEDS]
-        loop = min(loops, key=lambda each: each.run(draws[0][:1])[0])
-        runs = [loop.run(each) for each in draws]
-    per_draw = min(seconds for seconds, _, _ in runs)
+    ensemble = build(problem()).ensemble
+    draws = [draws_for(ensemble, problem(seed).sampling).take(0, PEER_DRAWS) for seed in SEEDS]
+    loop = cholmod_loop(ensemble, draws[0][:2])
+    runs = [loop.run(each) for each in draws]
+    peer = min(runs, key=lambda run: run.per_draw)
 
     def row(method: str, seed: object, samples: int, seconds: float, rest: Sequence[str] = ("",) * 4) -> dict[str, str]:
-        times = f"{(setup + samples * per_draw) / seconds:.0f}"
+        times = f"{peer.seconds(samples) / seconds:.0f}"
         return dict(zip(HEADINGS, (method, str(seed), f"{samples:,}", f"{seconds:.1f}", times, *rest), strict=True))
 
-    rows = [
-        row(f"CHOLMOD loop, {MODES[loop.mode]}, scaled from {PEER_DRAWS} draws", "", DRAWS, setup + DRAWS * per_draw)
-    ]
+    rows = [row(f"{loop.name}, scaled from {PEER_DRAWS} draws", "", DRAWS, peer.seconds(DRAWS))]
     for index, samples in [*((index, DRAWS) for index in range(len(SEEDS))), (0, 10 * DRAWS)]:
         # A child of the fork server does not inherit this process's peak memory.
         with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
             ours = pool.submit(_ours, SEEDS[index], samples).result()
-        (_, mean, variance), summary, fields = runs[index], ours["summary"], ours["fields"]
+        mean, variance, summary, fields = runs[index].mean, runs[index].variance, ours["summary"], ours["fields"]
         errors = (
             norm(ensemble, fields.mean - mean) / variation(ensemble, mean),
             relative_error(ensemble, fields.variance, variance),

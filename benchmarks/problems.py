@@ -6,6 +6,7 @@ from typing import Any
 from lrns.problem.files import from_mapping
 from lrns.problem.models import Problem
 
+SEEDS = range(5)  # of which a benchmark gives the median
 PAPER = from_mapping(
     {
         "mesh": {"box": [[0, 1], [0, 1]], "cells": [16, 16]},
@@ -32,6 +33,12 @@ def paper_control(cells: int = 16, samples: int = 1000, **solver: Any) -> Proble
     control = {"target": "exp(-pi*t) * sin(2*pi*x) * sin(pi*y)", "beta": 1e-3}
     changes = {"source": 0, "initial": "sin(2*pi*x) * sin(pi*y)", "time.scheme": "backward-euler", "control": control}
     return paper(cells, samples, **solver).with_changes(changes)
+
+
+def cube(cells: int, steps: int | None = None) -> Problem:
+    """The paper's problem on linear tetrahedra, steady or heated from zero."""
+    mesh, time = {"box": [[0, 1]] * 3, "cells": [cells] * 3}, {"end": 0.5, "steps": steps} if steps else None
+    return PAPER.with_changes({"mesh": mesh, "element.order": 1, "time": time, "initial": None})
 
 
 def aquifer(cells: int, steps: int | None = None, samples: int = 512, seed: int = 0, **solver: Any) -> Problem:

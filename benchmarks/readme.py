@@ -6,42 +6,59 @@ It measures nothing. Each generated block stands between the lines ``<!-- NAME -
 import re
 from decimal import ROUND_CEILING, Context
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
+from benchmarks.tables import MEAN, is_ours, recorded
 from lrns.results.atomic import atomic_write
 
 ROOT = Path(__file__).parent.parent
-MEAN = "Error of the mean"
+FASTEST = "Times the fastest peer"
 
 
-def measured(page: str, part: str, method: str) -> list[dict[str, str]]:
-    """Return the rows for a method in one of the generated tables of the benchmarks' page."""
-    table = re.search(rf"<!-- {part} -->\n((?:\|.*\n)+)", page)
-    if table is None:
-        raise LookupError(f"docs/benchmarks.md has no table `{part}`; run make bench PARTS={part}")
-    headings, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table[1].splitlines())
-    rows = [dict(zip(headings, line, strict=True)) for line in lines]
-    return [row for row in rows if row["Method"].startswith(f"`{method}`")]
+class Headline(NamedTuple):
+    """A line of the README's table. It is our first row whose method starts so, or the rows of all its seeds."""
+
+    label: str
+    part: str
+    method: str = "`"
+    ratio: str = FASTEST
+    error: str = MEAN
+    start: int = 0  # how many such rows are passed over
+
+
+HEADLINES = [
+    Headline("The paper's, 16 x 16 cells, 1,000 draws", "small", "`auto`"),
+    Headline("The paper's, 48 x 48 cells, 1,000 draws", "fine", "`auto`"),
+    Headline("The same by `direct`, with no solver error", "fine", "`direct`"),
+    Headline("The paper's, 48 x 48 cells, 10,000 draws", "many", "`auto`"),
+    Headline("The paper's, at equal total error", "smooth"),
+    Headline("A steady rough aquifer, at equal total error", "aquifer"),
+    Headline("A rough aquifer, 1,000 steps", "steps"),
+    Headline("A 3D part with ten uncertain scalars", "part", "`auto`"),
+    Headline("A nonlinear furnace, against a Newton loop", "nonlinear", "`auto`", "Times the Newton loop"),
+    Headline("Control, 48 x 48, against `splu`, no set-up", "control", "`auto`", "Times `splu`", "Error of J*", 1),
+]
+
+
+def _line(page: str, headline: Headline) -> str:
+    """The median ratio, and the largest error rounded up to one digit; or nothing if the part is not recorded."""
+    rows = [row for row in recorded(page, headline.part) if is_ours(row["Method"]) and headline.ratio in row]
+    rows = [row for row in rows if row["Method"].startswith(headline.method)][headline.start :]
+    if not rows:
+        return ""
+    rows = [row for row in rows if row["Draws"] == rows[0]["Draws"]] if "Seed" in rows[0] else rows[:1]
+    cells = [row[headline.ratio] for row in rows]
+    times = cells[0] if " to " in cells[0] else f"{median(float(cell.replace(',', '')) for cell in cells):.0f}"
+    stated = [row[headline.error] for row in rows if row[headline.error] != "reference"]
+    errors = [Context(1, ROUND_CEILING).create_decimal(cell) for cell in stated]
+    return f"| {headline.label} | {times} | {f'at most {max(errors):e}' if errors else 'rounding'} |\n"
 
 
 def speed(page: str) -> str:
-    """Return the table of speeds on the small and the fine mesh, with the largest error rounded up to one digit."""
-
-    def times(rows: list[dict[str, str]], heading: str = "Times the `splu` loop") -> str:
-        return " | ".join(f"{float(row[heading]):.0f}" for row in rows)
-
-    def bound(rows: list[dict[str, str]], heading: str) -> str:
-        return f"at most {max(Context(1, ROUND_CEILING).create_decimal(row[heading]) for row in rows):e}"
-
-    auto, direct = (measured(page, "small", method) + measured(page, "fine", method) for method in ("auto", "direct"))
-    many, control = measured(page, "many", "auto"), measured(page, "control", "auto")
-    return (
-        f"| | {' | '.join(row['Cells'] + ' cells' for row in control)} | Error |\n"
-        "| --- | --- | --- | --- |\n"
-        f"| Mean and variance, `auto` at tolerance 1e-4 | {times(auto)} | {bound(auto, MEAN)} in the mean |\n"
-        f"| The same with 10,000 draws | | {times(many)} | {bound(many, MEAN)} in the mean |\n"
-        f"| Mean and variance, `direct` | {times(direct)} | rounding |\n"
-        f"| Optimal control, `auto` | {times(control, 'Times `splu`')} | {bound(control, 'Error of J*')} in J* |\n"
-    )
+    """Return the table of speeds, with a line for each headline whose part has been recorded."""
+    lines = "".join(_line(page, headline) for headline in HEADLINES)
+    return f"| Problem | Times faster | Error of the mean, or of J* |\n| --- | --- | --- |\n{lines}"
 
 
 def verdicts(page: str) -> str:

@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from benchmarks import problems, readme
+from benchmarks import figure, problems, readme
 from lrns.study.claims import control, forward
 from lrns.study.claims.verdict import NOT_REPRODUCED, REPRODUCED
 
 ROOT = Path(__file__).parent.parent
+SEEDS = ((1000, 10), (1000, 90), (1000, 20), (10_000, 500))  # the draws and the ratio in each row of a made-up table
 
 
 def prose(page):
@@ -30,13 +31,39 @@ def test_the_readmes_blocks_follow_their_sources(tmp_path):
     shutil.copy(ROOT / "README.md", tmp_path)
     (tmp_path / "docs").mkdir()
     (tmp_path / "docs/claims.md").write_text("Of 3 claims: 2 reproduced, 1 not run.\n")
-    forward_rows = "| Method | Times the `splu` loop | Error of the mean |\n| - | - | - |\n| `direct` | 2.2 | - |\n"
-    parts = {part: f"{forward_rows}| `auto`, k = 1 | 7.6 | 1.2e-03 |\n" for part in ("small", "fine", "many")}
-    parts["control"] = "| Cells | Method | Times `splu` | Error of J* |\n| - |\n" + "| 4 | `auto` | 5 | 9.1e-07 |\n" * 2
+    head = "| Method | Times the fastest peer | Error of the mean |\n| - |\n"
+    by_seed = "".join(f"| `auto` | 0 | {draws} | {times} | {times}e-6 |\n" for draws, times in SEEDS)
+    parts = {
+        "small": "",
+        "fine": f"{head}| `direct` | 2.2 | reference |\n| `auto`, k = 1 | 7.6 | 1.2e-03 |\n",
+        "steps": f"{head}| `splu` | 0.5 | 0 |\n| CHOLMOD | 1 | 0 |\n| `krylov` | 31 | 4e-4 |\n| `direct` | 3 | 0 |\n",
+        "part": f"| Method | Seed | Draws | Times the fastest peer | Error of the mean |\n| - |\n{by_seed}",
+        "control": "| Method | Times `splu` | Error of J* |\n| - |\n| `auto` | 4 | 1 |\n| `auto` | 5 | 9.1e-07 |\n",
+    }
     (tmp_path / "docs/benchmarks.md").write_text("".join(f"<!-- {name} -->\n{rows}\n" for name, rows in parts.items()))
     text = readme.renewed(tmp_path)
     assert "[3 claims](docs/claims.md): 2 reproduced, 1 not run." in text
-    assert "| 8 | 8 | at most 2e-3 in the mean |" in text and "| 5 | 5 | at most 1e-6 in J* |" in text
+    lines = text.split("<!-- speed -->\n")[1].split("<!-- /speed -->")[0].splitlines()[2:]
+    assert [line.split(" | ", 1)[1] for line in lines] == [
+        "8 | at most 2e-3 |",
+        "2 | rounding |",
+        "31 | at most 4e-4 |",
+        "20 | at most 9e-5 |",
+        "5 | at most 1e-6 |",
+    ]
+
+
+def test_the_figure_joins_the_rows_of_one_method(tmp_path):
+    rows = (
+        "`auto`, 8 | 1 | 1e-2",
+        "CHOLMOD, 8 draws | 1,200 | 2e-2",
+        "`auto`, 64 | 2 | 1e-3",
+        "Exact | 9 | none",
+    )
+    page = "<!-- aquifer -->\n| Method | Seconds | Error of the mean |\n| - |\n" + "".join(f"| {r} |\n" for r in rows)
+    assert figure.curves(page, "aquifer") == {"`auto`": [(1e-2, 1), (1e-3, 2)], "CHOLMOD": [(2e-2, 1200)]}
+    figure.draw("<!-- aquifer -->\n", tmp_path / "figure.png")
+    assert not (tmp_path / "figure.png").exists()
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def dissected(sides: Sequence[float], order: int) -> tuple[int, float]:
         entries += parts * cut * ((cut + 1) / 2 + around)
         work += parts * ((cut + around) ** 3 - around**3) / 6
         if is_last:
-            return int(IRREGULAR * entries), IRREGULAR * work
+            return max(int(IRREGULAR * entries), 1), IRREGULAR * work
         lengths[longest], cuts[longest] = (lengths[longest] - 1) / 2, cuts[longest] + 1
 
 

@@ -87,7 +87,7 @@ class System(Frame):
             is_nonlinear=ensemble.nonlinear is not None,
             has_random_data=bool(ensemble.variation),
             has_random_mass=self.others.mass is not None,
-            dimension=ensemble.points.shape[1],
+            dimension=max(ensemble.points.shape[1], 1 + (entries > 3 * self.size)),  # matrices may come without points
         )
         return sizes if self.is_reduced else with_roughness(sizes, ensemble)
 
