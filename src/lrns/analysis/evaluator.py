@@ -17,6 +17,7 @@ from lrns.solvers.interface import BlockSolver
 from lrns.solvers.outputs import OutputReader
 from lrns.solvers.stepper import blocks
 from lrns.solvers.system import MAX_COVARIANCE
+from lrns.solvers.walk import Walk
 
 KEPT_DRAWS = 10_000  # quantiles come from the first draws, as many as this
 KEPT_NUMBERS = 2**25  # or as fit in 256 MB, but at least 100
@@ -45,6 +46,7 @@ class Evaluator:
         self.shape = (len(grid.reported), 0 if quantities is None else len(quantities.names))
         self.kept_draws = min(max(KEPT_NUMBERS // max(self.shape[0] * self.shape[1], 1), 100), KEPT_DRAWS)
         self.spots = Spots(system)
+        self.needed = np.union1d(levels, [part[0] for part in self.spots.parts])
         self.lifts = system.is_reduced and len(levels) * system.size**2 > MAX_COVARIANCE
         self.rows = np.full(len(grid.levels), -1)
         self.rows[levels] = np.arange(len(levels))
@@ -79,19 +81,17 @@ class Evaluator:
         gathered = np.empty((len(self.rows), len(task), system.size)) if system.is_reduced else None
         spots, done = np.empty((len(task), self.spots.count)), 0
         for block in blocks(self.solver, draws):
-            groups, functionals = all_groups[done : done + block.count], []
-            for level, states in block.history():
+            groups, walk = all_groups[done : done + block.count], Walk(block, self.reader, self.needed)
+            for level, states in walk:
                 if gathered is None:
                     tally.state.absorb(states, self.rows[level : level + len(states)], groups)
                     self.spots.read(level, states, spots[done : done + block.count])
                 else:
                     gather(states, gathered[level:], done, block.count, lanes_of(states))
-                if self.reader is not None:
-                    functionals.append(self.reader.functionals(block, states, level))
             if gathered is None:
                 tally.state.close(groups)
             if self.reader is not None:
-                values = self.reader.finish(block, np.concatenate(functionals))
+                values = walk.outputs()
                 limits = self.thresholds[:, None, None] - self.reader.datum[:, None]
                 columns = np.concatenate([values, *(values > limit for limit in limits)], axis=1)
                 tally.quantities.absorb(np.ascontiguousarray(columns), np.arange(len(columns)), groups)

@@ -187,6 +187,7 @@ def scale_of(
         contrast=math.exp(LOG_RANGE * math.log1p(coefficient.cv**2) ** 0.5) if coefficient.cv else Sizes.contrast,
         lengths=lengths,
         is_nonlinear=bool(nonlinear_keys(problem)),
+        kept_levels=len(output.times or ()),
     )
     return Scale(
         mesh=mesh,

@@ -16,7 +16,7 @@ MAX_RANK = 100_000
 
 # The values of `solver.method`. A problem is read before any solver is loaded, so the registry of methods keeps this
 # list in step with itself.
-METHOD_NAMES = ["auto", "direct", "lrns", "reduced"]
+METHOD_NAMES = ["auto", "direct", "lrns", "reduced", "krylov"]
 
 
 class Sampling(Section):

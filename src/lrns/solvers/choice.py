@@ -40,7 +40,8 @@ def choose(request: Request, strict: bool = True) -> Choice:
 
     Without ``strict``, a method that can do so runs whatever the draws, and estimates no error.
     """
-    ranked = ranked_methods(request.system.sizes, request.expected, request.settings)
+    sizes = replace(request.system.sizes, kept_levels=len(request.levels))
+    ranked = ranked_methods(sizes, request.expected, request.settings)
     if not strict and (choice := ranked[0][0].plan_unchecked(request)) is not None:
         return choice
     require_elliptic(request.system.ensemble, request.draws, 0, request.draws.count)

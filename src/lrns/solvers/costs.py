@@ -43,6 +43,8 @@ class Sizes:
     has_random_data: bool = False  # whether a draw changes more than the stiffness
     has_random_mass: bool = False
     is_nonlinear: bool = False  # whether the equations are nonlinear in the solution
+    load_shapes: int = 1  # the vectors from which a draw's Krylov space starts; 0 if it has no such space
+    kept_levels: int = 0  # at which fields are wanted; 0 stands for all
 
     @property
     def held_inverses(self) -> int:

@@ -1,5 +1,6 @@
 """The equations of one block of draws: what each draw adds to the matrix, the inertia and the load of each step."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +80,12 @@ class BlockEquations:
         values = self._stiffness(run)
         return self.system.untied(values if self.mass is None else values + run.shift * self.mass.values)
 
+    def matrices_at(self, shifts: FloatArray) -> FloatArray:
+        """The same for a matrix that is constant in time, with any shift for each draw in place of the system's own."""
+        system, grid = self.system, self.system.ensemble.grid
+        values = self.terms.values if self.mass is None else self.terms.values + shifts * self.mass.values
+        return system.untied(values + np.outer(system.mass, shifts - grid.shift))
+
     def inertia(self, shift: float) -> Compressed:
         """The inertia of the steps with this shift, with values for each draw if the capacity is random."""
         if self._inertia is None:
@@ -97,15 +104,25 @@ class BlockEquations:
         if (rest := self._drift_rest(run)) is not None:
             own += np.tensordot(system.profile[run.rows], rest.coupling, 1)
         if others.driving is not None:
-            values, (starts, columns, places) = self.prescribed(run.levels), system.driven_columns
-            stiffness = others.driving.stiffness[places, None] + self._stiffness(run)[places]
-            mass = others.driving.mass[places, None] + np.zeros(shape[2])
-            mass += 0.0 if self.mass is None else self.mass.values[places]
-            pull = aligned(*shape)
-            for matrix, seen in ((stiffness, run.blend(values)), (mass, run.rates(values))):
-                sparse_products(Compressed(starts, columns, matrix), np.ascontiguousarray(seen), pull, lanes_of(pull))
+            values = self.prescribed(run.levels)
+            for pull in self._pulls(run, run.blend(values), run.rates(values)):
                 own -= pull
         return own
+
+    def separated_loads(self, run: Run) -> tuple[FloatArray, FloatArray]:
+        """The ``loads`` as profiles (steps, r) times shapes (r, n, W), if all separate and the matrix is constant."""
+        profile, shapes = self._profile[run.rows], self._coupling
+        if self.others.driving is None:
+            return profile, shapes
+        levels, values = self.others.driving.values.profile[run.levels], self._driven_shapes
+        profile = np.hstack([profile, -run.blend(levels), -run.rates(levels)])
+        return profile, np.concatenate([shapes, *self._pulls(run, values, values)])
+
+    def separated_prescribed(self) -> tuple[FloatArray, FloatArray]:
+        """Likewise the ``prescribed`` values, as profiles (S + 1, r) times shapes (r, driven, W)."""
+        if self.others.driving is None:
+            return np.zeros((self.system.ensemble.grid.steps + 1, 0)), self.prescribed(np.zeros(0, int))
+        return self.others.driving.values.profile, self._driven_shapes
 
     def prescribed(self, levels: IndexArray) -> FloatArray:
         """The driven coordinates at these levels, as an array (levels, driven, W)."""
@@ -121,6 +138,18 @@ class BlockEquations:
         """The given initial state of each draw, (n, W), but for its driven coordinates."""
         state = np.repeat(self.system.initial[:, None], len(self.draws), axis=1)
         return state if self.others.initial is None else state + self.others.initial.values(self.draws).T[: len(state)]
+
+    def _pulls(self, run: Run, values: FloatArray, rates: FloatArray) -> Iterator[FloatArray]:
+        """The stiffness times stacks of the driven coordinates' values, and then the mass times their rates."""
+        assert self.others.driving is not None
+        starts, columns, places = self.system.driven_columns
+        stiffness = self.others.driving.stiffness[places, None] + self._stiffness(run)[places]
+        mass = self.others.driving.mass[places, None] + np.zeros(len(self.draws))
+        mass += 0.0 if self.mass is None else self.mass.values[places]
+        for matrix, seen in ((stiffness, values), (mass, rates)):
+            pull = aligned(len(seen), self.system.size, len(self.draws))
+            sparse_products(Compressed(starts, columns, matrix), np.ascontiguousarray(seen), pull, lanes_of(pull))
+            yield pull
 
     def _shapes(self, term: Timed, size: int) -> FloatArray:
         """The vectors that go with a term's profiles, as an array (r, size, W)."""

@@ -47,6 +47,11 @@ class Frame:
         return 0 if differs and not ensemble.grid.is_steady else 1
 
     @cached_property
+    def diagonal_places(self) -> IndexArray:
+        """The places of the diagonal among the pattern's entries."""
+        return np.flatnonzero(self.pattern.rows == self.pattern.columns)
+
+    @cached_property
     def reacting(self) -> IndexArray:
         """The numbers of the outputs' functionals that depend on A_m, which are those of fluxes at fixed nodes."""
         quantities = self.ensemble.quantities

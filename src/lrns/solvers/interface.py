@@ -43,6 +43,7 @@ class BlockSolver(ABC):
     system: System
     width: int  # W
     corrects_mean = False  # whether it has ``corrected_mean``
+    expands = False  # whether it has ``at_accuracy``, and its blocks an ``expansion`` as a rule
 
     @abstractmethod
     def invert(self, values: FloatArray, draws: FloatArray) -> Inverse:
@@ -64,6 +65,10 @@ class BlockSolver(ABC):
     def loosened(self, accuracy: float) -> "BlockSolver":
         """A solver that may save time by keeping each solve to this relative accuracy only."""
         return self
+
+    def at_accuracy(self, accuracy: float) -> "BlockSolver":
+        """The same solver with this bound on the relative error of a whole trajectory."""
+        raise NotImplementedError(f"{type(self).__name__} does not set expands")
 
     @abstractmethod
     def cost(self) -> float:

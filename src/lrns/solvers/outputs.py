@@ -9,6 +9,7 @@ from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.datum import output_datum
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.products import Compressed, sparse_products
+from lrns.linalg.small_spaces import stack_dots
 from lrns.solvers.extremes import extreme_search, peak_nodes
 from lrns.solvers.output_terms import OutputTerms, SuddenStart
 from lrns.solvers.random_rows import random_rows, weighted_rows
@@ -42,10 +43,17 @@ class OutputReader:
 
     def read(self, block: BlockStepper, states: FloatArray | None = None) -> FloatArray:
         """The outputs of a block, (draws, steps reported, outputs), from its ``trajectory`` if that is at hand."""
-        history = block.history()
-        pieces = history if states is None else [next(history), (1, states)]
-        functionals = np.concatenate([self.functionals(block, piece, level) for level, piece in pieces])
+        if (functionals := self.from_expansion(block)) is None:
+            history = block.history()
+            pieces = history if states is None else [next(history), (1, states)]
+            functionals = np.concatenate([self.functionals(block, piece, level) for level, piece in pieces])
         return np.moveaxis(self.finish(block, functionals), 2, 0)[: block.count]
+
+    def from_expansion(self, block: BlockStepper) -> FloatArray | None:
+        """The ``functionals`` at all levels from a block's vectors, or None if it has none or there are extremes."""
+        if self.searches or (expansion := block.expansion()) is None:
+            return None
+        return expansion.in_time(self.functionals(block, expansion.vectors))
 
     def gains(self) -> FloatArray:
         """For each output, the most that it changes when no nodal value changes by more than 1."""
@@ -63,7 +71,10 @@ class OutputReader:
         """
         values = np.empty((len(states), self.offset.shape[1], states.shape[2]))
         sparse_products(self.rows, states, values, lanes_of(states))
-        parts = [values, np.einsum("rnw,snw->srw", block.terms.reaction, states)]
+        reactions = np.empty((len(self.system.reacting), *states.shape[::2]))
+        for row, dots in zip(block.terms.reaction, reactions, strict=True):
+            stack_dots(states, np.ascontiguousarray(row), dots, lanes_of(states))
+        parts = [values, reactions.swapaxes(0, 1)]
         for search in self.searches:
             assert level is not None, "an extreme depends on the offset at the states' own levels"
             parts.append(search(states, level)[:, None])

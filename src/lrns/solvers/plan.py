@@ -18,7 +18,7 @@ class Plan:
     method: str  # its name in the registry
     rank: int | None = None
     order: int | None = None  # R, for the paper's series
-    accuracy: float | None = None  # of each solve (lrns to a tolerance), or of the offset (reduced)
+    accuracy: float | None = None  # of each solve (lrns to a tolerance), draw (krylov) or the offset (reduced)
     pilot_accuracy: float = EXACT  # of the iterative solves behind the offset and the correction (reduced)
     pilots: int = 0  # exact solves spent on fitting and on the estimates
     error_estimate: float = 0.0
@@ -28,6 +28,7 @@ class Plan:
     offset: FloatArray | None = None
     output_error_estimate: float = 0.0  # the largest over the outputs and times, as a share of the output's scale
     output_deviation_error_estimate: float = 0.0
+    shift: float | None = None  # of the matrix that is factorised (krylov)
 
     def facts(self) -> dict[str, Any]:
         """The fields that JSON can hold, which are all but the arrays."""
@@ -39,7 +40,7 @@ class Plan:
 
     def digest(self) -> str:
         """A hash that is equal for plans that give each draw the same solution."""
-        digest = hashlib.sha256(repr((self.method, self.rank, self.order, self.accuracy)).encode())
+        digest = hashlib.sha256(repr((self.method, self.rank, self.order, self.accuracy, self.shift)).encode())
         for array in self.arrays().values():
             digest.update(array.tobytes())
         return digest.hexdigest()

@@ -3,6 +3,7 @@
 from lrns.errors import InputError
 from lrns.problem.methods import METHOD_NAMES
 from lrns.solvers.direct_method import DirectMethod
+from lrns.solvers.krylov.method import KrylovMethod
 from lrns.solvers.lrns_method import LrnsMethod
 from lrns.solvers.method import Method
 from lrns.solvers.reduced_basis.method import ReducedMethod
@@ -10,7 +11,9 @@ from lrns.solvers.reduced_basis.method import ReducedMethod
 EXACT_METHOD = DirectMethod()
 """The method against which the others are checked, and on which a run falls back."""
 
-METHODS: dict[str, Method] = {method.name: method for method in (EXACT_METHOD, LrnsMethod(), ReducedMethod())}
+METHODS: dict[str, Method] = {
+    method.name: method for method in (EXACT_METHOD, LrnsMethod(), ReducedMethod(), KrylovMethod())
+}
 
 
 def register(method: Method) -> None:

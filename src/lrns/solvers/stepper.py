@@ -14,6 +14,7 @@ from lrns.solvers.equations import BlockEquations, Run
 from lrns.solvers.random_terms import Terms
 
 if TYPE_CHECKING:
+    from lrns.solvers.expansion import Expansion
     from lrns.solvers.interface import BlockSolver, Inverse
 
 CHUNK = 2**18  # numbers in the states that are handed on at once
@@ -86,6 +87,10 @@ class BlockStepper:
         if not system.drifts:
             self._inverses[shift] = inverse
         return inverse
+
+    def expansion(self) -> "Expansion | None":
+        """The solution as a few vectors with weights in time, if the solver finds it in that form."""
+        return None
 
     def states(self, loads: FloatArray | None = None, numbers: int = CHUNK) -> Iterator[tuple[int, FloatArray]]:
         """The solution in pieces of about this many numbers: a level, and x (levels, n, W) from that level on.

@@ -26,6 +26,7 @@ from lrns.linalg.time_profiles import time_profile
 from lrns.linalg.workers import Workers
 from lrns.solvers.costs import Sizes, factorisations, flux_gain, is_separable
 from lrns.solvers.frame import Frame
+from lrns.solvers.krylov.profiles import load_profiles
 from lrns.solvers.random_terms import Compress, OtherTerms, RandomMatrix, Terms, as_seen
 from lrns.solvers.roughness import with_roughness
 
@@ -88,8 +89,15 @@ class System(Frame):
             has_random_data=bool(ensemble.variation),
             has_random_mass=self.others.mass is not None,
             dimension=max(ensemble.points.shape[1], 1 + (entries > 3 * self.size)),  # matrices may come without points
+            load_shapes=0 if self.load_profiles is None else self.load_profiles.shape[1],
+            dimension=ensemble.points.shape[1],
         )
         return sizes if self.is_reduced else with_roughness(sizes, ensemble)
+
+    @cached_property
+    def load_profiles(self) -> FloatArray | None:
+        """The few profiles in time (steps, p) of all the loads, or None if the draws have no small Krylov spaces."""
+        return load_profiles(self)
 
     @cached_property
     def drifts(self) -> bool:

@@ -14,7 +14,8 @@ from lrns.assembly.norms import ratio
 from lrns.linalg.kernels.products import times_wide
 from lrns.solvers.accuracy.limits import Errors
 from lrns.solvers.accuracy.output_errors import output_errors
-from lrns.solvers.accuracy.pilots import Pilots, Solutions, Trajectory
+from lrns.solvers.accuracy.pilots import Pilots, Solutions
+from lrns.solvers.accuracy.trajectories import Trajectory
 from lrns.solvers.interface import BlockSolver
 
 CHECKED_DRAWS = 8  # held out for a solver that fits nothing

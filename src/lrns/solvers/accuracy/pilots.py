@@ -1,5 +1,6 @@
 """Pilots: exact solves of a few draws, kept as deviations from the nominal solution, that of the mean inputs."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,11 +9,9 @@ import numpy as np
 from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.norms import ratio, variation
 from lrns.inputs.draws import Draws
-from lrns.linalg.kernels.lanes import lanes_of
-from lrns.linalg.kernels.moments import gather
-from lrns.linalg.time_profiles import time_profile
 from lrns.linalg.workers import Workers
 from lrns.solvers.accuracy.importance import by_importance
+from lrns.solvers.accuracy.trajectories import Field, Trajectory, by_draw, difference, expanded, rows_of
 from lrns.solvers.full import EXACT
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.outputs import OutputReader
@@ -20,24 +19,14 @@ from lrns.solvers.roughness import contrasts, typical_contrast
 from lrns.solvers.stepper import BlockStepper, blocks
 
 POOL = 32  # draws looked at for each one that is held out
+EXPANDED = 0.3  # the error that a pilot's expansion may have, as a share of that which compressing it adds
+FOR_OUTPUTS = 1e-10  # or less, since an output may scatter far less than the field
+FIRST_LOOK = 1e-3  # the accuracy at which the draws' scatter is sought first
 
 
 def pilot_accuracy(accuracy: float) -> float:
     """The accuracy that each iterative solve of a pilot needs, if its trajectory is wanted to ``accuracy``."""
     return max(accuracy / 300, EXACT)
-
-
-class Trajectory(NamedTuple):
-    """A field in the full system's coordinates, from its first level to level S, stored as ``profile @ shapes``."""
-
-    profile: FloatArray  # (S, r)
-    shapes: FloatArray  # (r, n)
-
-    @classmethod
-    def of(cls, rows: FloatArray, scale: FloatArray, accuracy: float) -> "Trajectory":
-        """Compress the rows (S, n) onto orthonormal profiles, to a relative ``accuracy`` after scaling the nodes."""
-        profile = time_profile(rows * scale, None, accuracy)
-        return cls(profile, profile.T @ rows)
 
 
 class Solutions(NamedTuple):
@@ -75,8 +64,8 @@ class Pilots:
         self.scale = np.sqrt(self.gram.diagonal())  # Euclidean norms after this scaling are close to L2 norms
 
         self.reader = None if ensemble.quantities is None else OutputReader(system)
-        states, outputs = solve_block(exact.stepper(None), self.reader)
-        self.nominal, self.nominal_outputs = np.ascontiguousarray(states[0]), outputs[0]
+        (self._nominal,), (self.nominal_outputs,) = solve_fields(exact.stepper(None), self.reader)
+        self.nominal = np.ascontiguousarray(rows_of(self._nominal))
         self.offset = system.lift(np.vstack([system.initial, self.nominal])[1 - first :], slice(None))
         self.sizes = np.array(
             [variation(ensemble, self.offset[first:][w > 0], w[w > 0]) * np.sqrt(w.sum()) for w in self.weights]
@@ -145,12 +134,17 @@ class Pilots:
 
         With ``roughly`` an iteration may stop at that accuracy too, which is too little to judge a solver by.
         """
-        solver = self.exact.loosened(pilot_accuracy(accuracy * min(self.contrast - 1, 1))) if roughly else self.exact
+        solver, nominal = self.exact, self._nominal
+        if solver.expands:
+            bound = EXPANDED * accuracy * self._scatter
+            solver = solver.at_accuracy(bound if roughly or self.reader is None else min(bound, FOR_OUTPUTS))
+            nominal = self._nominal_to(bound)
+        elif roughly:
+            solver = solver.loosened(pilot_accuracy(accuracy * min(self.contrast - 1, 1)))
 
         def solve(first: int) -> Solutions:
-            states, outputs = solve_block(solver.stepper(draws[first : first + solver.width]), self.reader)
-            states -= self.nominal
-            return Solutions([Trajectory.of(rows, self.scale, accuracy) for rows in states], outputs)
+            fields, outputs = solve_fields(solver.stepper(draws[first : first + solver.width]), self.reader)
+            return Solutions([difference(each, nominal, self.scale, accuracy) for each in fields], outputs)
 
         parts = list(self.workers.map(solve, range(0, len(draws), self.exact.width)))
         return Solutions([each for part in parts for each in part.fields], np.concatenate([part[1] for part in parts]))
@@ -160,13 +154,62 @@ class Pilots:
 
         Each field is kept to three digits.
         """
-        (exact, outputs), (other, rough) = self.workers.map(
-            lambda each: solve_all(each, draws, self.reader), (self.exact, solver)
+
+        def solve(each: BlockSolver) -> tuple[list[Field], FloatArray]:
+            parts = [solve_fields(block, self.reader) for block in blocks(each, draws)]
+            return [field for part in parts for field in part[0]], np.concatenate([part[1] for part in parts])
+
+        (exact, outputs), (other, rough) = self.workers.map(solve, (self.exact, solver))
+        errors = [difference(*pair, self.scale, 1e-3) for pair in zip(exact, other, strict=True)]
+        deviations = [difference(each, self._nominal, self.scale, 1e-3) for each in exact]
+        return Solutions(deviations, outputs), Solutions(errors, outputs - rough)
+
+    @cached_property
+    def _scatter(self) -> float:
+        """How far a few draws stray from the nominal solution on average over time, as a share of their own change.
+
+        An expansion's error is bounded as a share of that change, but must be small beside the deviation.
+        """
+        bound = FIRST_LOOK
+        while True:
+            block, nominal = self.exact.at_accuracy(bound).stepper(self.source.take(0, self.exact.width)), self._nominal
+            shares = []
+            for field in solve_fields(block, None)[0]:
+                deviation = difference(field, nominal, self.scale, 0.1).shapes * self.scale
+                shares.append(ratio(np.linalg.norm(deviation) / len(self.nominal) ** 0.5, self._change(field)))
+            if (scatter := min(float(np.median(shares)), 1.0)) > 3 * bound or bound < FOR_OUTPUTS:
+                return scatter
+            bound *= FIRST_LOOK
+
+    def _change(self, field: Field) -> float:
+        """The largest distance of a field from its first row, or from the initial state if that is not among them."""
+        start = [] if self.system.first_level == 0 else [self.system.initial]
+        every = slice(None, None, max(len(self.nominal) // 16, 1))
+        rows = np.vstack(
+            [*start, field.profile[every] @ field.shapes if isinstance(field, Trajectory) else field[every]]
         )
-        return (
-            Solutions([Trajectory.of(rows - self.nominal, self.scale, 1e-3) for rows in exact], outputs),
-            Solutions([Trajectory.of(rows, self.scale, 1e-3) for rows in exact - other], outputs - rough),
-        )
+        return float(np.linalg.norm((rows - rows[0]) * self.scale, axis=1).max())
+
+    @cached_property
+    def _sorted_nominal(self) -> tuple[Trajectory, FloatArray]:
+        assert isinstance(self._nominal, Trajectory)
+        return self._nominal.sorted(self.scale)
+
+    def _nominal_to(self, bound: float) -> Field:
+        """The nominal solution, without the terms that are far below this share of its change."""
+        if not isinstance(self._nominal, Trajectory):
+            return self._nominal
+        (profile, shapes), sizes = self._sorted_nominal
+        kept = sizes > EXPANDED * bound * self._change(self._nominal) * len(profile) ** 0.5
+        return Trajectory(profile[:, kept], shapes[kept])
+
+
+def solve_fields(block: BlockStepper, reader: OutputReader | None) -> tuple[Sequence[Field], FloatArray]:
+    """What ``solve_block`` gives, but with a field for each draw, which is not written out if it need not be."""
+    if (fields := expanded(block)) is None:
+        states, outputs = solve_block(block, reader)
+        return list(states), outputs
+    return fields, np.zeros((block.count, 0, 0)) if reader is None else reader.read(block)
 
 
 def solve_block(block: BlockStepper, reader: OutputReader | None) -> tuple[FloatArray, FloatArray]:
@@ -190,10 +233,3 @@ def solve_all(solver: BlockSolver, draws: FloatArray, reader: OutputReader | Non
 def trajectories(solver: BlockSolver, draws: FloatArray) -> FloatArray:
     """Solve the draws, and return their coordinates as an array (draws, S, n)."""
     return solve_all(solver, draws, None)[0]
-
-
-def by_draw(states: FloatArray, count: int) -> FloatArray:
-    """Rearrange the first ``count`` lanes of states (S, n, W) as an array (count, S, n)."""
-    table = np.empty((len(states), count, states.shape[1]))
-    gather(states, table, 0, count, lanes_of(states))
-    return table.transpose(1, 0, 2)

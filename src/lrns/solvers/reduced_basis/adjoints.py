@@ -10,7 +10,8 @@ domain.
 import numpy as np
 
 from lrns.arrays import FloatArray
-from lrns.solvers.accuracy.pilots import Pilots, by_draw
+from lrns.solvers.accuracy.pilots import Pilots
+from lrns.solvers.accuracy.trajectories import by_draw
 from lrns.solvers.extremes import peak_nodes
 
 MOST_FLUXES = 24

@@ -5,7 +5,7 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
-from lrns.solvers.accuracy.pilots import Trajectory
+from lrns.solvers.accuracy.trajectories import Trajectory
 from lrns.solvers.direct import Direct
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import StatesAndAdjoints

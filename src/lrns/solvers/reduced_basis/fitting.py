@@ -7,7 +7,8 @@ import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.solvers.accuracy.held_out import Errors, HeldOut
-from lrns.solvers.accuracy.pilots import Pilots, Trajectory
+from lrns.solvers.accuracy.pilots import Pilots
+from lrns.solvers.accuracy.trajectories import Trajectory
 from lrns.solvers.costs import Sizes
 from lrns.solvers.reduced_basis.adjoints import adjoint_snapshots
 from lrns.solvers.reduced_basis.pod import Snapshots

@@ -17,6 +17,7 @@ from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import Direct
 from lrns.solvers.full import exact_numbers, exact_solver
 from lrns.solvers.interface import BlockSolver
+from lrns.solvers.krylov.method import KrylovMethod, expanding_pilots, pilot_seconds
 from lrns.solvers.method import Choice, Method, Request, StatesAndAdjoints, with_errors
 from lrns.solvers.pilot_solver import pilot_solver
 from lrns.solvers.plan import Plan
@@ -52,7 +53,8 @@ class ReducedMethod(Method):
         solve_accuracy = pilot_accuracy(limits.accuracy() / request.system.sizes.flux_gain)
         system = request.system
         contrast = 1.0 if can_correct(system) else system.sizes.contrast  # as in ``restore``, where it is mild
-        pilots = request.pilots(solver=pilot_solver(system, solve_accuracy, contrast))
+        exact = expanding_pilots(request, solve_accuracy) or pilot_solver(system, solve_accuracy, contrast)
+        pilots = request.pilots(solver=exact)
         if given_rank is not None:
             fit = fit_basis(pilots, count, limits, min(given_rank, request.system.size), MAX_PILOTS, whole=True)
         else:
@@ -102,7 +104,7 @@ class ReducedMethod(Method):
         return planned_count == count or MANY_DRAWS <= planned_count < count < draws.limit
 
     def rehearsals(self, settings: Solver) -> list[Solver]:
-        return [Solver(method=self.name, rank=2)]
+        return [Solver(method=self.name, rank=2), Solver(method=KrylovMethod.name)]
 
     def _allowance(self, request: Request, kept_levels: float) -> tuple[int, int]:
         """The most vectors and the most pilots to try. ``auto`` stops where the next best method would be cheaper."""

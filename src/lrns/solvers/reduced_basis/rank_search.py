@@ -9,7 +9,8 @@ from lrns.arrays import FloatArray
 from lrns.linalg.kernels.products import Compressed, times_wide
 from lrns.linalg.time_profiles import time_profile
 from lrns.solvers.accuracy.held_out import Errors, HeldOut
-from lrns.solvers.accuracy.pilots import Trajectory, by_draw, solve_all, trajectories
+from lrns.solvers.accuracy.pilots import solve_all, trajectories
+from lrns.solvers.accuracy.trajectories import Trajectory, by_draw
 from lrns.solvers.direct import Direct
 from lrns.solvers.outputs import OutputReader
 from lrns.solvers.reduced_basis.solver import Reduced, can_correct, reduced_solver

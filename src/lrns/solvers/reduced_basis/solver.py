@@ -7,7 +7,7 @@ import numpy as np
 from lrns.arrays import FloatArray
 from lrns.linalg.kernels.products import times_wide
 from lrns.linalg.workers import Workers
-from lrns.solvers.accuracy.pilots import by_draw
+from lrns.solvers.accuracy.trajectories import by_draw
 from lrns.solvers.direct import Direct
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.system import System
