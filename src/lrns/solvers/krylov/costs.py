@@ -8,6 +8,7 @@ from lrns.solvers.full import LARGEST_FACTOR
 
 MOST_VECTORS = 400
 MOST_NUMBERS = 2**26  # in the vectors of one draw
+PILOT_DIGITS = 0.6  # of those of the nominal solution, that the average pilot of a basis needs
 ATTEMPTS = 2  # for a typical block
 CALLS = 400  # from Python for a block, apart from those for each vector
 
@@ -46,8 +47,10 @@ def draw_seconds(sizes: Sizes, accuracy: float) -> float:
 
 def pilot_seconds(sizes: Sizes, accuracy: float) -> float:
     """The seconds for one pilot draw, whose solution stays on its vectors, or infinity if there is no such way."""
-    vectors = likely_vectors(sizes, accuracy)
-    return seconds_with(sizes, vectors) if applies(sizes) and vectors <= most_vectors(sizes) else math.inf
+    vectors = likely_vectors(sizes, accuracy**PILOT_DIGITS)
+    if not applies(sizes) or vectors > most_vectors(sizes) / 2:
+        return math.inf
+    return seconds_with(sizes, vectors) + costs.DENSE * 12 * sizes.unknowns * vectors**2
 
 
 def numbers(sizes: Sizes, accuracy: float) -> float:

@@ -1,5 +1,7 @@
 """The method ``krylov``: where it applies, what it costs, and how it is checked and restored."""
 
+from dataclasses import replace
+
 from lrns.errors import InputError
 from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
@@ -7,7 +9,7 @@ from lrns.problem.methods import Solver
 from lrns.problem.models import Problem
 from lrns.solvers.accuracy.held_out import CHECKED_DRAWS, MANY_DRAWS, check_full_solver
 from lrns.solvers.accuracy.limits import limits_of
-from lrns.solvers.costs import DENSE, Sizes
+from lrns.solvers.costs import DENSE, Sizes, assembled, tallied
 from lrns.solvers.full import EXACT, LARGEST_FACTOR, exact_cost
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.krylov import costs
@@ -20,7 +22,6 @@ from lrns.solvers.system import System
 REFERENCE = 1e-3  # the accuracy of the solutions against which the solver is checked, as a share of its own
 AIM = 0.5  # of the limits
 LEAST_GAIN = 1.5  # over stepping, for which auto gives up exact solutions
-TYPICAL_DIGITS = 0.7  # of those of the nominal solution, that the average pilot of a basis needs
 CHECK_SECONDS = 0.03  # the part of the check that does not grow with the problem,
 CHECK_WORK = 2000  # and its multiplications for each unknown and step
 
@@ -70,6 +71,10 @@ class KrylovMethod(Method):
         check = CHECK_SECONDS + DENSE * CHECK_WORK * sizes.unknowns * sizes.steps
         return check + (count + 5 * CHECKED_DRAWS) * costs.draw_seconds(sizes, _first_accuracy(settings))
 
+    def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
+        kept = replace(sizes, steps=sizes.kept_levels or sizes.steps)
+        return self.seconds(sizes, count, settings) + count * (tallied(kept) + assembled(sizes))
+
     def is_worth_trying(self, sizes: Sizes, count: int, settings: Solver) -> bool:
         accuracy = _first_accuracy(settings)
         is_feasible = accuracy > 10 * FINEST and costs.likely_vectors(sizes, accuracy) <= costs.most_vectors(sizes) / 2
@@ -83,15 +88,10 @@ class KrylovMethod(Method):
         return planned_count == count or MANY_DRAWS <= planned_count < count < draws.limit
 
 
-def pilot_seconds(sizes: Sizes, accuracy: float) -> float:
-    """The seconds for one pilot draw of a reduced basis, by the quicker of a Krylov space and stepping."""
-    return min(costs.pilot_seconds(sizes, accuracy**TYPICAL_DIGITS), exact_cost(sizes, accuracy))
-
-
 def expanding_pilots(request: Request, accuracy: float) -> Krylov | None:
     """The Krylov solver for the pilots of a reduced basis, or None if they are better stepped."""
     sizes = request.system.sizes
-    return _tuned(request, accuracy) if pilot_seconds(sizes, accuracy) < exact_cost(sizes, accuracy) else None
+    return _tuned(request, accuracy) if costs.pilot_seconds(sizes, accuracy) < exact_cost(sizes, accuracy) else None
 
 
 def _tuned(request: Request, accuracy: float) -> Krylov | None:

@@ -10,6 +10,7 @@ from lrns.solvers.accuracy.limits import Errors
 from lrns.solvers.accuracy.pilots import POOL, pilot_accuracy
 from lrns.solvers.costs import Sizes
 from lrns.solvers.full import exact_cost
+from lrns.solvers.krylov import costs as krylov_costs
 from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, likely_decay
 
 LOOSE = 1e-3  # at looser tolerances of the mean, the limit on the variance sets the rank
@@ -37,9 +38,16 @@ def likely_pilots(sizes: Sizes, rank: int) -> int:
 
 def pilot_seconds(sizes: Sizes, limits: Errors) -> float:
     """The seconds for one pilot: for its solution, and for compressing that in time."""
-    solving = exact_cost(sizes, pilot_accuracy(limits.accuracy() / sizes.flux_gain))
-    compressing = costs.DENSE * sizes.nodes * sizes.steps * (100 + 3 * min(sizes.steps, 128))
-    return solving + compressing + costs.assembled(sizes) + costs.tallied(sizes) + costs.PILOT
+    accuracy = pilot_accuracy(limits.accuracy() / sizes.flux_gain)
+    stepped = exact_cost(sizes, accuracy) + costs.DENSE * sizes.nodes * sizes.steps * 3 * min(sizes.steps, 128)
+    solving = min(stepped, krylov_costs.pilot_seconds(sizes, accuracy))
+    return (
+        solving
+        + costs.DENSE * sizes.nodes * sizes.steps * 100
+        + costs.assembled(sizes)
+        + costs.tallied(sizes)
+        + costs.PILOT
+    )
 
 
 def run_seconds(sizes: Sizes, count: int, limits: Errors, rank: int) -> float:

@@ -17,7 +17,7 @@ from lrns.solvers.costs import Sizes
 from lrns.solvers.direct import Direct
 from lrns.solvers.full import exact_numbers, exact_solver
 from lrns.solvers.interface import BlockSolver
-from lrns.solvers.krylov.method import KrylovMethod, expanding_pilots, pilot_seconds
+from lrns.solvers.krylov.method import KrylovMethod, expanding_pilots
 from lrns.solvers.method import Choice, Method, Request, StatesAndAdjoints, with_errors
 from lrns.solvers.pilot_solver import pilot_solver
 from lrns.solvers.plan import Plan
