@@ -90,7 +90,6 @@ class System(Frame):
             has_random_mass=self.others.mass is not None,
             dimension=max(ensemble.points.shape[1], 1 + (entries > 3 * self.size)),  # matrices may come without points
             load_shapes=0 if self.load_profiles is None else self.load_profiles.shape[1],
-            dimension=ensemble.points.shape[1],
         )
         return sizes if self.is_reduced else with_roughness(sizes, ensemble)
 
