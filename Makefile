@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 PRECOMPILE := $(BIN)/python -c "from lrns.analysis.precompile import precompile; precompile()"
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: reproduce test lint schemas bench install check-install check-kills
+.PHONY: reproduce test test-commands lint schemas bench install check-install check-kills
 
 reproduce: $(READY)
 	$(BIN)/snakemake --cores 8
@@ -13,7 +14,12 @@ reproduce: $(READY)
 # The kernels are compiled first, or every worker would compile them.
 test: $(READY)
 	$(PRECOMPILE)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not commands"
+
+# The manual's code blocks, and the tests that start Snakemake.
+test-commands: $(READY)
+	$(PRECOMPILE)
+	$(PYTEST) -m commands
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -125,7 +125,10 @@ def test_shards_and_a_resumed_run_give_the_same_intervals(tmp_path):
     for result in (lrns.shards.merge_shards(ROD, plan, parts), lrns.solve(ROD, checkpoint=tmp_path / "saved")):
         assert result.summary["deviation_sampling_error"] == pytest.approx(whole.summary["deviation_sampling_error"])
         for each in fields(whole.quantities)[2:]:
-            np.testing.assert_allclose(getattr(result.quantities, each.name), getattr(whole.quantities, each.name))
+            ours, theirs = getattr(result.quantities, each.name), getattr(whole.quantities, each.name)
+            if isinstance(ours, dict):
+                ours, theirs = (np.ma.filled(np.ma.array(list(side.values())), -1) for side in (ours, theirs))
+            np.testing.assert_allclose(ours, theirs)
 
 
 def test_the_error_of_the_deviation_counts_the_draws_that_are_not_kept(monkeypatch):

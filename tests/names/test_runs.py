@@ -58,7 +58,7 @@ def test_a_file_of_draws_is_read_by_the_names_of_its_columns(tmp_path):
 def test_a_field_that_makes_a_draw_invalid_is_an_error_unless_the_draws_are_conditioned():
     field = {"sd": 0.9, "covariance": {"length": 1}, "terms": 2}
     problem = WALL.with_changes({"fields": {"g": field}, "coefficient.value": "k * (1 + g)"})
-    with pytest.raises(lrns.InputError, match="not positive somewhere in the draw with k = "):
+    with pytest.raises(lrns.InputError, match=r"not positive.* somewhere in the draw with k = "):
         lrns.solve(problem, threads=1)
     assert lrns.solve(problem.with_changes({"sampling.condition": "positive"}), threads=1).quantities.mean > 0
 

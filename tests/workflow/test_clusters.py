@@ -31,12 +31,14 @@ def submitted(folder, *arguments):
 
 
 @pytest.mark.parametrize(("threads", "cpus"), [("all", []), ("6", ["--cpus-per-task=6"])])
+@pytest.mark.commands
 def test_a_timed_job_asks_for_the_node_alone(threads, cpus, tmp_path):
     arguments = ["measure_compression", "--executor", "slurm", "--jobs", "1", "--config", f"timed_threads={threads}"]
     options = submitted(tmp_path, *arguments)
     assert "--exclusive" in options and [each for each in options if each.startswith("--cpus")] == cpus
 
 
+@pytest.mark.commands
 def test_the_profile_leaves_a_problem_its_threads(tmp_path):
     (tmp_path / "mine.yaml").write_text("problems: [{name: wide, threads: 32}]")
     (tmp_path / "results").mkdir()

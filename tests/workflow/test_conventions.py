@@ -32,6 +32,7 @@ def test_the_schema_is_that_of_the_models_and_accepts_the_config():
         jsonschema.validate(config | {"taus": [1.5]}, schema)
 
 
+@pytest.mark.commands
 def test_an_overlay_in_another_folder_is_read_like_a_problem_file(tmp_path):
     (tmp_path / "mine.yaml").write_text(
         "problem: {time: {steps: 010}, output: {series: vtu}}\n"

@@ -26,6 +26,7 @@ def test_assembly_does_not_depend_on_solvers():
 
 
 @pytest.mark.parametrize(("text", "words"), [("taus: [1.5]", "taus"), ("sensitivty: {}", "sensitivity")])
+@pytest.mark.commands
 def test_a_bad_config_is_refused(text, words, tmp_path):
     (tmp_path / "bad.yaml").write_text(text)
     command = [sys.executable, "-m", "snakemake", "--dry-run", "--configfile", tmp_path / "bad.yaml"]

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 REFERENCE = "results/ci/forward/reference.npz"
 SOLVE = (
@@ -14,6 +16,7 @@ SOLVE = (
 )
 
 
+@pytest.mark.commands
 def test_an_edited_solver_is_run_again(tmp_path):
     for name in ("config", "workflow", "src"):  # with numba's cache, so that nothing is compiled again
         shutil.copytree(ROOT / name, tmp_path / name)
