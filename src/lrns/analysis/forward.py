@@ -7,10 +7,12 @@ from time import monotonic
 from lrns.analysis.accuracy.course import Course
 from lrns.analysis.budget.statement import with_budget
 from lrns.analysis.estimates import estimate_fields
-from lrns.analysis.evaluator import Evaluator, accumulate
+from lrns.analysis.evaluator import accumulate
+from lrns.analysis.multilevel.hierarchy import considers_levels
+from lrns.analysis.multilevel.run import ON_ONE_LEVEL, sample_levels
 from lrns.analysis.pipeline import PreparedProblem, most_draws
+from lrns.analysis.record import Record
 from lrns.analysis.tails import is_moderate, may_hide_heavy_tails
-from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.draws import require_elliptic
@@ -25,7 +27,6 @@ from lrns.solvers.method import Choice
 from lrns.solvers.plan import Plan
 from lrns.solvers.registry import method_named
 
-CHECKPOINT_SECONDS = 4.0
 GROWTH = {"monte-carlo": 1.5, "antithetic": 1.5}  # the others double, as designs are best at powers of two
 
 
@@ -89,9 +90,23 @@ def solve(
     with working(threads, progress) as workers:
         if problem.accuracy is not None:
             course = Course(problem, workers, model, checkpoint)
-            return course.finish(sample(course.chosen, checkpoint, course=course))
+            return course.finish(_by_best_sampler(course.chosen, checkpoint, strict, course))
         prepared = PreparedProblem(problem, workers, model, basis, None if draws is None else Draws.of(draws))
-        return with_budget(sample(prepared, checkpoint, strict), prepared, checkpoint)
+        return with_budget(_by_best_sampler(prepared, checkpoint, strict), prepared, checkpoint)
+
+
+def _by_best_sampler(
+    prepared: PreparedProblem, checkpoint: Path | None, strict: bool, course: Course | None = None
+) -> Result:
+    """Sample on several levels if the problem's sampler allows it and they pay, and otherwise on the stated one."""
+    if not considers_levels(prepared):
+        return sample(prepared, checkpoint, strict, course)
+    if isinstance(found := sample_levels(prepared, checkpoint, course), Result):
+        return found
+    result = sample(prepared, checkpoint, strict, course)
+    if prepared.problem.sampling.method == "multilevel":
+        result.summary["notes"].append(ON_ONE_LEVEL.format(found))
+    return result
 
 
 def sample(
@@ -106,7 +121,7 @@ def sample(
     saved = Checkpoint(checkpoint, prepared.problem, (growing, "output.quantiles"), prepared.inputs)
     plan, solver = _plan(prepared, saved, strict)
     evaluator, stops = prepared.evaluator(solver), list(_stops(sampling, draws))
-    record = _Record(saved, plan, evaluator, stops[-1])
+    record = Record(saved, "" if saved.folder is None else plan.digest(), evaluator, stops[-1])
     tally, reused, began = record.tally, record.tally.count, monotonic()
     for stop in (stop for stop in stops if stop >= reused):
         if course is not None and tally.count > reused:
@@ -160,27 +175,3 @@ def _plan(prepared: PreparedProblem, saved: Checkpoint, strict: bool) -> Choice:
     plan, solver = prepared.plan(strict)
     saved.save("plan", {"plan": plan.facts(), "count": draws.count}, plan.arrays())
     return plan, solver
-
-
-class _Record:
-    """The running tally, which starts from the saved one if that came from the same plan and has no draw too many."""
-
-    def __init__(self, saved: Checkpoint, plan: Plan, evaluator: Evaluator, most: int) -> None:
-        self.saved = saved
-        self.header = {"plan": "" if saved.folder is None else plan.digest()}
-        self.tally = evaluator.empty()
-        record = saved.load("tally")
-        if record is not None and record[0]["plan"] == self.header["plan"]:
-            earlier = Tally.from_arrays(record[1])
-            if earlier.count <= most:
-                self.tally = earlier
-        self.count, self.time = self.tally.count, monotonic()
-
-    def save(self) -> None:
-        if self.tally.count > self.count:
-            self.saved.save("tally", self.header, self.tally.arrays())
-        self.count, self.time = self.tally.count, monotonic()
-
-    def save_if_due(self) -> None:
-        if monotonic() - self.time >= CHECKPOINT_SECONDS:
-            self.save()

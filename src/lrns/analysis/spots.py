@@ -1,8 +1,11 @@
 """A few places in space and time at which each draw's solution is kept, to stand for the whole field."""
 
+from copy import copy
+
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, SparseMatrix
+from lrns.problem.time import nearest_steps
 from lrns.solvers.system import System
 
 SPOTS = 64
@@ -22,10 +25,20 @@ class Spots:
         free, steps = ensemble.free, ensemble.grid.reported[-max(len(ensemble.grid.reported) - 1, 1) :]
         self.count = SPOTS
         levels = np.unique(steps[(np.arange(1, TIMES + 1) * len(steps) - 1) // TIMES])
+        self.times = ensemble.grid.levels[levels].tolist()
         volume = np.cumsum(ensemble.gram.diagonal()[free])
-        nodes = free[np.searchsorted(volume, (np.arange(self.count) + 0.5) * GOLDEN_STEP % 1 * volume[-1])]
+        self.nodes = nodes = free[np.searchsorted(volume, (np.arange(self.count) + 0.5) * GOLDEN_STEP % 1 * volume[-1])]
         parts = np.array_split(np.arange(self.count), len(levels))
         self.parts = [(level, part, system.basis[nodes[part]]) for level, part in zip(levels, parts, strict=True)]
+
+    def moved(self, system: System, weights: SparseMatrix) -> "Spots":
+        """The same spots in a coarser system, at its nearest steps. ``weights`` (spots, N) give them from its nodes."""
+        grid, other = system.ensemble.grid, copy(self)
+        nearest = grid.reported[nearest_steps(grid.times, self.times)]
+        other.parts = [
+            (level, part, weights[part] @ system.basis) for level, (_, part, _) in zip(nearest, self.parts, strict=True)
+        ]
+        return other
 
     def read(self, first: int, states: FloatArray, values: FloatArray) -> None:
         """Fill in those ``values`` (draws, spots) that lie in the ``states`` (levels, n, W) from level ``first`` on."""

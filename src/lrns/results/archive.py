@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -38,3 +39,13 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, Array]] | None:
     except Exception:  # damage can surface as nearly any error of zipfile, NumPy or json
         return None
     return (header, arrays) if isinstance(header, dict) and header.get("names") == sorted(arrays) else None
+
+
+def joined(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    """Put several sets of named arrays into one. ``part_of`` takes each out again."""
+    return {f"{index}.{name}": array for index, part in enumerate(parts) for name, array in part.items()}
+
+
+def part_of(arrays: dict[str, Array], index: int) -> dict[str, Array]:
+    """Take one of the sets out of arrays that were ``joined``."""
+    return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{index}.")}

@@ -18,6 +18,7 @@ from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
+from lrns.assembly.draws import BUILT_ON_SOBOL
 from lrns.errors import AccuracyWarning
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import MAX_SAMPLES
@@ -49,6 +50,7 @@ class Course:
         self.chosen.system, self.chosen.expected = variant.system, max(finding.draws, self.chosen.draws.count)
         self.restriction = transfer(variant.model, stated.model)
         self.shortfall, self.is_out_of_time = 1.0, False  # the first is the sampling error over its room
+        self.is_within_reach = True  # unless the errors of the discretisation alone break the bound
         for note in variant.model.notes:
             warnings.warn(note, AccuracyWarning, stacklevel=3)
 
@@ -81,25 +83,43 @@ class Course:
 
     def is_enough(self, plan: Plan, tally: Tally, fields: Fields) -> bool:
         """Tell whether the draws so far fill no more than the room that the other errors leave."""
-        variants, mean = self.variants, (self.restriction @ fields.mean.T).T
-        count, variation = variants.gauge.outputs, variants.gauge.variation(mean)
-        outputs = tally.quantities.mean[:, :count] if count else None
-        goal, factor = Goal.of(variants, mean, outputs, variation), tally.state.confidence_factor()
-        if outputs is None:
-            sampling = np.full((len(mean), 1), factor * (fields.sampling_error or 0.0) * variation)
-            solver = np.full_like(sampling, plan.error_estimate * variation)
+        count, factor, error = (
+            self.variants.gauge.outputs,
+            tally.state.confidence_factor(),
+            fields.sampling_error or 0.0,
+        )
+        moments = tally.quantities
+        if count:
+            widths = factor * moments.standard_error()[:, :count]
+            room = self.room(plan, fields.mean, moments.mean[:, :count], np.sqrt(moments.variance()[:, :count]))
         else:
-            sampling = factor * tally.quantities.standard_error()[:, :count]
-            deviation = np.sqrt(tally.quantities.variance()[:, :count])
+            widths = np.array(factor * error * self.variants.gauge.variation((self.restriction @ fields.mean.T).T))
+            room = self.room(plan, fields.mean)
+        shortfall, stated = float(np.max(widths / room)), self.variants.stated.problem.sampling.tolerance
+        self.shortfall = shortfall if self.is_within_reach else np.inf
+        return shortfall <= 1 and (stated is None or error <= stated)
+
+    def room(
+        self, plan: Plan, field: FloatArray, outputs: FloatArray | None = None, deviation: FloatArray | None = None
+    ) -> FloatArray:
+        """The largest half-widths of the sampling's intervals that the other errors allow, given the means so far.
+
+        There is one for each output at each step, or without outputs one for the root mean square over the field.
+        """
+        variants, mean = self.variants, (self.restriction @ field.T).T
+        variation = variants.gauge.variation(mean)
+        goal = Goal.of(variants, mean, outputs, variation)
+        if outputs is None or deviation is None:
+            solver, is_held = np.full((len(mean), 1), plan.error_estimate * variation), np.ones((1, 1))
+        else:
             scale = variants.gauge.solver_scale(goal.signals[goal.name], outputs, deviation)
-            solver = np.broadcast_to(plan.output_error_estimate * scale, sampling.shape)
+            solver = np.broadcast_to(plan.output_error_estimate * scale, outputs.shape)
+            is_held = variants.gauge.counted(np.ones(outputs.shape))
         found = discretisation(self.finding.survey, self.finding.resolution, goal.name)
         used = sum((goal.shares(errors) for errors in found.values()), np.zeros((1, 1)))
-        room = room_for_sampling(np.nan_to_num(used, nan=1e300), goal.shares(solver))
-        stated = variants.stated.problem.sampling.tolerance
-        is_within_stated = stated is None or (fields.sampling_error or 0.0) <= stated
-        self.shortfall = float(np.max(goal.shares(sampling) / (SAFETY * room))) if np.all(used < 1) else np.inf
-        return is_within_stated and bool((goal.shares(sampling) <= SAFETY * room).all())
+        self.is_within_reach = bool(np.all(used < 1))
+        shares = room_for_sampling(np.nan_to_num(used, nan=1e100), goal.shares(solver))
+        return np.where(is_held, SAFETY * shares * goal.bounds, np.inf)
 
     def has_time(self, growth: float, seconds: float) -> bool:
         """Tell whether the time allows the draws to grow by a factor, if those so far took these seconds."""
@@ -156,6 +176,8 @@ class Course:
         """The settings, by dotted key, with which a run without ``accuracy`` would do the same work."""
         hidden = ("sampling.tolerance", "sampling.max_samples")
         chosen = {key: value for key, value in self.changes.items() if value is not None and key not in hidden}
+        if chosen.get("sampling.method") in BUILT_ON_SOBOL:
+            chosen["sampling.method"] = result.summary.get("sampler", "sobol")
         return chosen | ({"sampling.samples": result.summary["samples"]} if self.variants.is_random else {})
 
     def _obstacle(self, budget: Budget, shares: dict[str, FloatArray], total: FloatArray) -> str:

@@ -12,11 +12,12 @@ from time import perf_counter
 import numpy as np
 
 from lrns.analysis.accuracy.goal import Goal
-from lrns.analysis.budget.resolution import SOURCES, Resolution, terms_at
-from lrns.analysis.budget.survey import FIRST_DRAWS, Allowance, Survey, survey
+from lrns.analysis.budget.resolution import SOURCES, Resolution, coarsest, terms_at
+from lrns.analysis.budget.survey import FEWEST_NODES, FIRST_DRAWS, Allowance, Survey, survey
 from lrns.analysis.budget.variants import Variants
 from lrns.analysis.memory import result_numbers
 from lrns.arrays import FloatArray
+from lrns.assembly.draws import BUILT_ON_SOBOL
 from lrns.errors import ComputationError, InputError
 from lrns.linalg.machine import available_memory
 from lrns.problem.methods import MAX_SAMPLES
@@ -69,7 +70,7 @@ class Planner:
         plain = float(np.max(FACTOR * self.scatter / room_for_sampling(used, SOLVER_SHARE))) ** 2
         stated = self.variants.stated
         power = SOBOL_POWERS[stated.ensemble.perturbation.terms > FEW_TERMS]
-        count = 16 * (plain / 16) ** power if sampler_of(self.variants) == "sobol" else plain
+        count = 16 * (plain / 16) ** power if sampler_of(self.variants) in ("sobol", *BUILT_ON_SOBOL) else plain
         return int(min(max(count, FEWEST_DRAWS), MAX_SAMPLES, stated.draws.limit))
 
     def seconds(self, resolution: Resolution, draws: int) -> float:
@@ -159,7 +160,7 @@ def sampler_of(variants: Variants) -> str | None:
     sampling = variants.stated.problem.sampling
     if np.isfinite(variants.stated.draws.limit):
         return None
-    return sampling.method if "method" in sampling.model_fields_set else "sobol"
+    return sampling.method if "method" in sampling.model_fields_set else "auto"
 
 
 def search(variants: Variants, began: float) -> Finding:
@@ -205,7 +206,7 @@ def _measure(
     variants: Variants, centre: Resolution, seconds: float, memory: float, refines: bool
 ) -> tuple[Planner, FloatArray]:
     """Solve a few draws at a resolution, which give the scales, and survey the errors about it."""
-    readings = variants.readings(centre, FIRST_DRAWS)
+    readings = variants.readings(centre if refines else _for_scales(variants), FIRST_DRAWS)
     means = {name: values.mean(axis=0) for name, values in readings.items()}
     goal = Goal.of(variants, means["field"], means.get("outputs"), variants.gauge.variation(means["field"]))
     deviation = goal.signals[goal.name].condense(readings[goal.name].std(axis=0))
@@ -219,3 +220,12 @@ def _measure(
 
         planner = Planner(goal, survey(variants, centre, goal.signals, allowance, matters), centre, deviation, memory)
     return planner, readings[goal.name]
+
+
+def _for_scales(variants: Variants) -> Resolution:
+    """The resolution at which only the scales are read: a coarser one, if the draws of the stated mesh are dear."""
+    stated, coarse = Resolution(), Resolution(max(coarsest(variants.stated.problem).mesh, -2))
+    if not variants.is_random or variants.stated.problem.regions or variants.stated.problem.boundaries:
+        return stated
+    is_fine = variants.prices.scale(coarse).mesh.nodes >= FEWEST_NODES
+    return coarse if is_fine and variants.prices.solving(stated, FIRST_DRAWS) > DEAR / 2 else stated

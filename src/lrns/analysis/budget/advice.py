@@ -1,6 +1,7 @@
 """The sentences that tell a user what to do about an error."""
 
 from lrns.analysis.sampling_doubts import listed
+from lrns.assembly.draws import BUILT_ON_SOBOL
 from lrns.problem.models import Problem
 
 
@@ -25,7 +26,7 @@ def remedy_for(source: str, problem: Problem, is_early: bool, has_jumps: bool) -
     if source == "truncation":
         return "Keep more of the random field: raise its terms or its variance_share."
     if source == "sampling":
-        is_plain = problem.sampling.method != "sobol" and problem.sampling.file is None
+        is_plain = problem.sampling.method not in ("sobol", *BUILT_ON_SOBOL) and problem.sampling.file is None
         return "Raise sampling.samples" + (", or set sampling.method to sobol." if is_plain else ".")
     return "Lower solver.tolerance, or set solver.method to direct."
 

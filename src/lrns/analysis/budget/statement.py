@@ -49,7 +49,8 @@ def surveyed(variants: Variants, result: Result, signals: dict[str, Signal] | No
     if wanted is False:
         reasons = dict.fromkeys(sources_of(variants, stated), "output.error_budget is false")
         return replace(bare, survey=Survey(reasons=reasons))
-    run = prices.building(stated) + prices.running(stated, result.summary["samples"])
+    on_levels = sum(level["forecast_seconds"] for level in result.summary.get("levels", ()))
+    run = prices.building(stated) + (on_levels or prices.running(stated, result.summary["samples"]))
     forced = np.inf if wanted is True else 0.0
     taken = sum(result.summary["seconds"][stage] for stage in ("setup", "solve"))
     deadline = perf_counter() + max(MOST_SECONDS, MOST_OF_RUN * taken) + forced

@@ -5,7 +5,7 @@ Each draw gives the signals "outputs" and "field". The field is read at a sample
 
 import hashlib
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -101,10 +101,8 @@ class Variants:
         return self._bases.get(key, {})
 
     def assemble(self, problem: Problem, bases: dict[str, KLBasis], space: Space | None) -> PreparedProblem:
-        """Prepare a variant. What is doubtful about it is not the user's concern, so it gives no warnings."""
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            model = build(problem, bases, space)
-        return PreparedProblem(problem, self._quiet, model, None, self.stated.draws, None, self.stated.inputs)
+        """Prepare a variant."""
+        return quietly_prepared(problem, bases, space, self.stated)
 
     def draws(self, resolution: Resolution, start: int, stop: int) -> FloatArray:
         """Some of the draws that all resolutions with the same terms share. They are independent of the run's own."""
@@ -223,6 +221,17 @@ class Variants:
         if not all(np.isfinite(values).all() for values in found.values()):
             raise ComputationError("the solution of a draw overflowed")
         return found
+
+
+def quietly_prepared(
+    problem: Problem, bases: Mapping[str, KLBasis], space: Space | None, stated: PreparedProblem
+) -> PreparedProblem:
+    """Prepare a variant of the stated problem. What is doubtful about it is not the user's concern, so it is silent."""
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        model = build(problem, bases, space)
+    return PreparedProblem(
+        problem, replace(stated.workers, progress=None), model, None, stated.draws, None, stated.inputs
+    )
 
 
 def transfer(source: Model, target: Model) -> SparseMatrix:

@@ -1,0 +1,1 @@
+"""The kernel that only multilevel sampling on an unstructured mesh uses, and so compiles."""
