@@ -27,6 +27,7 @@ from lrns.solvers.method import Choice
 from lrns.solvers.plan import Plan
 from lrns.solvers.registry import method_named
 
+CHECKPOINT_SECONDS = 4.0
 GROWTH = {"monte-carlo": 1.5, "antithetic": 1.5}  # the others double, as designs are best at powers of two
 
 
@@ -101,7 +102,7 @@ def _by_best_sampler(
     """Sample on several levels if the problem's sampler allows it and they pay, and otherwise on the stated one."""
     if not considers_levels(prepared):
         return sample(prepared, checkpoint, strict, course)
-    if isinstance(found := sample_levels(prepared, checkpoint, course), Result):
+    if isinstance(found := sample_levels(prepared, _saved(prepared, checkpoint), course), Result):
         return found
     result = sample(prepared, checkpoint, strict, course)
     if prepared.problem.sampling.method == "multilevel":
@@ -117,8 +118,7 @@ def sample(
     In a run to an accuracy, its ``course`` judges instead whether the draws are enough, and whether time allows more.
     """
     sampling, draws, workers = prepared.problem.sampling, prepared.draws, prepared.workers
-    growing = "sampling.samples" if sampling.tolerance is None else "sampling.max_samples"
-    saved = Checkpoint(checkpoint, prepared.problem, (growing, "output.quantiles"), prepared.inputs)
+    saved = _saved(prepared, checkpoint)
     plan, solver = _plan(prepared, saved, strict)
     evaluator, stops = prepared.evaluator(solver), list(_stops(sampling, draws))
     record = Record(saved, "" if saved.folder is None else plan.digest(), evaluator, stops[-1])
@@ -152,6 +152,12 @@ def sample(
             "not met. Raise sampling.max_samples (or add rows to the file), or use sampling.method: sobol."
         )
     return prepared.result(plan, evaluator, tally, fields, converged=converged, reused_samples=reused, notes=notes)
+
+
+def _saved(prepared: PreparedProblem, folder: Path | None) -> Checkpoint:
+    """The checkpoint of a run, which also serves the same run with more draws."""
+    growing = "sampling.samples" if prepared.problem.sampling.tolerance is None else "sampling.max_samples"
+    return Checkpoint(folder, prepared.problem, (growing, "output.quantiles"), prepared.inputs, CHECKPOINT_SECONDS)
 
 
 def _stops(sampling: Sampling, draws: Draws) -> Iterator[int]:

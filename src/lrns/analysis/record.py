@@ -6,8 +6,6 @@ from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.tally import Tally
 from lrns.results.checkpoint import Checkpoint
 
-CHECKPOINT_SECONDS = 4.0
-
 
 class Record:
     """The tally starts from the saved one of this ``name``, if that has the same plan's ``digest`` and at ``most`` so
@@ -30,5 +28,5 @@ class Record:
         self.count, self.time = self.tally.count, monotonic()
 
     def save_if_due(self) -> None:
-        if monotonic() - self.time >= CHECKPOINT_SECONDS:
+        if monotonic() - self.time >= self.saved.interval:
             self.save()

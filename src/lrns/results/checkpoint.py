@@ -55,7 +55,8 @@ class Checkpoint:
 
     A record is found only if the problem, its files and the library's code are as they were, apart from the keys in
     ``ignoring``. ``inputs`` is as for ``fingerprint``. With no folder, nothing is saved and nothing is found. The same
-    holds if the problem has a callable whose changes cannot be noticed, and ``notes`` then says so.
+    holds if the problem has a callable whose changes cannot be noticed, and ``notes`` then says so. Work that is
+    still growing is due to be saved every ``interval`` seconds.
     """
 
     def __init__(
@@ -64,7 +65,9 @@ class Checkpoint:
         problem: Problem,
         ignoring: tuple[str, ...] = (),
         inputs: dict[str, str] | None = None,
+        interval: float = 0.0,
     ) -> None:
+        self.interval = interval
         doubts = {} if folder is None else unknowable(problem)
         self.folder = None if folder is None or doubts else Path(folder)
         self.fingerprint = "" if self.folder is None else fingerprint(problem, ignoring, inputs) + _code_digest()

@@ -4,7 +4,6 @@ With a tolerance or an accuracy, every term starts with its fewest draws. The ru
 after another, each time where that lowers the error most for its cost (Giles and Waterhouse, 2009).
 """
 
-from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -29,12 +28,9 @@ SMALL_GAIN = 0.02  # of what a run lacks, for which a term is not worth doubling
 NOT_MET = "sampling.tolerance is not met with sampling.max_samples draws on a level; raise that."
 
 
-def sample_levels(prepared: PreparedProblem, checkpoint: Path | None, course: Course | None) -> Result | str:
+def sample_levels(prepared: PreparedProblem, saved: Checkpoint, course: Course | None) -> Result | str:
     """Sample a prepared problem on several levels, or give the reason why it is better sampled on its own."""
-    sampling = prepared.problem.sampling
-    growing = "sampling.samples" if sampling.tolerance is None else "sampling.max_samples"
-    saved = Checkpoint(checkpoint, prepared.problem, (growing, "output.quantiles"), prepared.inputs)
-    aim = None if sampling.tolerance is None else aim_of(prepared, course)
+    aim = None if prepared.problem.sampling.tolerance is None else aim_of(prepared, course)
     try:
         hierarchy, pilots = _planned(prepared, aim, saved)
         if isinstance(hierarchy, str):
