@@ -25,11 +25,16 @@ from pathlib import Path
 from lrns.analysis.budget.statement import with_budget
 from lrns.analysis.estimates import estimate_fields
 from lrns.analysis.evaluator import Evaluator, accumulate
+from lrns.analysis.multilevel.hierarchy import Hierarchy, considers_levels, plan_hierarchy, require_solvable
+from lrns.analysis.multilevel.run import ON_ONE_LEVEL, result_of
+from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.shard_files import ShardFiles
 from lrns.analysis.tally import Tally
 from lrns.errors import InputError
 from lrns.linalg.workers import working
 from lrns.problem.models import Problem
+from lrns.results.archive import joined, part_of
+from lrns.results.checkpoint import Checkpoint
 from lrns.results.result import Result
 from lrns.solvers.plan import Plan
 
@@ -56,8 +61,11 @@ def write_plan(problem: Problem, path: Path, *, threads: int | None = None) -> N
     with working(threads) as workers:
         files = ShardFiles(problem, workers)
         prepared = files.prepared
-        plan, _ = prepared.plan()
-    files.write(path, {"plan": plan.facts()}, plan.arrays())
+        found = plan_hierarchy(prepared, None, Checkpoint(None, problem))[0] if considers_levels(prepared) else None
+        plan = found if isinstance(found, Hierarchy) else prepared.plan()[0]
+        if isinstance(plan, Plan) and found:
+            plan.notes.append(ON_ONE_LEVEL.format(found))
+    files.write(path, {"plan": plan.facts(), "has_levels": plan is found}, plan.arrays())
 
 
 def run_shard(
@@ -80,12 +88,14 @@ def run_shard(
         raise InputError("shards", f"there is no shard {index} among {count}; they are numbered from 0")
     with working(threads) as workers:
         files = ShardFiles(problem, workers)
-        prepared = files.prepared
-        plan, evaluator, _ = _planned(files, plan_path)
-        start, stop = (prepared.draws.count * each // count for each in (index, index + 1))
-        tally = evaluator.empty()
-        accumulate(evaluator, tally, start, stop, workers)
-    files.write(path, {"plan": plan.digest(), "start": start}, tally.arrays())
+        plan, evaluators, _ = _planned(files, plan_path)
+        starts, stops = ([each.draws.count * part // count for each in evaluators] for part in (index, index + 1))
+        tallies = [evaluator.empty() for evaluator in evaluators]
+        for evaluator, tally, start, stop in zip(evaluators, tallies, starts, stops, strict=True):
+            if isinstance(plan, Hierarchy):  # the plan of one level has checked all its draws
+                require_solvable(evaluator, start, stop, workers)
+            accumulate(evaluator, tally, start, stop, workers)
+    files.write(path, {"plan": plan.digest(), "starts": starts}, joined(tally.arrays() for tally in tallies))
 
 
 def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, threads: int | None = None) -> Result:
@@ -106,31 +116,42 @@ def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, th
     with working(threads) as workers:
         files = ShardFiles(problem, workers)
         prepared = files.prepared
-        plan, evaluator, seconds = _planned(files, plan_path)
-        tally, digest = evaluator.empty(), plan.digest()
+        plan, evaluators, seconds = _planned(files, plan_path)
+        tallies, digest = [evaluator.empty() for evaluator in evaluators], plan.digest()
         for path in paths:
             header, arrays = files.read(path)
             if header["plan"] != digest:
                 raise InputError("shards", f"{path} was run with another plan; run that shard again")
-            if header["start"] != tally.count:
-                raise InputError(
-                    "shards",
-                    f"{path} starts at draw {header['start']}, where {tally.count} is due; give each once, in order",
-                )
-            tally.merge(Tally.from_arrays(arrays))
+            for place, (start, tally) in enumerate(zip(header["starts"], tallies, strict=True)):
+                if start != tally.count:
+                    raise InputError(
+                        "shards", f"{path} starts at draw {start}, where {tally.count} is due; give each once, in order"
+                    )
+                tally.merge(Tally.from_arrays(part_of(arrays, place)))
             seconds = {key: value + header["seconds"][key] for key, value in seconds.items()}
-        if tally.count != prepared.draws.count:
-            raise InputError(
-                "shards", f"the shards hold {tally.count} of {prepared.draws.count} draws; give the others too"
+        held, due = sum(tally.count for tally in tallies), sum(evaluator.draws.count for evaluator in evaluators)
+        if held != due:
+            raise InputError("shards", f"the shards hold {held} of {due} draws; give the others too")
+        if isinstance(plan, Hierarchy):
+            result = result_of(
+                prepared, plan, [plan.term(each, evaluators, tallies) for each in range(len(plan.counts))]
             )
-        fields = estimate_fields(evaluator, tally, workers)
+        else:
+            result = _on_one_level(prepared, plan, evaluators[0], tallies[0])
         seconds = {key: value + prepared.seconds()[key] for key, value in seconds.items()}
-        result = prepared.result(plan, evaluator, tally, fields, seconds=seconds, shards=len(paths))
-        result.summary["warnings"] += files.warnings
+        result.summary.update(seconds=seconds, shards=len(paths), warnings=result.summary["warnings"] + files.warnings)
         return with_budget(result, prepared)
 
 
-def _planned(files: ShardFiles, path: Path) -> tuple[Plan, Evaluator, dict[str, float]]:
+def _on_one_level(prepared: PreparedProblem, plan: Plan, evaluator: Evaluator, tally: Tally) -> Result:
+    return prepared.result(plan, evaluator, tally, estimate_fields(evaluator, tally, prepared.workers))
+
+
+def _planned(files: ShardFiles, path: Path) -> tuple[Plan | Hierarchy, list[Evaluator], dict[str, float]]:
+    """Restore the plan, with an evaluator for each level of each term if it has several levels."""
     header, arrays = files.read(path)
+    if header["has_levels"]:
+        hierarchy = Hierarchy.restore(files.prepared, header["plan"], arrays)
+        return hierarchy, hierarchy.evaluators(), header["seconds"]
     plan = Plan(**header["plan"] | arrays)
-    return plan, files.prepared.evaluator(files.prepared.restore(plan)), header["seconds"]
+    return plan, [files.prepared.evaluator(files.prepared.restore(plan))], header["seconds"]

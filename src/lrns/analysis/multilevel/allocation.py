@@ -35,7 +35,7 @@ def decline(is_difference: bool, growth: FloatArray | float) -> FloatArray | flo
 
 
 def caution(count: FloatArray | int) -> FloatArray | float:
-    """The weight of a term's squared error. A few draws give a poor interval, so their share of the error is kept low."""
+    """The weight of a term's squared error. Few draws give a poor interval, so their share is kept low."""
     return 1 + FEW / count
 
 

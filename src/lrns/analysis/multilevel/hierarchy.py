@@ -48,7 +48,7 @@ GRID_POINTS = (512, 4)  # a sparse grid may need as few draws as the first, plus
 
 @dataclass(frozen=True)
 class Hierarchy:
-    """The levels from the stated one down. Term l has ``counts[l]`` draws on level l, and on the next if there is one."""
+    """The levels from the stated one down. Term l has ``counts[l]`` draws on level l, and on any next one."""
 
     levels: list[Level]
     plans: list[Plan]
@@ -132,7 +132,7 @@ def considers_levels(prepared: PreparedProblem) -> bool:
 def plan_hierarchy(
     prepared: PreparedProblem, aim: Aim | None, saved: Checkpoint
 ) -> tuple[Hierarchy | str, list[Sample]]:
-    """Run the pilot, and plan the cheapest run that meets the aim. Without one, the coarsest level gets the stated draws.
+    """Run the pilot, and plan the cheapest run that meets the aim. With none, the stated draws are the coarsest's.
 
     The result is the hierarchy, or the reason why one level is best, and the pilot's samples on the first two levels.
     """
@@ -222,7 +222,7 @@ def extend(record: Record, evaluator: Evaluator, stop: int, workers: Workers) ->
 
 
 def require_solvable(evaluator: Evaluator, start: int, stop: int, workers: Workers) -> None:
-    """Raise an error if one of these draws is not elliptic on the evaluator's level, or would make its solver diverge."""
+    """Raise an error if one of these draws is not elliptic on the evaluator's level, or its solver would diverge."""
     if start < stop:
         require_elliptic(evaluator.system.ensemble, evaluator.draws, start, stop)
         evaluator.solver.require_convergence(evaluator.draws, start, stop, workers)

@@ -1,4 +1,4 @@
-"""A level is a problem on a coarser mesh, with longer steps, or both. Its results are interpolated to the stated ones."""
+"""A level is a problem on a coarser mesh, with longer steps, or both. It is read at the stated nodes and times."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -153,7 +153,7 @@ class Ladder:
         return Level(name, quietly_prepared(problem, mesh.bases, mesh.space, self.stated), self.stated, mesh.to_nodes)
 
     def _longer_steps(self, halvings: int) -> dict[str, Any]:
-        """The changes that undo ``time.refine`` and then join steps. Fields are kept on both sides of each output time."""
+        """The changes that undo ``time.refine`` and then join steps. Fields are kept around each output time."""
         time, wanted = self.stated.problem.time, self.stated.problem.output.times
         assert time is not None
         if halvings <= time.refine:

@@ -94,7 +94,7 @@ class _Run:
         self.terms: list[Term] = []
 
     def start(self, pilots: list[Sample]) -> None:
-        """Solve the first draws of every term. The stated level's term begins with the pilot's, if it has their solver."""
+        """Solve the first draws of every term. The stated level's term takes the pilot's, if it has their solver."""
         for record, evaluator, pilot in zip(self.records, self.evaluators, pilots, strict=False):
             if evaluator.solver is pilot.evaluator.solver and record.tally.count < pilot.tally.count:
                 record.tally = pilot.tally
@@ -134,7 +134,7 @@ class _Run:
         return float(decline(index < len(self.counts) - 1, 2.0))
 
     def _best_doubling(self, shares: FloatArray, load: float) -> int | None:
-        """Choose the term to double, if one may: the cheapest that should be enough, or that gains most for its cost."""
+        """Choose the term to double, if one may: the cheapest that should suffice, or that gains most for its cost."""
         worth = {}
         for index, count in enumerate(self.counts):
             gain = shares[index] * (1 - self._decline(index) * caution(2 * count) / caution(count))
