@@ -19,7 +19,7 @@ from lrns.analysis.intervals import (
 from lrns.analysis.moments import Moments
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
-from lrns.assembly.norms import norm, ratio, variation
+from lrns.assembly.norms import norm, over_time, ratio, variation
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Output
 from lrns.results.result import QuantityStatistics
@@ -69,6 +69,21 @@ def nodal_fields(evaluator: Evaluator, moments: Moments, workers: Workers) -> Fi
     is_known = moments.units > 1 or ensemble.perturbation.terms == 0
     relative = ratio(norm(ensemble, error), variation(ensemble, mean)) if is_known else None
     return Fields(mean + ensemble.datum, variance, error, relative)
+
+
+def quick_fields(evaluator: Evaluator, moments: Moments) -> Fields:
+    """Estimate the mean and the sampling error from replicated moments, and lift no covariance to the mesh.
+
+    A reduced solver's variance and standard error are left at zero. Its sampling error is the norm of the replicates'
+    scatter, which is within a few per cent of the norm of their scatter at each node.
+    """
+    system, ensemble = evaluator.system, evaluator.system.ensemble
+    if not system.is_reduced or evaluator.lifts:
+        return nodal_fields(evaluator, moments, Workers())
+    mean, deviations = system.lift(moments.mean, evaluator.levels), moments.replicate_deviations()
+    squares = np.einsum("rtk,rtk->t", deviations @ (system.basis.T @ (ensemble.gram @ system.basis)), deviations)
+    relative = ratio(over_time(ensemble, squares), variation(ensemble, mean))
+    return Fields(mean + ensemble.datum, np.zeros_like(mean), np.zeros_like(mean), relative)
 
 
 def deviation_sampling_error(evaluator: Evaluator, tally: Tally) -> float | None:

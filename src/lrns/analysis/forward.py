@@ -1,18 +1,21 @@
 """The forward problem from start to finish, with checkpoints and sampling to a tolerance."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from time import monotonic
 
 from lrns.analysis.accuracy.course import Course
 from lrns.analysis.budget.statement import with_budget
-from lrns.analysis.estimates import estimate_fields
+from lrns.analysis.estimates import Fields, estimate_fields
 from lrns.analysis.evaluator import accumulate
 from lrns.analysis.multilevel.hierarchy import considers_levels
 from lrns.analysis.multilevel.run import ON_ONE_LEVEL, sample_levels
 from lrns.analysis.pipeline import PreparedProblem, most_draws
 from lrns.analysis.record import Record
+from lrns.analysis.sparse_grid.variate import GridVariate
 from lrns.analysis.tails import is_moderate, may_hide_heavy_tails
+from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.assembly.draws import require_elliptic
@@ -28,6 +31,7 @@ from lrns.solvers.plan import Plan
 from lrns.solvers.registry import method_named
 
 CHECKPOINT_SECONDS = 4.0
+CLEARLY_SHORT = 1.1  # a quick estimate of the error that is so many times the tolerance needs no closer look
 GROWTH = {"monte-carlo": 1.5, "antithetic": 1.5}  # the others double, as designs are best at powers of two
 
 
@@ -123,6 +127,8 @@ def sample(
     evaluator, stops = prepared.evaluator(solver), list(_stops(sampling, draws))
     record = Record(saved, "" if saved.folder is None else plan.digest(), evaluator, stops[-1])
     tally, reused, began = record.tally, record.tally.count, monotonic()
+    variate = GridVariate.of(prepared, plan, evaluator, saved)
+    shortfall = None if sampling.tolerance is None else partial(_shortfall, sampling.tolerance, course, plan)
     for stop in (stop for stop in stops if stop >= reused):
         if course is not None and tally.count > reused:
             seconds = (monotonic() - began) * tally.count / (tally.count - reused)
@@ -133,13 +139,16 @@ def sample(
             solver.require_convergence(draws, tally.count, stop, workers)
         accumulate(evaluator, tally, tally.count, stop, workers, record.save_if_due)
         record.save()
-        fields = estimate_fields(evaluator, tally, workers)
+        if variate is not None and variate.refine(tally, shortfall) > CLEARLY_SHORT and stop < stops[-1] and not course:
+            continue
+        best = tally if variate is None else variate.corrected(tally)
+        fields = estimate_fields(evaluator, best, workers)
         # A scatter measured on a handful of draws, or on one replicate, is no ground for stopping.
         measured = tally.count >= 2 * max(draws.replicates, 8) or prepared.ensemble.perturbation.terms == 0
         error = fields.sampling_error
         converged = sampling.tolerance is None or (measured and error is not None and error <= sampling.tolerance)
         if course is not None:
-            converged = measured and course.is_enough(plan, tally, fields)
+            converged = measured and course.is_enough(plan, best, fields)
         is_final = stop == stops[-1] or is_moderate(prepared.problem.coefficient, draws, tally.count)
         if converged and (is_final or not may_hide_heavy_tails(evaluator, tally, fields.mean, plan.error_estimate)):
             break
@@ -151,7 +160,14 @@ def sample(
             f"The sampling error is {stated} after {tally.count} draws, and sampling.tolerance is "
             "not met. Raise sampling.max_samples (or add rows to the file), or use sampling.method: sobol."
         )
-    return prepared.result(plan, evaluator, tally, fields, converged=converged, reused_samples=reused, notes=notes)
+    summary = {"converged": converged, "reused_samples": reused, "notes": notes}
+    return prepared.result(plan, evaluator, best, fields, **summary if variate is None else variate.reported(summary))
+
+
+def _shortfall(tolerance: float, course: Course | None, plan: Plan, tally: Tally, fields: Fields) -> float:
+    """The factor by which the sampling error is too large for the tolerance, or for the accuracy of a course."""
+    factor = (fields.sampling_error or 0.0) / tolerance
+    return factor if course is None or course.is_enough(plan, tally, fields) else max(factor, course.shortfall)
 
 
 def _saved(prepared: PreparedProblem, folder: Path | None) -> Checkpoint:

@@ -21,6 +21,7 @@ Example:
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from lrns.analysis.budget.statement import with_budget
 from lrns.analysis.estimates import estimate_fields
@@ -29,6 +30,7 @@ from lrns.analysis.multilevel.hierarchy import Hierarchy, considers_levels, plan
 from lrns.analysis.multilevel.run import ON_ONE_LEVEL, result_of
 from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.shard_files import ShardFiles
+from lrns.analysis.sparse_grid.variate import GridVariate
 from lrns.analysis.tally import Tally
 from lrns.errors import InputError
 from lrns.linalg.workers import working
@@ -144,7 +146,11 @@ def merge_shards(problem: Problem, plan_path: Path, paths: Sequence[Path], *, th
 
 
 def _on_one_level(prepared: PreparedProblem, plan: Plan, evaluator: Evaluator, tally: Tally) -> Result:
-    return prepared.result(plan, evaluator, tally, estimate_fields(evaluator, tally, prepared.workers))
+    summary: dict[str, Any] = {}
+    if (variate := GridVariate.of(prepared, plan, evaluator)) is not None:
+        variate.refine(tally)
+        tally, summary = variate.corrected(tally), variate.reported(summary)
+    return prepared.result(plan, evaluator, tally, estimate_fields(evaluator, tally, prepared.workers), **summary)
 
 
 def _planned(files: ShardFiles, path: Path) -> tuple[Plan | Hierarchy, list[Evaluator], dict[str, float]]:

@@ -23,6 +23,12 @@ def norm(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None
     return float(np.sqrt(max(np.vdot(rows.T * shares, ensemble.gram @ rows.T), 0.0) / shares.sum()))
 
 
+def over_time(ensemble: Ensemble, squares: FloatArray) -> float:
+    """Compute the same norm from the square of each row's norm in space."""
+    rows, shares = _stepped(ensemble, squares, None)
+    return float(np.sqrt(max(np.average(rows, weights=shares), 0.0)))
+
+
 def variation(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None) -> float:
     """Compute the size against which a field's errors are measured: its norm, less its average over space and time.
 

@@ -47,6 +47,8 @@ def by_backward_euler(problem: Problem) -> Problem:
         )
     if problem.sampling.method == "multilevel":
         raise InputError("sampling.method", "a control is designed for one sample on one mesh; use sobol instead")
+    if problem.sampling.method == "sparse-grid":
+        raise InputError("sampling.method", "a control is designed for equally weighted draws; use sobol instead")
     if problem.accuracy is not None:
         raise InputError(
             "accuracy", "a control is designed for fixed settings, whose errors its budget reports; remove this key"

@@ -42,11 +42,16 @@ def limits_of(settings: Solver) -> Errors:
 
 
 def solver_settings(problem: Problem) -> Solver:
-    """The problem's solver section. If that states no tolerance, it stays well under a tight sampling tolerance."""
+    """The problem's solver section. If that states no tolerance, it stays under a tight sampling tolerance.
+
+    The samplers that are built for speed allow the solver all of it, since the solver's estimate is a bound, and its
+    true error is usually less than half of that.
+    """
     settings, sampling = problem.solver, problem.sampling.tolerance
     if sampling is None or settings.tolerance is not None or not has_tolerance(settings):
         return settings
-    return settings.model_copy(update={"tolerance": min(DEFAULT_TOLERANCE, SHARE_OF_SAMPLING * sampling)})
+    share = 1.0 if problem.sampling.method in ("auto", "sparse-grid") else SHARE_OF_SAMPLING
+    return settings.model_copy(update={"tolerance": min(DEFAULT_TOLERANCE, share * sampling)})
 
 
 def uses_series(settings: Solver) -> bool:

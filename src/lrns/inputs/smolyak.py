@@ -1,0 +1,209 @@
+"""A dimension-adaptive Smolyak grid, and the polynomial that interpolates a function on it.
+
+The grid is a union of small tensor grids, one for each index, which gives some axes a level above 0. It begins with
+level 1 on every axis. After that, an index may join once all those just below it have (Gerstner and Griebel, 2003).
+They are ranked by a guess at their surplus, from the surpluses below them, so that no point is solved only to be turned
+down.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrns.arrays import FloatArray, IndexArray
+from lrns.inputs.nested_rules import MOST_LEVELS, NestedRule
+
+Index: TypeAlias = tuple[tuple[int, int], ...]
+"""The pairs (axis, level) whose level is not 0, by rising axis."""
+
+NEGLIGIBLE = 1e-12  # a surplus, as a share of the function's deviation
+CONSTANT = 1e-10  # a part of the function that varies by less than this share of its size
+LEAST_RATE = 0.01  # the surplus of two axes together is guessed to be at least this share of their product
+ROWS_AT_ONCE = 256
+
+
+class SmolyakGrid:
+    """The grid for these ``rules``, by coordinate of a unit cube of so many ``dimensions``.
+
+    It grows in stages: ``propose`` names new points, and ``accept`` takes the function's values there. The function
+    is a vector, whose numbers fall into ``parts`` that count alike however large they are.
+    """
+
+    def __init__(self, rules: dict[int, NestedRule], dimensions: int, parts: IndexArray) -> None:
+        self.coordinates, self.rules = np.array(list(rules)), list(rules.values())
+        self.dimensions = dimensions
+        self.nodes = np.zeros((0, len(rules)), np.int8)  # of each point on each axis; point 0 is the centre
+        self.means = np.zeros(0)  # of each point's polynomial
+        self._parts = np.equal.outer(parts, np.unique(parts)).astype(float)
+        self._surpluses = np.zeros((0, len(parts)))
+        self._stages: list[tuple[slice, sp.csr_array]] = []  # the earlier points' polynomials at those of each stage
+        self._squares: dict[Index, FloatArray] = {}  # the mean square of each index's surplus, in each part
+        self._shifts = np.zeros((len(rules), self._parts.shape[1]))  # the squares of the first surpluses' means
+        self._above: dict[Index, set[int]] = defaultdict(set)  # the axes along which the next index is in the grid
+        self._queue: list[tuple[float, Index]] = [(-np.inf, ((axis, 1),)) for axis in range(len(rules))]
+        self._unranked: list[Index] = []
+        self._proposed: list[Index] = []
+        self._sizes: dict[Index, float] = {}
+        self._scale: FloatArray | None = None
+        self._sharing = [(rule, np.flatnonzero([each is rule for each in self.rules])) for rule in set(self.rules)]
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def propose(self, most: int, is_valid: Callable[[FloatArray], bool]) -> FloatArray:
+        """Choose up to ``most`` new points, as an array (points, dimensions). There are none if the grid is complete.
+
+        An index with a point that is not valid stays out for good, and so do all above it.
+        """
+        self._rank()
+        chosen: list[Index] = [] if len(self) else [()]
+        count = len(chosen)
+        while self._queue and count + 2 ** len(self._queue[0][1]) <= most:
+            chosen.append(heapq.heappop(self._queue)[1])
+            count += 2 ** len(chosen[-1])
+        if chosen and not is_valid(self._unit(self._nodes_of(chosen))):
+            chosen = [index for index in chosen if is_valid(self._unit(self._nodes_of([index])))]
+            if not len(self) and () not in chosen:
+                chosen, self._queue = [], []
+            elif not chosen:
+                return self.propose(most, is_valid)
+        self._proposed = chosen
+        return self._unit(self._nodes_of(chosen))
+
+    def accept(self, values: FloatArray) -> None:
+        """Add the proposed points, at which the function has these values (points, numbers)."""
+        nodes, first = self._nodes_of(self._proposed), max(len(self), 1)
+        self.nodes = np.vstack([self.nodes, nodes])
+        self._surpluses = np.vstack([self._surpluses, values])
+        table = self._table(self.nodes[first:].T, NestedRule.at_nodes)
+        earlier = sp.csr_array(self._products(table, slice(first)).T)
+        self._stages.append((slice(first, len(self)), earlier))
+        self._surpluses[first:] -= earlier @ self._surpluses[:first]
+        axes, start = np.arange(len(self.rules)), len(self) - len(nodes)
+        means = np.array([rule.means for rule in self.rules])[axes, nodes].prod(axis=1)
+        squares = np.array([rule.squares for rule in self.rules])[axes, nodes].prod(axis=1)
+        self.means = np.append(self.means, means)
+        surpluses, at = self._surpluses[start:], 0
+        sizes = squares[:, None] * (surpluses**2 @ self._parts)
+        for index in self._proposed:
+            own, at = slice(at, at + 2 ** len(index)), at + 2 ** len(index)
+            self._squares[index] = sizes[own].sum(axis=0)
+            if len(index) == 1 and index[0][1] == 1:
+                self._shifts[index[0][0]] = (means[own] @ surpluses[own]) ** 2 @ self._parts
+            self._open_above(index)
+
+    def sums(self, points: FloatArray, groups: FloatArray, first: int = 0) -> FloatArray:
+        """Sum the polynomials from ``first`` on over some unit points, with the weights ``groups`` (groups, points)."""
+        table = self._table(points.T[self.coordinates], NestedRule.polynomials)
+        starts = range(first, len(self), ROWS_AT_ONCE)
+        return np.hstack([groups @ self._products(table, slice(start, start + ROWS_AT_ONCE)).T for start in starts])
+
+    def weights(self, totals: FloatArray) -> FloatArray:
+        """Turn what linear functionals give for each polynomial, (functionals, points), into weights at the points.
+
+        The weights times a function's values are then the functionals of its interpolant.
+        """
+        weights = np.array(totals.T, order="C")
+        for points, earlier in reversed(self._stages):
+            weights[: points.start] -= earlier.T @ weights[points]
+        return weights.T
+
+    def _table(self, places: FloatArray, evaluate: Callable[..., FloatArray]) -> FloatArray:
+        """The polynomials in one variable at places (axes, n), with the row node * axes + axis for each."""
+        level = int(self.nodes.max() + 1) // 2
+        table = np.empty((2 * level + 1, *places.shape))
+        for rule, axes in self._sharing:
+            table[:, axes] = evaluate(rule, places[axes], level)
+        return table.reshape(len(table) * len(places), -1)
+
+    def _products(self, table: FloatArray, points: slice) -> FloatArray:
+        """The polynomials of some grid points, (points, n), from a ``_table``."""
+        nodes = self.nodes[points]
+        axes = np.argsort(nodes == 0, axis=1, kind="stable")[:, : max(np.count_nonzero(nodes, axis=1).max(), 1)]
+        rows = np.take_along_axis(nodes, axes, axis=1).astype(int) * len(self.rules) + axes
+        products = table[rows[:, 0]]
+        for column in rows.T[1:]:
+            products *= table[column]
+        return products
+
+    def _nodes_of(self, indices: list[Index]) -> IndexArray:
+        nodes, row = np.zeros((sum(2 ** len(index) for index in indices), len(self.rules)), np.int8), 0
+        for index in indices:
+            for choice in product(*(((axis, 2 * level - 1), (axis, 2 * level)) for axis, level in index)):
+                for axis, node in choice:
+                    nodes[row, axis] = node
+                row += 1
+        return nodes
+
+    def _unit(self, nodes: IndexArray) -> FloatArray:
+        points = np.full((len(nodes), self.dimensions), 0.5)
+        points[:, self.coordinates] = np.array([rule.chances for rule in self.rules])[np.arange(len(self.rules)), nodes]
+        return points
+
+    def _open_above(self, index: Index) -> None:
+        """Note that an index has joined, and find those above it that have now all their predecessors."""
+        if not index:
+            return
+        below = dict(_below(index))
+        for axis, lower in below.items():
+            self._above[lower].add(axis)
+        for axis in set.intersection(*(self._above[lower] for lower in below.values())):
+            if dict(index).get(axis, 0) < MOST_LEVELS:
+                self._unranked.append(_moved(index, axis, 1))
+
+    def _rank(self) -> None:
+        """Queue the indices that have become possible, by their guessed surplus for each point."""
+        if not self._unranked or (self._queue and self._queue[0][0] == -np.inf):
+            return
+        if self._scale is None:
+            self._calibrate()
+        for index in self._unranked:
+            guess = min(self._size(lower) * self._rate(axis, dict(index)[axis]) for axis, lower in _below(index))
+            if guess > NEGLIGIBLE:
+                heapq.heappush(self._queue, (-(guess**2) / 2 ** len(index), index))
+        self._unranked = []
+
+    def _calibrate(self) -> None:
+        """Scale the parts by their deviations along the axes, and measure how curved the function is.
+
+        For u / (1 + a x + b y), the surpluses of the axes are about u a and u b, their means are u a^2 and u b^2, and
+        the surplus of the pair is 2 u a b. So a centre of the size u / 2 makes the guess for the pair right.
+        """
+        total = sum(squares for index, squares in self._squares.items() if index) + CONSTANT**2 * self._squares[()]
+        self._scale = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
+        sizes = np.array([self._size(index) for index in self._squares if index])
+        shift = max(2 * np.sqrt(self._shifts @ self._scale).sum(), NEGLIGIBLE)
+        centre = np.clip(sizes @ sizes / shift, sizes.max(), sizes.max() / LEAST_RATE)
+        self._sizes[()] = max(float(centre), NEGLIGIBLE)
+
+    def _size(self, index: Index) -> float:
+        if index not in self._sizes:
+            self._sizes[index] = float(self._squares[index] @ self._scale) ** 0.5
+        return self._sizes[index]
+
+    def _rate(self, axis: int, level: int) -> float:
+        """The factor by which a surplus falls when it reaches this level of an axis: as on that axis, or a guess."""
+        index: Index = ((axis, level),)
+        before = max(self._size(_moved(index, axis, -1)), NEGLIGIBLE)
+        if index in self._squares:
+            return min(self._size(index) / before, 1.0)
+        if level > 2:
+            return self._rate(axis, level - 1)
+        curvature = 2 * float(self._shifts[axis] @ self._scale) ** 0.5 / before
+        return min(max(curvature, self._rate(axis, 1)), 1.0) ** 2  # a level adds two degrees
+
+
+def _below(index: Index) -> Iterator[tuple[int, Index]]:
+    """Yield each axis of an index, with the index that is one level lower along it."""
+    return ((axis, _moved(index, axis, -1)) for axis, _ in index)
+
+
+def _moved(index: Index, axis: int, step: int) -> Index:
+    levels = dict(index)
+    levels[axis] = levels.get(axis, 0) + step
+    return tuple(sorted(pair for pair in levels.items() if pair[1]))
