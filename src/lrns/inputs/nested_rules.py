@@ -31,7 +31,7 @@ class NestedRule:
     """The nodes for polynomials in ``variable``, which is a rising function of the chance.
 
     Node 0 is level 0, and nodes 2 l - 1 and 2 l are level l. The polynomial of a node is 1 there, and 0 at the other
-    nodes up to its level. ``means`` and ``squares`` are the expectations of these polynomials and of their squares.
+    nodes up to its level. ``products`` has the mean of the product of any two, so its first row has their own means.
     """
 
     def __init__(self, variable: Callable[[FloatArray], FloatArray]) -> None:
@@ -49,7 +49,8 @@ class NestedRule:
             self.chances = np.append(self.chances, _CANDIDATES[list(divmod(int(volumes.argmax()), len(gaps)))])
         self.nodes = self._standard(self.chances)
         table = self.polynomials(_CHANCES, MOST_LEVELS)
-        self.means, self.squares = (np.average(part, axis=1, weights=_WEIGHTS) for part in (table, table**2))
+        self.products = (table * _WEIGHTS / _WEIGHTS.sum()) @ table.T
+        self.products /= self.products[0, 0]
 
     def polynomials(self, chances: FloatArray, level: int) -> FloatArray:
         """Evaluate the polynomial of each node up to a level: an array (2 level + 1, ...)."""

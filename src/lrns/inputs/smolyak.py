@@ -9,6 +9,7 @@ down.
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import product
 from typing import TypeAlias
 
@@ -24,6 +25,7 @@ Index: TypeAlias = tuple[tuple[int, int], ...]
 NEGLIGIBLE = 1e-12  # a surplus, as a share of the function's deviation
 CONSTANT = 1e-10  # a part of the function that varies by less than this share of its size
 LEAST_RATE = 0.01  # the surplus of two axes together is guessed to be at least this share of their product
+OUTERMOST = 40  # indices with none above them, which stand for the residual
 ROWS_AT_ONCE = 256
 
 
@@ -43,6 +45,8 @@ class SmolyakGrid:
         self._surpluses = np.zeros((0, len(parts)))
         self._stages: list[tuple[slice, sp.csr_array]] = []  # the earlier points' polynomials at those of each stage
         self._squares: dict[Index, FloatArray] = {}  # the mean square of each index's surplus, in each part
+        self._rows: dict[Index, range] = {}  # the points of each index
+        self._moments = np.array([rule.products for rule in self.rules])
         self._shifts = np.zeros((len(rules), self._parts.shape[1]))  # the squares of the first surpluses' means
         self._above: dict[Index, set[int]] = defaultdict(set)  # the axes along which the next index is in the grid
         self._queue: list[tuple[float, Index]] = [(-np.inf, ((axis, 1),)) for axis in range(len(rules))]
@@ -85,14 +89,14 @@ class SmolyakGrid:
         self._stages.append((slice(first, len(self)), earlier))
         self._surpluses[first:] -= earlier @ self._surpluses[:first]
         axes, start = np.arange(len(self.rules)), len(self) - len(nodes)
-        means = np.array([rule.means for rule in self.rules])[axes, nodes].prod(axis=1)
-        squares = np.array([rule.squares for rule in self.rules])[axes, nodes].prod(axis=1)
+        means, squares = (self._moments[axes, other, nodes].prod(axis=1) for other in (0, nodes))
         self.means = np.append(self.means, means)
         surpluses, at = self._surpluses[start:], 0
         sizes = squares[:, None] * (surpluses**2 @ self._parts)
         for index in self._proposed:
             own, at = slice(at, at + 2 ** len(index)), at + 2 ** len(index)
             self._squares[index] = sizes[own].sum(axis=0)
+            self._rows[index] = range(start + own.start, start + own.stop)
             if len(index) == 1 and index[0][1] == 1:
                 self._shifts[index[0][0]] = (means[own] @ surpluses[own]) ** 2 @ self._parts
             self._open_above(index)
@@ -113,6 +117,28 @@ class SmolyakGrid:
             weights[: points.start] -= earlier.T @ weights[points]
         return weights.T
 
+    def unseen(self, points: FloatArray) -> FloatArray:
+        """For each part, the true deviation of the grid's outermost surpluses over that which these unit points show.
+
+        What the interpolant misses resembles those surpluses. So where this factor is large, the residual too lives
+        in corners or tails that the points have not visited, and its scatter among them is too small.
+        """
+        factors = np.ones(self._parts.shape[1])
+        leaves = [index for index in self._squares if index and not self._above[index]]
+        if not leaves:
+            return factors
+        sizes = np.array([self._squares[index] for index in leaves])
+        shares = (sizes / np.maximum(sizes.sum(axis=0), np.finfo(float).tiny)).max(axis=1)
+        rows = np.array([row for at in np.argsort(-shares)[:OUTERMOST] for row in self._rows[leaves[at]]])
+        nodes, surpluses = self.nodes[rows], self._surpluses[rows]
+        products = np.ones((len(rows), len(rows)))
+        for axis in np.flatnonzero(nodes.any(axis=0)):
+            products *= self._moments[axis][nodes[:, axis]][:, nodes[:, axis]]
+        true = ((products @ surpluses) * surpluses).sum(axis=0) - (self.means[rows] @ surpluses) ** 2
+        table = self._table(points.T[self.coordinates], NestedRule.polynomials)
+        seen = (surpluses.T @ self._products(table, rows)).var(axis=1) @ self._parts
+        return np.sqrt(np.maximum(np.divide(true @ self._parts, seen, out=factors, where=seen > 0), 1.0))
+
     def _table(self, places: FloatArray, evaluate: Callable[..., FloatArray]) -> FloatArray:
         """The polynomials in one variable at places (axes, n), with the row node * axes + axis for each."""
         level = int(self.nodes.max() + 1) // 2
@@ -121,7 +147,7 @@ class SmolyakGrid:
             table[:, axes] = evaluate(rule, places[axes], level)
         return table.reshape(len(table) * len(places), -1)
 
-    def _products(self, table: FloatArray, points: slice) -> FloatArray:
+    def _products(self, table: FloatArray, points: slice | IndexArray) -> FloatArray:
         """The polynomials of some grid points, (points, n), from a ``_table``."""
         nodes = self.nodes[points]
         axes = np.argsort(nodes == 0, axis=1, kind="stable")[:, : max(np.count_nonzero(nodes, axis=1).max(), 1)]
@@ -150,7 +176,7 @@ class SmolyakGrid:
         if not index:
             return
         below = dict(_below(index))
-        for axis, lower in below.items():
+        for (axis, _), lower in below.items():
             self._above[lower].add(axis)
         for axis in set.intersection(*(self._above[lower] for lower in below.values())):
             if dict(index).get(axis, 0) < MOST_LEVELS:
@@ -162,8 +188,9 @@ class SmolyakGrid:
             return
         if self._scale is None:
             self._calibrate()
+        rate = cache(self._rate)
         for index in self._unranked:
-            guess = min(self._size(lower) * self._rate(axis, dict(index)[axis]) for axis, lower in _below(index))
+            guess = min(self._size(lower) * rate(*pair) for pair, lower in _below(index))
             if guess > NEGLIGIBLE:
                 heapq.heappush(self._queue, (-(guess**2) / 2 ** len(index), index))
         self._unranked = []
@@ -198,9 +225,10 @@ class SmolyakGrid:
         return min(max(curvature, self._rate(axis, 1)), 1.0) ** 2  # a level adds two degrees
 
 
-def _below(index: Index) -> Iterator[tuple[int, Index]]:
-    """Yield each axis of an index, with the index that is one level lower along it."""
-    return ((axis, _moved(index, axis, -1)) for axis, _ in index)
+def _below(index: Index) -> Iterator[tuple[tuple[int, int], Index]]:
+    """Yield each pair of an index, with the index that is one level lower along the pair's axis."""
+    for at, (axis, level) in enumerate(index):
+        yield (axis, level), index[:at] + ((axis, level - 1),) * (level > 1) + index[at + 1 :]
 
 
 def _moved(index: Index, axis: int, step: int) -> Index:

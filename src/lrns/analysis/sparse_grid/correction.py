@@ -16,23 +16,34 @@ from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray, Mask
 from lrns.linalg.workers import Workers
 
+ROUNDING = 1e-12
+SKEW_CAUTION = 1.5  # an error grows by this multiple of the skewness, if that is more than 1
 MOST_CHANGE = 4.0  # a variance that the grid would change by a larger factor is left as it is
 
 
 class Correction:
     """The means of a tally, corrected with ``weights`` (replicates, points) wherever that lowers their error.
 
-    ``plain`` are the tally's own ``quick_fields``. No gain is claimed below ``floors``, the relative errors that the
-    solver leaves in the field and in the outputs. ``tally`` and ``fields`` have the new means and their errors.
+    ``plain`` are the tally's own ``quick_fields``. ``tally`` and ``fields`` have the new means and their errors.
+
+    A residual tends to live in tails and corners, so the scatter of a few draws can understate it. The errors are
+    therefore widened by the factors ``unseen``, for the field and then for each output, and where the replicates are
+    skewed. No gain is claimed below ``floors``, the relative errors that the solver leaves in the field and the outputs.
     """
 
     def __init__(
-        self, solutions: Solutions, weights: FloatArray, tally: Tally, plain: Fields, floors: tuple[float, float]
+        self,
+        solutions: Solutions,
+        weights: FloatArray,
+        tally: Tally,
+        plain: Fields,
+        unseen: FloatArray,
+        floors: tuple[float, float],
     ) -> None:
         self.solutions, self.weights, self.plain = solutions, weights, tally
-        state, self.fields = self._state(plain, floors[0])
+        state, self.fields = self._state(plain, unseen[0], floors[0])
         self.helps_state = state is not tally.state
-        quantities, self.helps_outputs = self._outputs(float(np.ptp(plain.mean)), floors[1])
+        quantities, self.helps_outputs = self._outputs(float(np.ptp(plain.mean)), unseen[1:], floors[1])
         self.tally = replace(tally, state=state, quantities=quantities)
 
     def finished(self, first_weights: FloatArray, first_groups: FloatArray, workers: Workers) -> Tally:
@@ -59,11 +70,12 @@ class Correction:
             tally = replace(tally, quantities=replace(tally.quantities, spread=spread))
         return tally
 
-    def _state(self, plain: Fields, floor: float) -> tuple[Moments, Fields]:
+    def _state(self, plain: Fields, unseen: float, floor: float) -> tuple[Moments, Fields]:
         solutions, evaluator, before = self.solutions, self.solutions.evaluator, self.plain.state
         changes = np.tensordot(self.weights, solutions.states[: self.weights.shape[1]], 1)
         changes = changes[:, np.searchsorted(solutions.levels, evaluator.levels)]
         after = _shifted(before, changes @ evaluator.system.basis.T if evaluator.lifts else changes)
+        after = _widened(after, after, unseen * _caution(after, None) - 1)
         fields = quick_fields(evaluator, after)
         error, largest = fields.sampling_error or 0.0, plain.sampling_error or 0.0
         if not max(error, floor) < largest:
@@ -73,20 +85,24 @@ class Correction:
             fields = quick_fields(evaluator, after)
         return after, fields
 
-    def _outputs(self, span: float, floor: float) -> tuple[Moments, Mask]:
-        reader, before = self.solutions.evaluator.reader, self.plain.quantities
+    def _outputs(self, span: float, unseen: FloatArray, floor: float) -> tuple[Moments, Mask]:
+        reader, whole = self.solutions.evaluator.reader, self.plain.quantities
         if reader is None:
-            return before, np.zeros(0, bool)
-        own, changes = slice(len(reader.datum)), np.zeros_like(before.sums)  # the columns of thresholds stay
-        changes[:, :, own] = np.tensordot(self.weights, self.solutions.outputs[: self.weights.shape[1]], 1)
-        largest, error = before.standard_error(), _shifted(before, changes).standard_error()
-        scales = np.zeros(before.mean.shape[1])
-        magnitudes = np.maximum(np.abs(before.mean), np.sqrt(before.variance()) / 10).max(axis=0)
-        scales[own] = np.where(reader.quantities.is_flux, magnitudes[own], span)
-        least = np.minimum(floor * scales, largest)
+            return whole, np.zeros(0, bool)
+        own = slice(len(reader.datum))  # the columns of the thresholds stay as they are
+        before = Moments(whole.counts, whole.mean[:, own], whole.spread[:, own], whole.sums[:, :, own])
+        after = _shifted(before, np.tensordot(self.weights, self.solutions.outputs[: self.weights.shape[1]], 1))
+        after = _widened(after, after, unseen * _caution(after, 0) - 1)
+        largest, error = before.standard_error(), after.standard_error()
+        sizes = np.maximum(np.abs(before.mean), np.sqrt(before.variance()) / 10).max(axis=0)
+        least = np.maximum(floor * np.where(reader.quantities.is_flux, sizes, span), 10 * ROUNDING * sizes)
+        least = np.minimum(least, largest)
         helps = np.square(np.maximum(error, least)).sum(axis=0) < np.square(largest).sum(axis=0)
-        lacking = np.sqrt(np.maximum(least**2 - error**2, 0.0)) / np.where(largest > 0, largest, 1.0)
-        return _widened(_shifted(before, changes * helps), before, lacking * helps), helps[own]
+        after = _widened(after, before, np.sqrt(np.maximum(least**2 - error**2, 0.0)) / _nonzero(largest))
+        mean, sums = whole.mean.copy(), whole.sums.copy()
+        mean[:, own] = np.where(helps, after.mean, before.mean)
+        sums[:, :, own] = np.where(helps, after.sums, before.sums)
+        return replace(whole, mean=mean, sums=sums), helps
 
     def _state_spread(self, weights: FloatArray, workers: Workers) -> FloatArray:
         solutions, evaluator, before = self.solutions, self.solutions.evaluator, self.plain.state
@@ -105,19 +121,40 @@ def _shifted(moments: Moments, changes: FloatArray) -> Moments:
     return replace(moments, mean=moments.mean + changes.sum(axis=0) / moments.count, sums=moments.sums + changes)
 
 
-def _widened(moments: Moments, plain: Moments, share: FloatArray | float) -> Moments:
-    """The moments with a share of the plain replicates' scatter added to their own, which changes no mean."""
-    return replace(moments, sums=moments.sums + share * (plain.sums - plain.counts[:, None, None] * plain.mean))
+def _caution(moments: Moments, axis: int | None) -> FloatArray:
+    """The factor on an error for the skewness of the replicates, pooled along an axis of the mean or over all."""
+    deviations = moments.replicate_deviations()
+    deviations /= _nonzero(np.abs(deviations).max(axis=0).max(axis=axis))
+    squares = deviations * deviations
+    variances, cubes = squares.mean(axis=0), (squares * deviations).mean(axis=0)
+    pooled = np.square(cubes / _nonzero(variances)).sum(axis=axis) / _nonzero(variances.sum(axis=axis))
+    return np.maximum(SKEW_CAUTION * np.sqrt(pooled), 1.0)
+
+
+def _nonzero(divisor: FloatArray) -> FloatArray:
+    return np.where(divisor > 0, divisor, 1.0)
+
+
+def _widened(moments: Moments, other: Moments, share: FloatArray | float) -> Moments:
+    """The moments with a share of the ``other`` replicates' scatter added to their own, which changes no mean."""
+    return replace(moments, sums=moments.sums + share * (other.sums - other.counts[:, None, None] * other.mean))
 
 
 def _spread(
     spread: FloatArray, count: int, mean: FloatArray, better: FloatArray, values: FloatArray, weights: FloatArray
 ) -> FloatArray:
     """Correct the sum of squares or of outer products about ``mean``, and move it to the ``better`` mean."""
-    centred, shift = values - mean, better - mean
+    shift = better - mean
     if spread.ndim > mean.ndim:
-        return (spread + (centred.T * weights) @ centred - count * np.outer(shift, shift)) * ((count - 1) / count)
-    found = (spread + np.tensordot(weights, centred**2, 1) - count * shift**2) * ((count - 1) / count)
+        found = spread - count * np.outer(shift, shift)
+        for sign in (1, -1):  # a symmetric product for each sign takes half the time of one general product
+            rows = np.flatnonzero(sign * weights > 0)
+            scaled = values[rows]
+            scaled -= mean
+            scaled *= np.sqrt(sign * weights[rows, None])
+            found += sign * (scaled.T @ scaled)
+        return found * ((count - 1) / count)
+    found = (spread + np.tensordot(weights, (values - mean) ** 2, 1) - count * shift**2) * ((count - 1) / count)
     return np.where((found * MOST_CHANGE > spread) & (found < MOST_CHANGE * spread), found, spread)
 
 
@@ -126,8 +163,7 @@ def _helps_squares(drawn: FloatArray, values: FloatArray, weights: FloatArray, g
 
     ``drawn`` (draws, rows, columns) and ``values`` (points, rows, columns) are from the draws and from the grid.
     """
-    mean, width = drawn.mean(axis=0), np.ptp(drawn, axis=0).max(axis=0)
-    width = np.where(width > 0, width, 1.0)
+    mean, width = drawn.mean(axis=0), _nonzero(np.ptp(drawn, axis=0).max(axis=0))
     plain = np.tensordot(groups, ((drawn - mean) / width) ** 2, 1)
     corrected = plain + np.tensordot(weights, ((values - mean) / width) ** 2, 1)
     shares = groups.mean(axis=1)[:, None, None]

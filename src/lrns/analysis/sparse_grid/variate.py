@@ -9,7 +9,7 @@ import numpy as np
 from lrns.analysis.estimates import Fields, quick_fields
 from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.pipeline import PreparedProblem, most_draws
-from lrns.analysis.sparse_grid.correction import Correction
+from lrns.analysis.sparse_grid.correction import ROUNDING, Correction
 from lrns.analysis.sparse_grid.solutions import Solutions
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
@@ -29,8 +29,7 @@ BALANCE = 0.75  # the most points for each draw that a tolerance is expected to 
 AHEAD = 2.0  # the most points for each draw that is solved already
 TRIAL = 0.15  # the share by which ``auto`` may lengthen a run to try a grid
 USEFUL = 2  # a grid that is not this many times its first level adds little to Sobol points
-ROUNDING = 1e-12
-JUDGING_DRAWS = 1024  # that show whether the grid helps the variance
+JUDGING_DRAWS = 4096  # that show how much of the residual is seen, and whether the grid helps the variance
 BATCH = 1024
 
 Shortfall = Callable[[Tally, Fields], float]
@@ -57,6 +56,7 @@ class GridVariate:
         self._stages: list[int] = []  # the most points that each was allowed
         self._lanes = 0  # what the stages cost, in draws
         self._is_complete = False
+        self._first = np.zeros((0, self.draws.dimensions))  # the unit points of the first draws
         self._summed, self._sums = 0, np.zeros((self.draws.replicates, 0))  # each polynomial's, over so many draws
 
     @classmethod
@@ -84,7 +84,8 @@ class GridVariate:
         while True:
             gain = 1.0
             if size := len(self.grid):
-                found = self.correction = Correction(self.solutions, self._weights(tally), tally, plain, self.floors)
+                weights, unseen = self._weights(tally), self.grid.unseen(self._first)
+                found = self.correction = Correction(self.solutions, weights, tally, plain, unseen, self.floors)
                 lacking = 0.0 if shortfall is None else shortfall(found.tally, found.fields)
                 gain = (plain.sampling_error or 1.0) / (found.fields.sampling_error or 1.0)
             if is_settled or (shortfall is not None and lacking <= 1):
@@ -189,6 +190,8 @@ class GridVariate:
 
     def _weights(self, tally: Tally) -> FloatArray:
         """The weights of the grid's points that correct each replicate's sum."""
+        if len(self._first) < (stop := min(tally.count, JUDGING_DRAWS)):
+            self._first = np.vstack([self._first, self.draws.unit_points(len(self._first), stop)])
         if self._sums.shape[1] < len(self.grid):
             self._sums = np.hstack([self._sums, self._summed_over(0, self._summed, self._sums.shape[1])])
         self._sums += self._summed_over(self._summed, tally.count, 0)
@@ -200,10 +203,13 @@ class GridVariate:
 
         def part(begin: int) -> FloatArray:
             end = min(begin + BATCH, stop)
-            return self.grid.sums(self.draws.unit_points(begin, end), self._groups(begin, end), first)
+            return self.grid.sums(self._points(begin, end), self._groups(begin, end), first)
 
         empty = np.zeros((self.draws.replicates, len(self.grid) - first))
         return sum(self.workers.map(part, range(start, stop, BATCH)), empty)
+
+    def _points(self, start: int, stop: int) -> FloatArray:
+        return self._first[start:stop] if stop <= len(self._first) else self.draws.unit_points(start, stop)
 
     def _groups(self, start: int, stop: int) -> FloatArray:
         return np.equal.outer(np.arange(self.draws.replicates), self.draws.groups(start, stop)).astype(float)
