@@ -28,7 +28,7 @@ class Correction:
 
     A residual tends to live in tails and corners, so the scatter of a few draws can understate it. The errors are
     therefore widened by the factors ``unseen``, for the field and then for each output, and where the replicates are
-    skewed. No gain is claimed below ``floors``, the relative errors that the solver leaves in the field and the outputs.
+    skewed. No gain is claimed below ``floors``, the relative errors that the solver leaves in the field and outputs.
     """
 
     def __init__(
