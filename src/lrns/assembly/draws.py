@@ -27,8 +27,6 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
     perturbation = ensemble.perturbation
     if perturbation.terms == 0:
         return Listed(np.zeros((1, 0)))
-    if sampling.method == "sparse-grid" and (obstacle := grid_obstacle(ensemble, sampling)):
-        raise InputError("sampling.method", f"a sparse grid needs {obstacle}, or use sobol or auto")
     first, table = first_count(sampling), ensemble.draws
     replicates = 0 if sampling.method == "monte-carlo" else sampling.replicates
     method = "sobol" if sampling.method in BUILT_ON_SOBOL else sampling.method
@@ -46,15 +44,6 @@ def draws_for(ensemble: Ensemble, sampling: Sampling) -> Draws:
     if sampling.condition != "none" and perturbation.bounds(nominal_draw(ensemble)[None]) is None:
         raise InputError("sampling.condition", "matrices alone do not show the coefficient's range; remove this key")
     return generated
-
-
-def grid_obstacle(ensemble: Ensemble, sampling: Sampling) -> str | None:
-    """Say what a sparse grid needs that these draws lack, with the remedy, or return None if they can have one."""
-    if sampling.file is not None or ensemble.draws is not None:
-        return "the law of the inputs, which a table does not give; state a law"
-    if sampling.condition != "none":
-        return "independent inputs, which conditioned draws are not; remove sampling.condition"
-    return None
 
 
 def nominal_draw(ensemble: Ensemble) -> FloatArray:

@@ -54,6 +54,10 @@ class Sampling(Section):
             self.refuse(("method", "condition"), "on draws from `file`; remove it")
         if self.method in ("monte-carlo", "antithetic"):
             self.refuse(("replicates",), "unless `method` is sobol, latin-hypercube or built on sobol; remove it")
+        if self.method == "sparse-grid" and self.condition != "none":
+            raise InputError(
+                "condition", "a sparse grid needs independent inputs; remove this key, or use `method` sobol or auto"
+            )
         if self.tolerance is None:
             self.refuse(("max_samples",), "without `tolerance`; add that, or give `samples`")
         elif (self.samples or 0) > self.max_samples:

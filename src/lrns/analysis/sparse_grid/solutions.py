@@ -8,6 +8,7 @@ from lrns.errors import ComputationError
 from lrns.linalg.workers import Workers
 from lrns.solvers.accuracy.pilots import by_draw
 from lrns.solvers.stepper import blocks
+from lrns.solvers.walk import Walk
 
 WATCHED_TIMES = 8  # at which the outputs steer the grid
 
@@ -30,6 +31,7 @@ class Solutions:
         self.states = np.empty((capacity, len(self.levels), system.size))  # memory is taken only as rows are filled
         self.outputs = np.empty((capacity, *evaluator.shape))
         self.spots = np.empty((capacity, evaluator.spots.count))
+        self._needed = np.union1d(self.levels, [level for level, _, _ in evaluator.spots.parts])
         self._times = np.unique(np.linspace(0, evaluator.shape[0] - 1, WATCHED_TIMES + 1).round().astype(int))
 
     def add(self, draws: FloatArray, workers: Workers) -> None:
@@ -65,18 +67,16 @@ class Solutions:
     def _solve(self, task: range) -> bool:
         evaluator, first = self.evaluator, task.start
         for block in blocks(evaluator.solver, self.draws[task.start : task.stop]):
-            rows, first, functionals = slice(first, first + block.count), first + block.count, []
+            rows, first = slice(first, first + block.count), first + block.count
+            walk = Walk(block, evaluator.reader, self._needed)
             try:
-                for level, states in block.history():
+                for level, states in walk:
                     low, high = np.searchsorted(self.levels, [level, level + len(states)])
                     wanted = states if high - low == len(states) else states[self.levels[low:high] - level]
                     self.states[rows, low:high] = by_draw(wanted, block.count)
                     evaluator.spots.read(level, states, self.spots[rows])
-                    if evaluator.reader is not None:
-                        functionals.append(evaluator.reader.functionals(block, states, level))
             except ComputationError:
                 return False
             if evaluator.reader is not None:
-                outputs = evaluator.reader.finish(block, np.concatenate(functionals))
-                self.outputs[rows] = np.moveaxis(outputs, 2, 0)[: block.count]
+                self.outputs[rows] = np.moveaxis(walk.outputs(), 2, 0)[: block.count]
         return bool(np.isfinite(self.watched(slice(task.start, task.stop))).all())

@@ -13,7 +13,7 @@ from lrns.analysis.sparse_grid.correction import ROUNDING, Correction
 from lrns.analysis.sparse_grid.solutions import Solutions
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
-from lrns.assembly.draws import grid_obstacle, require_elliptic
+from lrns.assembly.draws import require_elliptic
 from lrns.errors import ComputationError, InputError
 from lrns.inputs.draws import Draws, Generated
 from lrns.inputs.nested_rules import rules_of
@@ -67,7 +67,8 @@ class GridVariate:
         sampling = prepared.problem.sampling
         if sampling.method not in ("sparse-grid", "auto") or not isinstance(prepared.draws, Generated):
             return None
-        return None if grid_obstacle(prepared.ensemble, sampling) else cls(prepared, plan, evaluator, saved)
+        is_smooth = sampling.condition == "none"
+        return None if not is_smooth else cls(prepared, plan, evaluator, saved)
 
     def refine(self, tally: Tally, shortfall: Shortfall | None = None) -> float:
         """Grow the grid as far as suits the draws so far, and return the shortfall that is left, or 0 without one."""
