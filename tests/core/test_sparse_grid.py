@@ -93,9 +93,7 @@ def test_an_unvisited_tail_is_noticed():
 )
 def test_any_law_gives_its_exact_mean_within_a_far_smaller_error(law, mean):
     problem = rod({"p": law}, right="p^2")
-    found, plain = (
-        lrns.solve(each).quantities for each in (problem, problem.with_changes({"sampling.method": "sobol"}))
-    )
+    found, plain = lrns.solve(problem).quantities, lrns.solve(rod({"p": law}, right="p^2", method="sobol")).quantities
     assert abs(found.mean[0, 1] - mean) < 3 * found.standard_error[0, 1] < plain.standard_error[0, 1] / 2
 
 
@@ -112,6 +110,7 @@ def test_correlated_inputs_in_awkward_units_on_a_large_datum():
     assert len(result.draws["k"]) == 128
 
 
+@pytest.mark.filterwarnings("ignore:Heavy tails")
 def test_points_that_are_not_elliptic_are_left_out():
     problem = small(time=None, coefficient={"sigma": 0.3, "modes": [1], "distribution": "normal"})
     result = lrns.solve(problem.with_changes({"sampling": {"method": "sparse-grid", "samples": 64}}))
@@ -139,9 +138,8 @@ def test_fields_and_outputs_in_time_against_a_tensor_rule(method):
     weights = np.einsum("i,j,k->ijk", weights, weights, weights).ravel() / 8
     values = table[table.columns[0][0]].to_numpy()
     mean, variance = weights @ values, weights @ (values - weights @ values) ** 2
-    result = lrns.solve(
-        problem.with_changes({"solver": {"method": method} | ({"tolerance": 1e-6} if method != "direct" else {})})
-    )
+    solver = {"method": method} | ({} if method == "direct" else {"tolerance": 1e-6})
+    result = lrns.solve(problem.with_changes({"solver": solver}))
     node = np.linalg.norm(result.points - [0.5, 1 / 3], axis=1).argmin()
     assert result.summary["sampling_error"] < 1e-5
     for found in (result.quantities.mean[:, 0], result.mean[:, node]):

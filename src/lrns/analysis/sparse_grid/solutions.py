@@ -31,7 +31,6 @@ class Solutions:
         self.states = np.empty((capacity, len(self.levels), system.size))  # memory is taken only as rows are filled
         self.outputs = np.empty((capacity, *evaluator.shape))
         self.spots = np.empty((capacity, evaluator.spots.count))
-        self._needed = np.union1d(self.levels, [level for level, _, _ in evaluator.spots.parts])
         self._times = np.unique(np.linspace(0, evaluator.shape[0] - 1, WATCHED_TIMES + 1).round().astype(int))
 
     def add(self, draws: FloatArray, workers: Workers) -> None:
@@ -65,10 +64,10 @@ class Solutions:
             getattr(self, name)[: self.count] = arrays[name]
 
     def _solve(self, task: range) -> bool:
-        evaluator, first = self.evaluator, task.start
+        evaluator, first, needed = self.evaluator, task.start, np.union1d(self.levels, self.evaluator.needed)
         for block in blocks(evaluator.solver, self.draws[task.start : task.stop]):
             rows, first = slice(first, first + block.count), first + block.count
-            walk = Walk(block, evaluator.reader, self._needed)
+            walk = Walk(block, evaluator.reader, needed)
             try:
                 for level, states in walk:
                     low, high = np.searchsorted(self.levels, [level, level + len(states)])
