@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from lrns.inputs.fields import CHEAP_TERMS
 from lrns.inputs.groups import RandomInputs
+from lrns.inputs.whole_field import COLUMNS
 from lrns.problem.conductivity import tensor_entries
 from lrns.problem.expressions import depends_on_solution, random_names
 from lrns.problem.models import Coefficient, Problem, Scalar
@@ -24,7 +24,7 @@ class NamedInputs(NamedTuple):
 
 
 def named_inputs(problem: Problem) -> NamedInputs:
-    """Count a problem's named inputs. A field that leaves its terms open is taken to have the most by default."""
+    """Count a problem's named inputs. A field with a `variance_share` is taken to be as wide as a whole one."""
     if not (problem.random_parameters or problem.fields):
         return NamedInputs(0, True, False)
     means = RandomInputs.of(problem).means
@@ -34,16 +34,24 @@ def named_inputs(problem: Problem) -> NamedInputs:
         for key, value in entries(getattr(problem, section), section)
         if type(value) is not str and isinstance(value, str) and random_names(value)
     }
-    terms = sum(field.terms or CHEAP_TERMS for field in problem.fields.values())
+    terms = sum(field.terms or COLUMNS for field in problem.fields.values())
     is_separable = all(depends_on_solution(each) or separate(each, means).remainder is None for each in random.values())
+    is_separable &= not any(field.is_whole for field in problem.fields.values())
     return NamedInputs(len(means) + terms, is_separable, any(key.startswith(("capacity", *_DATA)) for key in random))
 
 
 def as_coefficients(problem: Problem) -> Iterator[tuple[Problem, int]]:
     """Yield for each field a problem whose coefficient has the same expansion, and its likely number of terms."""
     for field in problem.fields.values():
-        coefficient = Coefficient.model_construct(covariance=field.covariance, terms=field.terms)
-        yield problem.model_copy(update={"coefficient": coefficient, "fields": {}}), field.terms or CHEAP_TERMS
+        coefficient = Coefficient.model_construct(
+            covariance=field.covariance, terms=field.terms, variance_share=field.variance_share, sigma=1.0
+        )
+        yield problem.model_copy(update={"coefficient": coefficient, "fields": {}}), field.terms or COLUMNS
+
+
+def whole_fields(problem: Problem) -> int:
+    """Count the fields that are sampled whole, the coefficient's own included."""
+    return sum(section.is_whole for section in (problem.coefficient, *problem.fields.values()))
 
 
 def tensor_components(problem: Problem, dimension: int) -> int:

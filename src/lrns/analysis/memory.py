@@ -8,10 +8,11 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from lrns.analysis.evaluator import KEPT_DRAWS, KEPT_NUMBERS
-from lrns.analysis.input_counts import tensor_components
-from lrns.analysis.scale import Scale, eigenproblem_parts, eigenproblem_points, own_terms, source_varies
+from lrns.analysis.input_counts import tensor_components, whole_fields
+from lrns.analysis.scale import Scale, eigenproblem_parts, eigenproblem_points, own_terms, source_varies, wave_count
 from lrns.assembly.coefficient import mode_sites
 from lrns.errors import InputError
+from lrns.inputs.whole_field import COLUMNS
 from lrns.linalg.machine import available_memory
 from lrns.problem.methods import Solver
 from lrns.problem.models import Problem
@@ -54,6 +55,9 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     in_time, own = mesh.nodes * (sizes.steps + 1), own_terms(problem, scale)
     assembling = 1.5 * components * mesh.pairs if is_affine else 2 * mesh.pairs + components * products
     modes = mesh.nodes * (sizes.terms - own) + mode_sites(problem.coefficient, mesh.nodes, mesh.points) * own
+    if whole := whole_fields(problem):  # which have amplitudes in place of modes, and a few copies on each thread
+        modes -= mesh.nodes * COLUMNS * (whole - problem.coefficient.is_whole)
+        modes += wave_count(problem, mesh) * (1.3 * whole + 3 * threads)
     model = modes + mesh.points * (sizes.dimension + 3) + 12 * sizes.entries + scale.table
     model += sizes.terms * sizes.entries if sizes.is_linear else assembling
     model += in_time * source_varies(problem)
@@ -129,7 +133,7 @@ def _remedies(problem: Problem, scale: Scale, threads: int, holding: Holding) ->
             terms,
             f"fewer terms ({terms})",
             problem,
-            replace(scale, sizes=replace(sizes, terms=min(sizes.terms, 1))),
+            replace(scale, sizes=replace(sizes, terms=sizes.terms if problem.has_whole_field else min(sizes.terms, 1))),
             threads,
         ),
     ]

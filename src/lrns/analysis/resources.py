@@ -173,8 +173,8 @@ def _doubts(problem: Problem, small: Problem, counts: MeshCounts, model: Model, 
     assert model.space is not None and problem.mesh is not None and small.mesh is not None
     doubts = [*idle_key_notes(problem), *model.space.geometry.notes]
     finer = _finer(counts, geometry) if geometry else np.divide(problem.mesh.divisions, small.mesh.divisions)
-    for name, field in model.field_summary.get("fields", {}).items():
-        doubts += named_field_warnings(model.space, name, problem.fields[name], field["variance_share"], finer)
+    for name in model.field_summary.get("fields", {}):
+        doubts += named_field_warnings(model.space, name, problem.fields[name], finer)
     if (share := model.field_summary.get("variance_share")) is not None:
         doubts += field_warnings(model.space, problem.coefficient, share, finer)
     return doubts

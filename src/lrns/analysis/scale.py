@@ -18,6 +18,8 @@ from lrns.assembly.timegrid import TimeGrid
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.draws import Draws
 from lrns.inputs.karhunen_loeve import MAX_POINTS, MIN_POINTS, patches, point_count
+from lrns.inputs.waves import FEWEST_CELLS
+from lrns.inputs.whole_field import COLUMNS
 from lrns.mesh import Geometry
 from lrns.mesh.objects import box_shape
 from lrns.mesh.shapes import Shape
@@ -142,7 +144,7 @@ def scale_of(
     coefficient, sampling, output = problem.coefficient, problem.sampling, problem.output
     stated = 1 if problem.time is None else problem.time.step_count
     is_random = bool(coefficient.sigma or coefficient.cv or coefficient.file)
-    terms = (coefficient.terms or len(coefficient.modes or [1])) * is_random
+    terms = COLUMNS if coefficient.is_whole else (coefficient.terms or len(coefficient.modes or [1])) * is_random
     named = named_inputs(problem)
     terms += named.columns
     steps, is_linear = 1 if problem.time is None else problem.time.piece_count, not (coefficient.cv or coefficient.file)
@@ -179,7 +181,7 @@ def scale_of(
         steps=steps,
         factorisations=factorisations,
         terms=terms,
-        is_linear=is_linear and named.is_separable,
+        is_linear=is_linear and named.is_separable and not coefficient.is_whole,
         has_random_data=named.has_random_data,
         has_random_mass=bool(random_names(problem.capacity)),
         flux_gain=flux_gain,
@@ -221,9 +223,17 @@ def require_limits(problem: Problem, scale: Scale) -> None:
 def own_terms(problem: Problem, scale: Scale) -> int:
     """Count the own terms of the section ``coefficient``, whose modes are kept at its ``mode_sites``."""
     coefficient = problem.coefficient
+    if coefficient.is_whole:
+        return COLUMNS
     if not (problem.random_parameters or problem.fields) or coefficient.variance_share:
         return scale.sizes.terms
     return min(coefficient.terms or len(coefficient.modes or ()), scale.sizes.terms)
+
+
+def wave_count(problem: Problem, mesh: MeshCounts) -> float:
+    """Roughly the number of amplitudes in a draw of a whole field. Off a box its grid has more points than the mesh."""
+    is_box = problem.mesh is not None and bool(problem.mesh.box)
+    return math.prod(2 * max(side, FEWEST_CELLS) + 8 for side in mesh.sides) * (1 if is_box else 3)
 
 
 def is_separable(problem: Problem) -> bool:
@@ -237,7 +247,7 @@ def is_separable(problem: Problem) -> bool:
 def eigenproblem_points(problem: Problem, scale: Scale) -> int:
     """Roughly the number of points in the expansion's eigenproblem. It is 0 if there is none."""
     covariance, box = problem.coefficient.covariance, problem.mesh.intervals if problem.mesh else None
-    if covariance is None or not scale.sizes.terms:
+    if covariance is None or not scale.sizes.terms or problem.coefficient.is_whole:
         return 0
     if is_separable(problem):
         return MIN_POINTS

@@ -8,10 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrns.analysis.input_counts import as_coefficients, further_cell_data, tensor_components
-from lrns.analysis.scale import Scale, boundary_data, eigenproblem_parts, eigenproblem_points, file_size, is_separable
+from lrns.analysis.input_counts import as_coefficients, further_cell_data, tensor_components, whole_fields
+from lrns.analysis.scale import (
+    Scale,
+    boundary_data,
+    eigenproblem_parts,
+    eigenproblem_points,
+    file_size,
+    is_separable,
+    wave_count,
+)
 from lrns.assembly.signals import signal_and_shape
 from lrns.inputs.karhunen_loeve import MAX_POINTS, patches, point_count
+from lrns.inputs.whole_field import COLUMNS
 from lrns.problem.expressions import depends_on_time
 from lrns.problem.models import Problem, Regional
 from lrns.problem.physics import scalars
@@ -24,10 +33,14 @@ TEXT_BYTE, BINARY_BYTE = 6e-8, 1e-8  # for reading and hashing a table
 def assembly_seconds(problem: Problem, scale: Scale) -> float:
     """The time for the mesh, the data and the matrices, but not for the eigenproblem of the expansion."""
     mesh, sizes, coefficient = scale.mesh, scale.sizes, problem.coefficient
-    matrices = 3e-6 * mesh.cells + 1.5e-8 * mesh.products + 2e-7 * mesh.pairs + 3e-7 * mesh.points
+    matrices = 3e-6 * mesh.cells + 1.5e-8 * mesh.products + 5e-8 * mesh.pairs + 1e-7 * mesh.points
     further = tensor_components(problem, len(mesh.sides)) - 1 + (problem.reaction is not None) + sizes.has_random_mass
     matrices += further * (3e-8 * mesh.products + 2e-7 * mesh.points)
-    modes = sizes.terms * (1e-4 + 3e-8 * mesh.points + (1e-9 * mesh.products + 4e-9 * mesh.pairs) * sizes.is_linear)
+    each_mode = 3e-8 * mesh.points + 1e-9 * mesh.products + 4e-9 * mesh.pairs
+    modes = _modes(problem, scale) * (
+        1e-4 + (each_mode if sizes.is_linear or coefficient.modes else 3e-9 * mesh.entries)
+    )
+    modes += whole_fields(problem) * (3e-8 * wave_count(problem, mesh) + 3e-8 * mesh.entries)
     modes += sum(_extension_seconds(*each) for each in _expansions(problem, scale))
     initial = 0.0 if problem.initial == STEADY or isinstance(problem.initial, EarlierResult) else problem.initial
     values = [coefficient.mean, *(coefficient.modes or ()), problem.capacity, initial, problem.source]
@@ -60,6 +73,11 @@ def expansion_seconds(problem: Problem, scale: Scale, extent: list[float]) -> fl
     return sum(_eigenproblem_seconds(*each, extent) for each in _expansions(problem, scale))
 
 
+def _modes(problem: Problem, scale: Scale) -> int:
+    """Count the columns of a draw that do not belong to whole fields."""
+    return max(scale.sizes.terms - COLUMNS * whole_fields(problem), 0)
+
+
 def _expansions(problem: Problem, scale: Scale) -> list[tuple[Problem, Scale]]:
     """List the problem, and for each of its fields one that has this field as its coefficient."""
     fields = [(own, replace(scale, sizes=replace(scale.sizes, terms=terms))) for own, terms in as_coefficients(problem)]
@@ -71,13 +89,15 @@ def _extension_seconds(problem: Problem, scale: Scale) -> float:
     extended = sum(scale.mesh.sides) if is_separable(problem) else scale.mesh.nodes
     points = eigenproblem_points(problem, scale)
     points = points if points == 0 or (problem.mesh and problem.mesh.box) else MAX_POINTS  # the volume is not known
-    return extended * points * (9e-9 + 6e-11 * scale.sizes.terms)
+    return extended * points * (9e-9 + 6e-11 * scale.sizes.terms) / eigenproblem_parts(problem)
 
 
 def _eigenproblem_seconds(problem: Problem, scale: Scale, extent: list[float]) -> float:
     covariance, terms = problem.coefficient.covariance, scale.sizes.terms
     if covariance is None or not terms:
         return 0.0
+    if problem.coefficient.is_whole:
+        return 0.02 * len(extent)
     if is_separable(problem):
         return 0.03 * len(extent) + 5e-4 * terms
     lengths, volume = np.broadcast_to(covariance.length, len(extent)), float(np.prod(extent))
@@ -102,9 +122,12 @@ def draw_seconds(problem: Problem, scale: Scale) -> float:
     """The time that each draw takes under any method: for its numbers, its coefficient and its outputs."""
     mesh, sizes = scale.mesh, scale.sizes
     drawing = 2e-6 + 2.5e-7 * sizes.terms
+    fields = 1e-10 * _modes(problem, scale) * (mesh.points if problem.coefficient.modes else mesh.nodes)
+    fields += 1.5e-8 * whole_fields(problem) * wave_count(problem, mesh)
     if problem.sampling.condition != "none":
-        drawing = 2 * scale.attempts * (drawing + mesh.points * (1e-9 + 5e-11 * sizes.terms))
-    assembling = mesh.points * (1.2e-8 + 2e-10 * sizes.terms) + 5e-10 * mesh.products + 5e-9 * mesh.pairs
+        checking = mesh.points * (1e-9 + 5e-11 * sizes.terms) if sizes.is_linear else fields + 5e-9 * mesh.points
+        drawing = 2 * scale.attempts * (drawing + checking)
+    assembling = fields + 5e-9 * mesh.points + 2e-10 * mesh.products + 2e-9 * mesh.pairs
     outputs = 2e-8 * sizes.steps * scale.outputs * (2 + len(problem.output.threshold_values))
     return drawing + outputs + (0 if sizes.is_linear else assembling)
 

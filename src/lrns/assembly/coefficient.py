@@ -4,7 +4,7 @@ The perturbation maps draw m, with coefficient a_m, to the stiffness matrix A_m 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,11 +18,13 @@ from lrns.assembly.parametric import Product, in_batches
 from lrns.assembly.perturbations import AssembledPerturbation, LinearPerturbation, cluster
 from lrns.assembly.space import Space
 from lrns.assembly.stiffness import StiffnessMap
-from lrns.assembly.streamed import StreamedPerturbation
+from lrns.assembly.streamed import StreamedPerturbation, of_linear_field
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
-from lrns.inputs.fields import field_basis
-from lrns.inputs.karhunen_loeve import KLBasis, karhunen_loeve
+from lrns.inputs.fields import Basis, field_basis
+from lrns.inputs.groups import DEVIATIONS
+from lrns.inputs.karhunen_loeve import KLBasis
+from lrns.inputs.whole_field import WholeField
 from lrns.problem.models import Coefficient
 from lrns.problem.randomness import RandomField
 
@@ -66,38 +68,37 @@ class OwnTerms:
         return Product(np.ones(self.levels), lambda draws: in_batches(assembled, draws, own.mean.size), None)
 
 
-def expansion(space: Space, coefficient: Coefficient, quick: bool = False) -> KLBasis:
-    """Compute the Karhunen-Loeve modes of a coefficient's covariance at the nodes of a space.
-
-    They are those of the unrefined space, so a draw is the same field on every refinement. A forecast asks for
-    ``quick`` ones.
-    """
+def expansion(space: Space, coefficient: Coefficient, quick: bool = False) -> Basis:
+    """Set up the field of a coefficient's covariance at the nodes of a space. A forecast asks for a ``quick`` one."""
     if coefficient.covariance is None:
         raise InputError("coefficient.covariance", "there is nothing to expand. Give a covariance.")
-    plain = space.unrefined
-    x, weights = plain.interior.x, plain.interior.weights.ravel()
-    kernel = Kernel.of(coefficient.covariance, len(x))
     require_modes_fit(coefficient.terms or 0, mode_sites(coefficient, len(space.points), space.interior.weights.size))
-    points = x.reshape(len(x), -1).T
-    basis = karhunen_loeve(kernel, plain.points, points, weights, coefficient.terms, coefficient.variance_share, quick)
-    return basis if plain is space else basis.at(space.points)
+    return _on_unrefined(space, coefficient, "coefficient", quick)
 
 
-def field_expansion(space: Space, name: str, field: RandomField) -> KLBasis:
-    """Compute the modes of one of a problem's ``fields`` at the nodes. They too are those of the unrefined space."""
+def field_expansion(space: Space, name: str, field: RandomField) -> Basis:
+    """Set up one of a problem's ``fields`` at the nodes of a space."""
+    require_room((field.terms or 0) * len(space.points), f"fields.{name}.terms", "its modes", "Use fewer terms.")
+    return _on_unrefined(space, field, f"fields.{name}")
+
+
+def _on_unrefined(space: Space, field: RandomField | Coefficient, key: str, quick: bool = False) -> Basis:
+    """Set a field up on the unrefined space, so that a draw is the same field on every refinement."""
     plain = space.unrefined
     points, weights = plain.interior.x.reshape(plain.geometry.dimension, -1).T, plain.interior.weights.ravel()
-    require_room((field.terms or 0) * len(space.points), f"fields.{name}.terms", "its modes", "Use fewer terms.")
-    basis = field_basis(field, f"fields.{name}", plain.points, points, weights)
+    basis = field_basis(field, key, plain.points, points, weights, quick)
     return basis if plain is space else basis.at(space.points)
 
 
-def summary_of(basis: KLBasis, space: Space, terms: int | None, key: str) -> dict[str, Any]:
-    """Describe an expansion, and refuse it unless it is at the nodes of the space and has the stated ``terms``."""
-    if basis.modes.shape != (terms or len(basis.eigenvalues), len(space.points)):
-        raise InputError(key, "the basis belongs to another mesh or number of terms. Expand it again.")
-    share = min(1.0, float(basis.eigenvalues.sum() / space.unrefined.interior.weights.sum()))
-    return {"terms": len(basis.modes), "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
+def summary_of(basis: Basis, space: Space, field: RandomField | Coefficient, key: str) -> dict[str, Any]:
+    """Describe a basis, and refuse it unless it is at the nodes of the space and has the field's terms."""
+    if isinstance(basis, WholeField):
+        if field.is_whole and basis.nodes.shape == space.points.shape:
+            return {"terms": basis.terms, "whole": True, "variance_share": 1.0}
+    elif not field.is_whole and basis.modes.shape == (field.terms or len(basis.eigenvalues), len(space.points)):
+        share = min(1.0, float(basis.eigenvalues.sum() / space.unrefined.interior.weights.sum()))
+        return {"terms": basis.terms, "eigenvalues": basis.eigenvalues.tolist(), "variance_share": share}
+    raise InputError(key, "the basis belongs to another mesh or number of terms. Expand it again.")
 
 
 def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
@@ -106,32 +107,39 @@ def deterministic(stiffness: StiffnessMap) -> LinearPerturbation:
 
 
 def expanded(
-    space: Space, stiffness: StiffnessMap, mean: FloatArray, coefficient: Coefficient, basis: KLBasis | None
+    space: Space, stiffness: StiffnessMap, mean: FloatArray, coefficient: Coefficient, basis: Basis | None
 ) -> tuple[Perturbation, dict[str, Any]]:
     """Build the perturbation of a coefficient that is given by modes, and a summary of those modes.
 
-    The modes are those of the Karhunen-Loeve ``basis``, or the problem's explicit ones if that is None.
+    They are those of the ``basis``, or the problem's explicit ones if that is None. A whole field has none.
     ``mean`` is the mean coefficient at the quadrature points.
     """
     summary: dict[str, Any] = {"terms": len(coefficient.modes or [])}
     if basis is not None:
-        summary = summary_of(basis, space, coefficient.terms, "coefficient")
+        summary = summary_of(basis, space, coefficient, "coefficient")
     mode = partial(mode_of, space, coefficient, basis)
     require_modes_fit(summary["terms"], mode_sites(coefficient, len(space.points), mean.size))
+    if isinstance(basis, WholeField) and not coefficient.cv:
+        field = replace(basis, deviation=DEVIATIONS[coefficient.distribution])
+        coefficients = of_linear_field(stiffness.rule, mean, coefficient.sigma, field)
+        return StreamedPerturbation(field.terms, stiffness, mean[None], coefficients), summary
     if coefficient.cv:
         return _lognormal(space, stiffness, mean, coefficient, basis, summary), summary
     return _linear(stiffness, space.interior.x, mean, coefficient.sigma, mode, summary["terms"]), summary
 
 
 def mode_sites(coefficient: Coefficient, nodes: int, points: int) -> int:
-    """Count the places at which the coefficient's modes are kept: the ``nodes``, or the quadrature ``points``."""
+    """Count the places at which the coefficient's modes are kept: the ``nodes``, the quadrature ``points`` or none."""
+    if coefficient.is_whole:
+        return 0
     return nodes if coefficient.cv and coefficient.covariance is not None else points
 
 
-def mode_of(space: Space, coefficient: Coefficient, basis: KLBasis | None, i: int) -> FloatArray:
+def mode_of(space: Space, coefficient: Coefficient, basis: Basis | None, i: int) -> FloatArray:
     """Evaluate mode i of an expansion at the quadrature points, or the coefficient's explicit one if there is none."""
     if basis is None:
         return space.field((coefficient.modes or [])[i], f"coefficient.modes[{i}]")
+    assert isinstance(basis, KLBasis)
     return space.interior.interpolate(basis.modes[i])
 
 
@@ -155,19 +163,18 @@ def _lognormal(
     stiffness: StiffnessMap,
     mean: FloatArray,
     coefficient: Coefficient,
-    basis: KLBasis | None,
+    basis: Basis | None,
     summary: dict[str, Any],
 ) -> Perturbation:
     """Make the perturbation of a lognormal coefficient, in the problem's chosen form."""
     assert coefficient.cv is not None
-    terms, dimension = summary["terms"], None
+    terms = summary["terms"]
     if basis is None or coefficient.covariance is None:
         modes = np.empty((terms, mean.size))
         for i in range(terms):
             modes[i] = mode_of(space, coefficient, basis, i).ravel()
         return AssembledPerturbation(terms, stiffness, mean, rescaled(modes, coefficient.cv))
-    if not coefficient.rescale:
-        kernel = Kernel.of(coefficient.covariance, space.geometry.dimension)
-        dimension = effective_dimension(kernel, np.ptp(space.unrefined.points, axis=0), 1 - summary["variance_share"])
-    coefficients = lognormal(stiffness, mean, basis, coefficient.cv, dimension)
+    kernel, extent = Kernel.of(coefficient.covariance, space.geometry.dimension), np.ptp(space.unrefined.points, axis=0)
+    dimension = None if coefficient.rescale else partial(effective_dimension, kernel, extent)
+    coefficients = lognormal(stiffness, mean, basis, coefficient.cv, dimension, 1 - summary["variance_share"])
     return StreamedPerturbation(terms, stiffness, mean[None], coefficients)

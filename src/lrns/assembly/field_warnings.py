@@ -13,7 +13,6 @@ COARSE_SHARE = 0.01  # of the domain, that cells wider than the correlation leng
 DROPPED_VARIANCE = 0.5  # of ln a, up to which an effective conductivity can stand in for the dropped terms,
 DROPPED_IF_LAYERED = 0.1  # and the same if the correlation lengths differ by more than the factor
 LAYERED = 4
-LEAST_DEFAULT_SHARE = 0.8  # of its variance, that a field must keep if its number of terms was left open
 
 
 def field_warnings(
@@ -25,7 +24,7 @@ def field_warnings(
     """
     assert coefficient.covariance is not None
     kernel = Kernel.of(coefficient.covariance, space.geometry.dimension)
-    found = _scale_warnings(space, kernel, "", "Give realisations in coefficient.file instead.", finer)
+    found = _scale_warnings(space, kernel, "", coefficient.is_whole, finer)
     if coefficient.cv:
         dropped = np.log1p(coefficient.cv**2) * (1 - variance_share)
         is_layered = kernel.lengths.max() > LAYERED * kernel.lengths.min()
@@ -33,37 +32,31 @@ def field_warnings(
             found.append(
                 f"The expansion keeps only {variance_share:.0%} of the variance of a lognormal field that is "
                 f"{'layered' if is_layered else 'very uneven'}, so its statistics may be biased. Raise "
-                "coefficient.terms or coefficient.variance_share until they settle."
+                "coefficient.terms or coefficient.variance_share until they settle, or leave both out."
             )
     return tuple(found)
 
 
 def named_field_warnings(
-    space: Space, name: str, field: RandomField, variance_share: float, finer: FloatArray | float = 1.0
+    space: Space, name: str, field: RandomField, finer: FloatArray | float = 1.0
 ) -> tuple[str, ...]:
-    """Judge the expansion of one of a problem's ``fields``, as ``field_warnings`` does that of the coefficient."""
-    key = f"fields.{name}"
-    kernel = Kernel.of(field.covariance, space.geometry.dimension, f"{key}.covariance")
-    found = _scale_warnings(space, kernel, f" of {key}", "Use a longer one, or a smaller domain.", finer)
-    if not (field.terms or field.variance_share) and variance_share < LEAST_DEFAULT_SHARE:
-        found.append(
-            f"By default {key} keeps only {variance_share:.0%} of its variance, since it has many fine scales. "
-            f"Give {key}.terms or {key}.variance_share, and raise it until the statistics settle."
-        )
-    return tuple(found)
+    """Judge one of a problem's ``fields``, as ``field_warnings`` does that of the coefficient."""
+    kernel = Kernel.of(field.covariance, space.geometry.dimension, f"fields.{name}.covariance")
+    return tuple(_scale_warnings(space, kernel, f" of fields.{name}", field.is_whole, finer))
 
 
-def _scale_warnings(space: Space, kernel: Kernel, whose: str, remedy: str, finer: FloatArray | float) -> list[str]:
+def _scale_warnings(space: Space, kernel: Kernel, whose: str, is_whole: bool, finer: FloatArray | float) -> list[str]:
     """Warn of a correlation length that is too short for the expansion or for the cells."""
     volumes = space.interior.weights.sum(axis=1)
     plain = space.unrefined
     found = []
-    if not is_resolved(kernel, plain.points, float(plain.interior.weights.sum())):
+    if not is_whole and not is_resolved(kernel, plain.points, float(plain.interior.weights.sum())):
         found.append(
             f"The correlation length{whose} is too short for the Karhunen-Loeve expansion on this domain, so the field "
-            f"comes out too smooth and too strong. {remedy}"
+            "comes out too smooth and too strong. Leave out `terms` and `variance_share` to sample the whole field."
         )
-    widths = (np.ptp(space.points[space.cells], axis=1) / finer / kernel.reaches).max(axis=1)
+    examples, kinds = space.interior.congruent
+    widths = (np.ptp(space.points[space.cells[examples]], axis=1) / finer / kernel.reaches).max(axis=1)[kinds]
     if (coarse := volumes[widths > 1 + 1e-9].sum() / volumes.sum()) > COARSE_SHARE:
         found.append(
             f"In {coarse:.0%} of the domain the cells are wider than the correlation length{whose}, by up to "

@@ -1,4 +1,4 @@
-"""A lognormal coefficient from a truncated expansion, and what stands in for the terms that are dropped.
+"""A lognormal coefficient from a Gaussian field, and what stands in for the scales that are dropped.
 
 With s^2 = ln(1 + cv^2), g = sum of Y_i mode_i and v(x) the variance of g, the default form is
 
@@ -9,6 +9,9 @@ conductivity in d dimensions (Landau, Lifshitz and Matheron), which is their har
 mean in 2D. The rescaled form instead stretches g until every point has the stated variance:
 
     ln a = ln mean - s^2 / 2 + s g / sqrt(v).
+
+A whole field drops only what its interpolation between the nodes misses. But a cell of order 1 also takes the
+arithmetic mean of what varies within it. If that has the variance w, the default form subtracts s^2 w / d as well.
 """
 
 from collections.abc import Callable
@@ -20,26 +23,39 @@ from lrns.arrays import FloatArray
 from lrns.assembly.stiffness import OnCells, StiffnessMap
 from lrns.assembly.streamed import Coefficients
 from lrns.inputs.covariance import Kernel
-from lrns.inputs.karhunen_loeve import KLBasis
+from lrns.inputs.fields import Basis
+from lrns.inputs.whole_field import WholeField
 from lrns.mesh.quadrature import chunks
 
 Ratio = Callable[[FloatArray], FloatArray]  # draws (k, terms) -> a / mean at the quadrature points, (points, k)
 
 
 def lognormal(
-    stiffness: StiffnessMap, mean: FloatArray, basis: KLBasis, cv: float, dimension: float | None
+    stiffness: StiffnessMap,
+    mean: FloatArray,
+    basis: Basis,
+    cv: float,
+    dimension: Callable[[float], float] | None,
+    dropped_share: float,
 ) -> Coefficients:
-    """Make the coefficients of a field: in the default form for this ``dimension``, or else in the rescaled one."""
+    """Make the coefficients of a field whose basis drops this share of its variance.
+
+    ``dimension`` gives d for a share that is dropped. If it is None, the form is the rescaled one.
+    """
     rule, log_variance = stiffness.rule, np.log1p(cv**2)
-    variance, stretch = _variances(stiffness, basis), None
+    (variance, variance_of_mean), stretch = _variances(stiffness, basis), None
     if dimension is None:
         stretch, shift = _rescaling(variance, cv)
         median = mean * np.exp(-shift)
     else:
+        is_whole, shares = isinstance(basis, WholeField), rule.shape.rule[1] / rule.shape.rule[1].sum()
+        inverse = 1 / dimension(1 - float(variance.mean()) if is_whole else dropped_share)
         median = variance  # which saves a large array
         for cells in chunks(*mean.shape):
-            dropped = np.maximum(1 - variance[cells], 0.0)
-            median[cells] = mean[cells] * np.exp(log_variance * (dropped * (0.5 - 1 / dimension) - 0.5))
+            shift = np.maximum(1 - variance[cells], 0.0) * (0.5 - inverse) - 0.5
+            if is_whole and rule.shape.order == 1:
+                shift -= inverse * (variance[cells] @ shares - variance_of_mean[cells])[:, None]
+            median[cells] = mean[cells] * np.exp(log_variance * shift)
 
     def coefficients(draws: FloatArray) -> OnCells:
         nodal = basis.values(draws)
@@ -69,16 +85,18 @@ def _rescaling(variance: FloatArray, cv: float) -> tuple[FloatArray, FloatArray]
     return np.sqrt(log_variance / np.where(log_variance > 0, variance, 1)), log_variance / 2
 
 
-def _variances(stiffness: StiffnessMap, basis: KLBasis) -> FloatArray:
-    """Find the variance v at the quadrature points, from the covariances of the nodes that share a cell."""
-    shapes, places = stiffness.rule.basis, stiffness.places
+def _variances(stiffness: StiffnessMap, basis: Basis) -> tuple[FloatArray, FloatArray]:
+    """Find the variance of g at the quadrature points and that of each cell's mean, from the nodes' covariances."""
+    rule, places = stiffness.rule, stiffness.places
+    shapes = np.vstack([rule.basis, np.average(rule.basis, axis=0, weights=rule.shape.rule[1])])
     first, second = np.tril_indices(shapes.shape[1])
     weights = (shapes[:, first] * shapes[:, second] * (1 + (first != second))).T
     covariances = basis.covariances(stiffness.pattern.rows, stiffness.pattern.columns)
-    variances = np.empty((len(places), len(shapes)))
+    at_points, of_means = np.empty(rule.weights.shape), np.empty(len(places))
     for cells in chunks(*places.shape):
-        variances[cells] = covariances[places[cells]] @ weights
-    return variances
+        found = covariances[places[cells]] @ weights
+        at_points[cells], of_means[cells] = found[:, :-1], found[:, -1]
+    return at_points, of_means
 
 
 def effective_dimension(kernel: Kernel, extent: FloatArray, dropped_share: float) -> float:

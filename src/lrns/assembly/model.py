@@ -25,7 +25,8 @@ from lrns.assembly.randomness import Randomness
 from lrns.assembly.space import Space
 from lrns.assembly.supply import Supply
 from lrns.assembly.variation import with_named_inputs
-from lrns.errors import AccuracyWarning
+from lrns.errors import AccuracyWarning, InputError
+from lrns.inputs.fields import Basis
 from lrns.inputs.groups import COEFFICIENT, RandomInputs
 from lrns.inputs.karhunen_loeve import KLBasis
 from lrns.problem.models import Problem
@@ -44,10 +45,11 @@ class Model:
         space: The finite element space, or None if the problem gave matrices in place of a mesh.
         notes: Doubts about the accuracy. Each was also given as an ``AccuracyWarning``.
         field_summary: The coefficient's own ``terms``. A Karhunen-Loeve expansion adds its ``eigenvalues`` and
-            ``variance_share``, and a coefficient from a file adds its number of ``realisations``. Named inputs add
-            the ``columns`` of a draw, the random ``parameters``, and such a summary of each of the ``fields``.
+            ``variance_share``, and a coefficient from a file adds its number of ``realisations``. A field that is not
+            truncated says that it is ``whole``. Named inputs add the ``columns`` of a draw, the random ``parameters``,
+            and such a summary of each of the ``fields``.
         supply: What the data put in and which values they allow, for the checks of a solution. None without a mesh.
-        bases: The expansion of each random field by its name, which is "coefficient" for ``coefficient.covariance``.
+        bases: Each random field at the nodes, by its name, which is "coefficient" for ``coefficient.covariance``.
         parts: The problem's data at the quadrature points, from which the ensemble was assembled. None without a mesh.
 
     Example:
@@ -63,7 +65,7 @@ class Model:
     notes: tuple[str, ...] = ()  # each was also given as an AccuracyWarning
     field_summary: dict[str, Any] = field(default_factory=dict)  # terms; of an expansion, eigenvalues, variance_share
     supply: Supply | None = None
-    bases: dict[str, KLBasis] = field(default_factory=dict)
+    bases: dict[str, Basis] = field(default_factory=dict)
     parts: Parts | None = None
 
     @property
@@ -80,7 +82,7 @@ class Model:
         return {COEFFICIENT: slice(0, terms)} if terms else {}
 
 
-def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None, space: Space | None = None) -> Model:
+def build(problem: Problem, basis: Basis | Mapping[str, Basis] | None = None, space: Space | None = None) -> Model:
     """Assemble the finite element matrices and vectors of a problem, without solving it.
 
     For draw m they form the system
@@ -112,7 +114,7 @@ def build(problem: Problem, basis: KLBasis | Mapping[str, KLBasis] | None = None
     """
     read_series(problem)
     if problem.matrices is None:
-        bases = {"coefficient": basis} if isinstance(basis, KLBasis) else basis or {}
+        bases = {"coefficient": basis} if isinstance(basis, Basis) else basis or {}
         model = _from_mesh(problem, space or space_of(problem), bases)
     else:
         ensemble, notes = with_schedule(problem.matrices, problem.time)
@@ -135,7 +137,7 @@ def expand(problem: Problem) -> KLBasis:
         The ``eigenvalues`` lambda_i in descending order, and the ``modes`` sqrt(lambda_i) phi_i, a row each.
 
     Raises:
-        InputError: If the problem has no usable mesh or no covariance, or asks for more terms than can be computed.
+        InputError: If the problem has no usable mesh or no truncated field, or asks for too many terms.
 
     Example:
         >>> from lrns import Problem
@@ -146,15 +148,21 @@ def expand(problem: Problem) -> KLBasis:
         >>> basis.eigenvalues.round(3).tolist(), basis.modes.shape
         ([0.739, 0.138], (2, 9))
     """
-    return expansion(space_of(problem), problem.coefficient)
+    coefficient = problem.coefficient
+    if coefficient.covariance is not None and not (coefficient.terms or coefficient.variance_share):
+        raise InputError("coefficient.terms", "a whole field has no expansion. Give `terms` or `variance_share`.")
+    basis = expansion(space_of(problem), coefficient)
+    assert isinstance(basis, KLBasis)
+    return basis
 
 
-def _from_mesh(problem: Problem, space: Space, given: Mapping[str, KLBasis]) -> Model:
+def _from_mesh(problem: Problem, space: Space, given: Mapping[str, Basis]) -> Model:
     parts = Parts(problem, space)
     ensemble, supply = parts.assemble()
     ensemble = replace(ensemble, quantities=quantities(parts, ensemble))
     model = _with_own_terms(Model(ensemble, space, parts.notes(), {"terms": 0}, supply, parts=parts), parts, given)
-    if problem.random_parameters or problem.fields:
+    # A linear coefficient without modes has each draw checked for its sign in the way that named inputs have.
+    if problem.random_parameters or problem.fields or (problem.coefficient.is_whole and problem.coefficient.sigma):
         model = _with_named_inputs(model, parts, given)
     elif parts.own_terms is not None and ensemble.quantities is not None and ensemble.quantities.sides:
         outputs = quantities(parts, ensemble)
@@ -164,7 +172,7 @@ def _from_mesh(problem: Problem, space: Space, given: Mapping[str, KLBasis]) -> 
     return model
 
 
-def _with_own_terms(model: Model, parts: Parts, given: Mapping[str, KLBasis]) -> Model:
+def _with_own_terms(model: Model, parts: Parts, given: Mapping[str, Basis]) -> Model:
     """Add the random part that the section ``coefficient`` has of its own, if it has one."""
     space, coefficient, mean = parts.space, parts.problem.coefficient, parts.conductivity.nominal[0]
     ensemble, notes, basis = model.ensemble, model.notes, None
@@ -187,14 +195,14 @@ def _with_own_terms(model: Model, parts: Parts, given: Mapping[str, KLBasis]) ->
     return replace(model, ensemble=ensemble, notes=notes, field_summary=summary, bases=bases)
 
 
-def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, KLBasis]) -> Model:
+def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, Basis]) -> Model:
     """Expand the problem's fields, and add what they and its random parameters do to the equations."""
     problem, space, notes = parts.problem, parts.space, model.notes
     bases = {name: given.get(name) or field_expansion(space, name, own) for name, own in problem.fields.items()}
     fields = {}
     for name, basis in bases.items():
-        fields[name] = summary_of(basis, space, problem.fields[name].terms, f"fields.{name}")
-        notes += named_field_warnings(space, name, problem.fields[name], fields[name]["variance_share"])
+        fields[name] = summary_of(basis, space, problem.fields[name], f"fields.{name}")
+        notes += named_field_warnings(space, name, problem.fields[name])
     inputs = RandomInputs.of(problem, model.ensemble.perturbation.terms, {name: bases[name].terms for name in bases})
     parts.randomness = Randomness(inputs, bases, parts.nominal, model.ensemble.grid.levels)
     ensemble, faces = with_named_inputs(model.ensemble, parts, parts.randomness)

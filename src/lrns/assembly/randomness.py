@@ -19,6 +19,7 @@ from lrns.assembly.parametric import Product, Timed, in_batches
 from lrns.assembly.signals import signal_and_shape
 from lrns.assembly.sites import Piece, Sites, Timing
 from lrns.errors import InputError
+from lrns.inputs.fields import Basis
 from lrns.inputs.groups import RandomInputs
 from lrns.inputs.karhunen_loeve import KLBasis
 from lrns.linalg.exact_profiles import exact_profiles
@@ -33,6 +34,7 @@ from lrns.problem.expressions import (
     random_names,
     variables_of,
 )
+from lrns.problem.models import Scalar
 from lrns.problem.separation import Term, separate
 from lrns.problem.text import quoted
 
@@ -72,13 +74,13 @@ class Randomness:
 
     Args:
         inputs: The columns of a draw.
-        fields: The expansion of each field at the nodes.
+        fields: Each field at the nodes.
         nominal: The nominal values of data.
         times: The time levels.
     """
 
     inputs: RandomInputs
-    fields: Mapping[str, KLBasis]
+    fields: Mapping[str, Basis]
     nominal: Nominal
     times: FloatArray
 
@@ -95,9 +97,15 @@ class Randomness:
         return self.fields[name].values(draws[:, self.inputs.columns[name]])
 
     def needs_fields(self, pieces: Iterable[Piece]) -> bool:
-        """Tell whether any piece uses a field in a way that does not separate, as exp(g) does."""
+        """Tell whether any piece uses a whole field, or another in a way that does not separate, as exp(g) does."""
         values = (substituted(piece.value, {SOLUTION: self.nominal.reference}) for piece in pieces)
-        return any(variables_of(separate(own, self.inputs.means).remainder or 0) & self.fields.keys() for own in values)
+        return any(variables_of(self.separated(value)[1]) & self.fields.keys() for value in values)
+
+    def separated(self, value: Scalar) -> tuple[list[Term], Scalar | None]:
+        """Split a value into terms and a remainder. A whole field has no modes, so all that uses one is remainder."""
+        if all(isinstance(self.fields[name], KLBasis) for name in variables_of(value) & self.fields.keys()):
+            return separate(value, self.inputs.means)
+        return [], value
 
     def change(
         self, pieces: Iterable[Piece], layout: tuple[int, ...], form: Any = None, timing: Timing | None = None
@@ -113,9 +121,7 @@ class Randomness:
         data = _Data(self, layout, form, timing)
         for piece in pieces:
             if random_names(piece.value):
-                terms, remainder = separate(
-                    substituted(piece.value, {SOLUTION: self.nominal.reference}), self.inputs.means
-                )
+                terms, remainder = self.separated(substituted(piece.value, {SOLUTION: self.nominal.reference}))
                 for term in terms:
                     data.add_term(piece, term)
                 if remainder is not None:
@@ -189,7 +195,9 @@ class _Data:
         """Assemble a shape, or its product with each mode of a field, as rows."""
         if name is None:
             return self._assembled([(piece, shape[..., None])])
-        modes = self.randomness.fields[name].modes
+        basis = self.randomness.fields[name]
+        assert isinstance(basis, KLBasis)
+        modes = basis.modes
         require_room(len(modes) * self.size, f"fields.{name}", f"its {len(modes)} modes", "Use fewer terms.")
 
         def assembled(rows: FloatArray) -> FloatArray:

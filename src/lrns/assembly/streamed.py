@@ -13,7 +13,8 @@ from lrns.arrays import FloatArray
 from lrns.assembly.materials import Material
 from lrns.assembly.randomness import Randomness
 from lrns.assembly.stiffness import OnCells, StiffnessMap
-from lrns.mesh.quadrature import chunks
+from lrns.inputs.whole_field import WholeField
+from lrns.mesh.quadrature import Quadrature, chunks
 from lrns.problem.algebra import substituted
 from lrns.problem.expressions import SOLUTION, evaluate_draws, variables_of
 
@@ -64,6 +65,16 @@ class StreamedPerturbation:
     def _batches(self, count: int) -> list[slice]:
         step = self.stiffness.streamed_batch
         return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def of_linear_field(rule: Quadrature, mean: FloatArray, sigma: float, field: WholeField) -> Coefficients:
+    """Make the function that gives mean + sigma * field."""
+
+    def coefficients(draws: FloatArray) -> OnCells:
+        nodal = sigma * field.values(draws)
+        return lambda cells: (rule.interpolate_rows(nodal, cells) + mean[cells])[None]
+
+    return coefficients
 
 
 def of_formulas(material: Material, randomness: Randomness) -> Coefficients:

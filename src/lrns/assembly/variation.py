@@ -27,7 +27,7 @@ def with_named_inputs(ensemble: Ensemble, parts: Parts, randomness: Randomness) 
     space, pattern = parts.space, ensemble.pattern
     if (own := parts.own_terms) is not None:
         terms.stiffness.append(own.product())
-        terms.note(OwnRange(own.perturbation), is_sure=own.perturbation.modes is None)
+        terms.note(OwnRange(own.perturbation), is_sure=not own.sigma)
     terms.add_conductivity(parts.conductivity)
     for material, form in parts.exchanges() if any(m and m.pieces for m in (parts.rate, *parts.conductances)) else ():
         terms.add_stiffness(change := terms.change_of(material), form)

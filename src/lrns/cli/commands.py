@@ -138,7 +138,9 @@ def _sampling_error(summary: dict[str, Any]) -> str:
 
 
 def _print_variance_share(share: float | None, label: str = "field") -> None:
-    if share is not None:
+    if share == 1:
+        print(f"{label}: it has all of its variance")
+    elif share is not None:
         print(f"{label}: its terms keep {100 * share:.1f} % of the variance")
 
 

@@ -1,40 +1,36 @@
-"""This module expands a named random field, and chooses its number of terms if the problem leaves that open."""
+"""This module turns the description of a random field into its values at the nodes: whole, or as an expansion."""
 
-from functools import partial
-
-import numpy as np
+from typing import TypeAlias
 
 from lrns.arrays import FloatArray
 from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.karhunen_loeve import KLBasis, karhunen_loeve
-from lrns.problem.randomness import DEFAULT_SHARE, RandomField
+from lrns.inputs.whole_field import WaveBox, WholeField
+from lrns.problem.models import Coefficient
+from lrns.problem.randomness import RandomField
 
-FEW_TERMS, CHEAP_TERMS = 12, 100
+Basis: TypeAlias = KLBasis | WholeField
+"""A field at some nodes. It gives its ``values`` in draws of so many ``terms``, and moves ``at`` other nodes."""
 
 
-def field_basis(field: RandomField, key: str, nodes: FloatArray, points: FloatArray, weights: FloatArray) -> KLBasis:
-    """Compute the Karhunen-Loeve modes of a field's covariance at the nodes. An ``InputError`` names ``key``.
+def field_basis(
+    field: RandomField | Coefficient,
+    key: str,
+    nodes: FloatArray,
+    points: FloatArray,
+    weights: FloatArray,
+    quick: bool = False,
+) -> Basis:
+    """Set up at the nodes the field that the section ``key`` describes. An ``InputError`` names that section.
 
-    ``points`` (n, d) and ``weights`` (n,) are a quadrature rule of the domain. A field that gives neither its terms nor
-    a share of the variance keeps ``DEFAULT_SHARE``, but at most ``CHEAP_TERMS`` terms.
+    ``points`` (n, d) and ``weights`` (n,) are a quadrature rule of the domain. A forecast asks for ``quick`` modes.
     """
-    kernel = Kernel.of(field.covariance, points.shape[1], f"{key}.covariance")
-    expand = partial(karhunen_loeve, kernel, nodes, points, weights)
-    if field.terms or field.variance_share:
-        try:
-            return expand(*field.expansion_size)
-        except InputError as error:
-            raise InputError(error.key.replace("coefficient", key), error.message) from None
-    most = CHEAP_TERMS
-    while True:
-        try:
-            for tried in sorted({min(FEW_TERMS, most), most}):
-                basis = expand(tried)
-                terms = int(np.searchsorted(np.cumsum(basis.eigenvalues), DEFAULT_SHARE * weights.sum())) + 1
-                if terms <= tried:
-                    return basis if terms == tried else expand(terms)
-            return basis
-        except InputError:  # a very coarse mesh resolves fewer terms
-            if (most := most // 2) == 0:
-                raise
+    assert field.covariance is not None
+    kernel = Kernel.of(field.covariance, nodes.shape[1], f"{key}.covariance")
+    if field.is_whole:
+        return WholeField(WaveBox.around(kernel, nodes, float(weights.sum())), nodes)
+    try:
+        return karhunen_loeve(kernel, nodes, points, weights, field.terms, field.variance_share, quick)
+    except InputError as error:
+        raise InputError(error.key.replace("coefficient", key), error.message) from None

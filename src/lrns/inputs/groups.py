@@ -20,6 +20,7 @@ from lrns.problem.models import Problem
 
 COEFFICIENT = "coefficient"
 TRUNCATION = 3.0  # of the truncated normal distribution, which is not rescaled
+DEVIATIONS = {"normal": 1.0, "truncated-normal": 0.9865783925581086, "uniform": 3**-0.5}  # of a term
 MAX_DIMENSIONS = 21_201  # of Sobol's sequence in SciPy
 
 

@@ -10,7 +10,7 @@ from lrns.arrays import FloatArray, IndexArray
 DIGITS = 30  # binary digits of a net's points; the rest are random
 
 
-def _mix(state: IndexArray) -> IndexArray:
+def mix(state: IndexArray) -> IndexArray:
     """One step of SplitMix64 (Steele, Lea and Flood, 2014), a bijection of 64-bit words that serves as a hash."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -21,8 +21,8 @@ def _mix(state: IndexArray) -> IndexArray:
 def _keys(seed: int, stream: int, indices: IndexArray, dimensions: int) -> IndexArray:
     """Unrelated 64-bit words, as an array (indices, dimensions)."""
     root = np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)
-    rows = _mix(_mix(indices.astype(np.uint64)) ^ root)
-    return _mix(rows[:, None] + _mix(np.arange(dimensions, dtype=np.uint64)))
+    rows = mix(mix(indices.astype(np.uint64)) ^ root)
+    return mix(rows[:, None] + mix(np.arange(dimensions, dtype=np.uint64)))
 
 
 def _unit(words: IndexArray) -> FloatArray:
@@ -45,7 +45,7 @@ def _scramble(digits: IndexArray, keys: IndexArray) -> IndexArray:
     flips = np.zeros(keys.shape, np.uint64)
     marked = digits | np.uint64(1 << DIGITS)  # the leading one tells prefixes of different lengths apart
     for low in range(0, DIGITS, 6):  # one hashed word holds the 63 coins of a subtree six digits deep
-        coins = _mix(keys ^ (marked >> np.uint64(low + 6)))
+        coins = mix(keys ^ (marked >> np.uint64(low + 6)))
         branch = (digits >> np.uint64(low)) & np.uint64(63) | np.uint64(64)
         for digit in range(6):
             flips |= ((coins >> (branch >> np.uint64(digit + 1))) & np.uint64(1)) << np.uint64(low + digit)
@@ -53,7 +53,7 @@ def _scramble(digits: IndexArray, keys: IndexArray) -> IndexArray:
 
 
 def _randomise(digits: IndexArray, keys: IndexArray) -> FloatArray:
-    tail = _mix(_mix(keys) ^ digits) >> np.uint64(DIGITS)
+    tail = mix(mix(keys) ^ digits) >> np.uint64(DIGITS)
     return _unit(_scramble(digits, keys) << np.uint64(64 - DIGITS) | tail)
 
 
@@ -63,7 +63,7 @@ def latin_hypercube(seed: int, indices: IndexArray, dimensions: int, replicates:
     Each coordinate is a scrambled van der Corput sequence taken in an order of its own, so a design can be extended.
     """
     keys = _keys(seed, stream, indices % replicates, dimensions)
-    shuffled = _scramble((indices // replicates).astype(np.uint64)[:, None], _mix(~keys))
+    shuffled = _scramble((indices // replicates).astype(np.uint64)[:, None], mix(~keys))
     mirrored = np.zeros_like(shuffled)
     for digit in range(DIGITS):
         mirrored |= ((shuffled >> np.uint64(digit)) & np.uint64(1)) << np.uint64(DIGITS - 1 - digit)

@@ -175,6 +175,11 @@ class Problem(Section):
         return self
 
     @property
+    def has_whole_field(self) -> bool:
+        """Whether any field is sampled whole. A draw then has a seed, on which the solution depends erratically."""
+        return any(section.is_whole for section in (self.coefficient, *self.fields.values()))
+
+    @property
     def output_names(self) -> list[str]:
         """The names of the scalar outputs, such as "probe 1" and "flux right", in the order of the results."""
         return [each.name for each in wanted_outputs(self.probes, self.output)]

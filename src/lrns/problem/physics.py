@@ -82,9 +82,9 @@ class Coefficient(Section):
     cv: NonNegative | None = None
     """The coefficient of variation of a lognormal coefficient, in place of sigma."""
     covariance: Covariance | None = None
-    """The kernel whose Karhunen-Loeve expansion gives the modes."""
+    """The kernel of a random field, which is sampled whole or gives the modes by its Karhunen-Loeve expansion."""
     terms: Annotated[int, *whole(1, MAX_TERMS)] | None = None
-    """The number of Karhunen-Loeve terms."""
+    """The number of Karhunen-Loeve terms. By default the field is not truncated."""
     variance_share: Share | None = None
     """In place of terms: keep as many as hold this share of the variance."""
     modes: Annotated[list[Regional], Field(min_length=1, max_length=MAX_TERMS)] | None = None
@@ -95,6 +95,12 @@ class Coefficient(Section):
     """A table of realisations of the coefficient, a row each, in place of all other keys."""
     rescale: bool | None = None
     """For a lognormal field: stretch the truncated expansion to the stated cv at every point, as `modes` always are."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the coefficient is a random field that is sampled with all its scales."""
+        is_random = self.covariance is not None and bool(self.sigma or self.cv)
+        return is_random and self.terms is None and self.variance_share is None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -127,8 +133,8 @@ class Coefficient(Section):
             self.refuse(("terms", "variance_share"), "without `covariance`; add that, or remove this")
             return
         self.refuse(("modes",), "beside `covariance`; keep one of the two")
-        if len(self.changed("terms", "variance_share")) != 1:
-            raise InputError("terms", "give either `terms`, such as 20, or `variance_share`, such as 0.9")
+        if len(self.changed("terms", "variance_share")) > 1:
+            raise InputError("terms", "give either `terms` or `variance_share`, or neither for the whole field")
 
     def _check_scale(self) -> None:
         if self.distribution == "lognormal":
@@ -146,7 +152,7 @@ class Coefficient(Section):
         if not given and (expanded or scale == "cv"):
             raise InputError(scale, "is missing; give the size of the random part, or 0 for a deterministic solve")
         if getattr(self, scale) and not expanded:
-            raise InputError(scale, "has nothing to scale; add `covariance` with `terms`, or `modes`")
+            raise InputError(scale, "has nothing to scale; add `covariance` or `modes`")
 
 
 class Robin(Section):

@@ -10,7 +10,6 @@ from lrns.problem.base import Lengths, Positive, Scalar, Section, Share, _number
 from lrns.problem.expressions import depends_on_solution
 
 MAX_TERMS = 10_000
-DEFAULT_SHARE = 0.99
 
 
 class Covariance(Section):
@@ -52,16 +51,16 @@ class Covariance(Section):
 class RandomField(Section):
     """A random field is a Gaussian function of the place, which expressions use by its name.
 
-    It is mean + sd * sum(Y_i * mode_i), with standard normal Y_i and the Karhunen-Loeve modes of the covariance.
-    Without `terms` and `variance_share` it keeps 99 % of the variance, or as many terms as are cheap if that is fewer.
+    It is sampled whole, with all its scales. With `terms` or `variance_share` it is mean + sd * sum(Y_i * mode_i)
+    instead, with standard normal Y_i and the leading Karhunen-Loeve modes of the covariance.
 
     Raises:
         InputError: If `sd` is not positive, or both `terms` and `variance_share` are given.
 
     Example:
         >>> import lrns
-        >>> lrns.RandomField(sd=0.5, covariance={"kernel": "gaussian", "length": 0.3}).expansion_size
-        (None, 0.99)
+        >>> lrns.RandomField(sd=0.5, covariance={"kernel": "gaussian", "length": 0.3}).is_whole
+        True
     """
 
     mean: Scalar = 0.0
@@ -71,14 +70,14 @@ class RandomField(Section):
     covariance: Covariance
     """How the values at two points are correlated."""
     terms: Annotated[int, *whole(1, MAX_TERMS)] | None = None
-    """The number of Karhunen-Loeve terms."""
+    """The number of Karhunen-Loeve terms. By default the field is not truncated."""
     variance_share: Share | None = None
     """In place of terms: keep as many as hold this share of the variance."""
 
     @property
-    def expansion_size(self) -> tuple[int | None, float | None]:
-        """The number of terms and the share of the variance that are asked for. One of them is None."""
-        return self.terms, None if self.terms else self.variance_share or DEFAULT_SHARE
+    def is_whole(self) -> bool:
+        """Whether the field is sampled with all its scales, and not as a truncated expansion."""
+        return self.terms is None and self.variance_share is None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

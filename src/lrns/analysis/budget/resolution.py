@@ -7,7 +7,7 @@ import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.assembly import Model, Space
-from lrns.inputs.karhunen_loeve import MAX_TERMS
+from lrns.inputs.karhunen_loeve import MAX_TERMS, KLBasis
 from lrns.problem.models import Problem
 
 Source = Literal["mesh", "time_step", "truncation"]
@@ -29,9 +29,14 @@ class Resolution:
         return replace(self, **{name: getattr(self, name) + by})
 
 
+def expansions(model: Model) -> dict[str, KLBasis]:
+    """Pick the fields that are truncated. What a whole one lacks belongs to the error of the mesh."""
+    return {name: basis for name, basis in model.bases.items() if isinstance(basis, KLBasis)}
+
+
 def terms_at(model: Model, resolution: Resolution) -> dict[str, int]:
-    """Count the terms of each of a model's random fields at a resolution."""
-    return {name: min(len(basis.modes) << resolution.truncation, MAX_TERMS) for name, basis in model.bases.items()}
+    """Count the terms of each of a model's truncated fields at a resolution."""
+    return {name: min(basis.terms << resolution.truncation, MAX_TERMS) for name, basis in expansions(model).items()}
 
 
 def term_changes(terms: dict[str, int]) -> dict[str, Any]:

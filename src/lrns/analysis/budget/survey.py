@@ -12,7 +12,7 @@ import numpy as np
 
 from lrns.analysis.budget.comparisons import Comparison, Refinement
 from lrns.analysis.budget.convergence import Errors, Signal
-from lrns.analysis.budget.resolution import SOURCES, Resolution, Source, coarsest, node_spacing
+from lrns.analysis.budget.resolution import SOURCES, Resolution, Source, coarsest, expansions, node_spacing
 from lrns.analysis.budget.truncation import DroppedScales, dropped_shares
 from lrns.analysis.budget.variants import Variants
 from lrns.arrays import FloatArray
@@ -153,7 +153,7 @@ def _meshes_for_dropped(variants: Variants, resolution: Resolution, lowest: int)
     """Begin with the coarsest mesh that resolves waves a quarter as long as the last mode's, or short enough ones."""
     space, model = variants.stated.model.space, variants.stated.model
     assert space is not None
-    terms = max(len(basis.modes) for basis in model.bases.values()) << resolution.truncation
+    terms = max(basis.terms for basis in expansions(model).values()) << resolution.truncation
     nodes = np.prod(np.ptp(space.points, axis=0) / node_spacing(space))
     along, (least, most) = np.array([terms, nodes]) ** (1 / space.geometry.dimension), SPACINGS_PER_WAVE
     wanted = int(np.ceil(np.log2(max(min(2 * least * along[0], FEWEST_WAVES * most), 2 * along[0]) / along[1])))

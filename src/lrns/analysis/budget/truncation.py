@@ -20,25 +20,26 @@ from lrns.analysis.budget.convergence import (
     deviation_change,
     mean_change,
 )
-from lrns.analysis.budget.resolution import Resolution, node_spacing, term_changes
+from lrns.analysis.budget.resolution import Resolution, expansions, node_spacing, term_changes
 from lrns.analysis.budget.variants import Readings, joined
 from lrns.analysis.pipeline import PreparedProblem
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.dropped_scales import WAVES, dropped_scales
+from lrns.inputs.fields import Basis
+from lrns.inputs.groups import DEVIATIONS
 from lrns.inputs.karhunen_loeve import MIN_POINTS, KLBasis
 
 SAMPLES_AT_ONCE = 32  # each is one more mode of the variant that is assembled for them
 NEGLIGIBLE_SHARE = 1e-12
 WAVE_SECONDS = 3e-8  # for one wave at one point
-DEVIATIONS = {"normal": 1.0, "truncated-normal": 0.98658, "uniform": 3**-0.5}
 
 
 def dropped_shares(model: Model) -> dict[str, float]:
     """The share of each field's variance that its expansion drops, for the fields that drop any."""
     volume = 1.0 if model.space is None else float(model.space.unrefined.interior.weights.sum())
-    shares = {name: 1 - float(basis.eigenvalues.sum()) / volume for name, basis in model.bases.items()}
+    shares = {name: 1 - float(basis.eigenvalues.sum()) / volume for name, basis in expansions(model).items()}
     return {name: share for name, share in shares.items() if share > NEGLIGIBLE_SHARE}
 
 
@@ -87,7 +88,7 @@ class DroppedScales(Comparison):
         return [(start, min(start + SAMPLES_AT_ONCE, count)) for start in range(done, count, SAMPLES_AT_ONCE)]
 
     def _price(self, count: int) -> float:
-        prices, fields = self.variants.prices, len(self.variants.stated.model.bases)
+        prices, fields = self.variants.prices, len(expansions(self.variants.stated.model))
         waves = WAVE_SECONDS * WAVES * (prices.scale(self.centre).mesh.nodes + MIN_POINTS) * fields
         return 1.5 * prices.building(self.centre) + waves + prices.solving(self.centre, 2 * count)
 
@@ -96,7 +97,7 @@ class DroppedScales(Comparison):
         model = self.variants.prepared(self.centre).model
         ratios = []
         for name, share in dropped_shares(model).items():
-            values = model.bases[name].eigenvalues
+            values = expansions(model)[name].eigenvalues
             ratios.append(share / (share + (1 - share) * values[len(values) // 2 :].sum() / values.sum()))
         return float(np.clip(max(ratios, default=0.0), 0.05, 0.75))
 
@@ -129,11 +130,11 @@ class DroppedScales(Comparison):
 
 
 def _lengthened(
-    variant: PreparedProblem, name: str, basis: KLBasis, share: float, count: int, generator: np.random.Generator
+    variant: PreparedProblem, name: str, basis: Basis, share: float, count: int, generator: np.random.Generator
 ) -> KLBasis:
     """Append samples of a field's dropped scales to its modes, scaled so that together they have their variance."""
     problem, space, diagonal = variant.problem, variant.model.space, variant.ensemble.gram.diagonal()
-    assert space is not None
+    assert space is not None and isinstance(basis, KLBasis)
     covariance = (problem.coefficient if name == "coefficient" else problem.fields[name]).covariance
     assert covariance is not None
     kernel, weights = Kernel.of(covariance, space.geometry.dimension), diagonal / diagonal.sum()

@@ -24,7 +24,7 @@ from lrns.assembly.domain import space_of
 from lrns.assembly.draws import draws_for
 from lrns.assembly.prolongation import coarse_nodes, prolongation
 from lrns.errors import AccuracyWarning, ComputationError
-from lrns.inputs.karhunen_loeve import KLBasis
+from lrns.inputs.fields import Basis
 from lrns.problem.models import Problem
 from lrns.results.checkpoint import Checkpoint
 from lrns.results.result import Result
@@ -87,7 +87,7 @@ class Variants:
                 self._prepared[resolution] = self.assemble(self.problem(resolution), bases, space)
         return self._prepared[resolution]
 
-    def bases(self, resolution: Resolution) -> dict[str, KLBasis]:
+    def bases(self, resolution: Resolution) -> dict[str, Basis]:
         """The expansions of the random fields at the nodes of a resolution, with their modes as functions."""
         key, model = (resolution.truncation, resolution.mesh), self.stated.model
         if model.bases and key not in self._bases:
@@ -100,7 +100,7 @@ class Variants:
                 self._bases[key] = self._prepared[resolution].model.bases
         return self._bases.get(key, {})
 
-    def assemble(self, problem: Problem, bases: dict[str, KLBasis], space: Space | None) -> PreparedProblem:
+    def assemble(self, problem: Problem, bases: dict[str, Basis], space: Space | None) -> PreparedProblem:
         """Prepare a variant."""
         return quietly_prepared(problem, bases, space, self.stated)
 
@@ -224,7 +224,7 @@ class Variants:
 
 
 def quietly_prepared(
-    problem: Problem, bases: Mapping[str, KLBasis], space: Space | None, stated: PreparedProblem
+    problem: Problem, bases: Mapping[str, Basis], space: Space | None, stated: PreparedProblem
 ) -> PreparedProblem:
     """Prepare a variant of the stated problem. What is doubtful about it is not the user's concern, so it is silent."""
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
