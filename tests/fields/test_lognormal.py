@@ -1,5 +1,6 @@
 """A truncated lognormal field gives nearly the statistics of the whole field, and says when it cannot."""
 
+import pickle
 import warnings
 from pathlib import Path
 
@@ -36,6 +37,13 @@ def test_rescaling_is_still_to_be_had():
     for changes in ({"rescale": False, "covariance": None, "terms": None, "modes": [1]}, {"rescale": "perhaps"}):
         with pytest.raises(lrns.InputError, match="rescale"):
             ROD.with_changes({f"coefficient.{key}": value for key, value in changes.items()})
+
+
+@pytest.mark.parametrize("scale", [{}, {"cv": None, "distribution": None, "sigma": 0.1}])
+def test_a_model_can_be_pickled(scale):
+    model = build(ROD.with_changes({f"coefficient.{key}": value for key, value in scale.items()}))
+    copy, draws = pickle.loads(pickle.dumps(model)), np.ones((2, 20))
+    assert np.array_equal(copy.ensemble.perturbation.values(draws), model.ensemble.perturbation.values(draws))
 
 
 def test_a_thin_strip_is_a_rod():

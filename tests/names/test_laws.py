@@ -120,8 +120,8 @@ def test_the_first_length_lies_along_the_rotated_axis(angle, along):
     assert np.linalg.norm(along @ kernel.whiten) == pytest.approx(1)
 
 
-def test_a_field_keeps_the_fewest_terms_that_hold_the_default_share():
+def test_a_field_keeps_the_fewest_terms_that_hold_its_share():
     points = np.linspace(0, 1, 11)[:, None]
-    field = lrns.RandomField(covariance={"kernel": "gaussian", "length": 0.3})
+    field = lrns.RandomField(covariance={"kernel": "gaussian", "length": 0.3}, variance_share=0.99)
     shares = np.cumsum(field_basis(field, "fields.g", points, points, np.full(11, 1 / 11)).eigenvalues)
     assert shares[-2] < 0.99 <= shares[-1]

@@ -170,8 +170,6 @@ def test_the_coefficient_keeps_its_own_terms_beside_parameters(own):
     assert model.columns["coefficient"] == slice(0, 2)
     written = build(lrns.Problem(**stated, parameters=dict(zip(LAWS, draw[2:], strict=True)))).ensemble
     np.testing.assert_allclose(terms(model.ensemble, draw)["drift"], terms(written, draw[:2])["drift"], atol=1e-12)
-    change = model.parts.through(model.parts.conductivity, model.parts.stiffness.form)[1]
-    np.testing.assert_allclose(change.values(draw[None]), written.perturbation.values(draw[None, :2]), atol=1e-12)
 
 
 def test_bounds_on_a_fine_mesh_hold_the_range_of_a_linear_field():

@@ -25,7 +25,7 @@ from lrns.assembly.streamed import Coefficients
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.fields import Basis
 from lrns.inputs.whole_field import WholeField
-from lrns.mesh.quadrature import chunks
+from lrns.mesh.quadrature import Quadrature, chunks
 
 Ratio = Callable[[FloatArray], FloatArray]  # draws (k, terms) -> a / mean at the quadrature points, (points, k)
 
@@ -43,7 +43,8 @@ def lognormal(
     ``dimension`` gives d for a share that is dropped. If it is None, the form is the rescaled one.
     """
     rule, log_variance = stiffness.rule, np.log1p(cv**2)
-    (variance, variance_of_mean), stretch = _variances(stiffness, basis), None
+    variance, variance_of_mean = _variances(stiffness, basis)
+    stretch: FloatArray | float = float(np.sqrt(log_variance))
     if dimension is None:
         stretch, shift = _rescaling(variance, cv)
         median = mean * np.exp(-shift)
@@ -56,20 +57,24 @@ def lognormal(
             if is_whole and rule.shape.order == 1:
                 shift -= inverse * (variance[cells] @ shares - variance_of_mean[cells])[:, None]
             median[cells] = mean[cells] * np.exp(log_variance * shift)
+    return partial(_coefficients, rule, basis, median, stretch)
 
-    def coefficients(draws: FloatArray) -> OnCells:
-        nodal = basis.values(draws)
-        nodal *= np.sqrt(log_variance) if stretch is None else 1.0
 
-        def on_cells(cells: slice) -> FloatArray:
-            values = rule.interpolate_rows(nodal, cells)
-            if stretch is not None:
-                values *= stretch[cells]
-            return np.multiply(np.exp(values, out=values), median[cells], out=values)[None]
+def _coefficients(
+    rule: Quadrature, basis: Basis, median: FloatArray, stretch: FloatArray | float, draws: FloatArray
+) -> OnCells:
+    """Make the function that gives median * exp(stretch * g) on some cells."""
+    nodal = basis.values(draws)
+    if isinstance(stretch, float):
+        nodal *= stretch
 
-        return on_cells
+    def on_cells(cells: slice) -> FloatArray:
+        values = rule.interpolate_rows(nodal, cells)
+        if isinstance(stretch, np.ndarray):
+            values *= stretch[cells]
+        return np.multiply(np.exp(values, out=values), median[cells], out=values)[None]
 
-    return coefficients
+    return on_cells
 
 
 def rescaled(modes: FloatArray, cv: float) -> Ratio:

@@ -50,7 +50,6 @@ class Model:
             and such a summary of each of the ``fields``.
         supply: What the data put in and which values they allow, for the checks of a solution. None without a mesh.
         bases: Each random field at the nodes, by its name, which is "coefficient" for ``coefficient.covariance``.
-        parts: The problem's data at the quadrature points, from which the ensemble was assembled. None without a mesh.
 
     Example:
         >>> from lrns import Problem
@@ -66,12 +65,6 @@ class Model:
     field_summary: dict[str, Any] = field(default_factory=dict)  # terms; of an expansion, eigenvalues, variance_share
     supply: Supply | None = None
     bases: dict[str, Basis] = field(default_factory=dict)
-    parts: Parts | None = None
-
-    @property
-    def reference(self) -> float:
-        """The value of u at which the ensemble takes a conductivity or capacity that depends on the solution."""
-        return self.parts.nominal.reference if self.parts else 0.0
 
     @property
     def columns(self) -> dict[str, slice]:
@@ -160,16 +153,14 @@ def _from_mesh(problem: Problem, space: Space, given: Mapping[str, Basis]) -> Mo
     parts = Parts(problem, space)
     ensemble, supply = parts.assemble()
     ensemble = replace(ensemble, quantities=quantities(parts, ensemble))
-    model = _with_own_terms(Model(ensemble, space, parts.notes(), {"terms": 0}, supply, parts=parts), parts, given)
+    model = _with_own_terms(Model(ensemble, space, parts.notes(), {"terms": 0}, supply), parts, given)
     # A linear coefficient without modes has each draw checked for its sign in the way that named inputs have.
     if problem.random_parameters or problem.fields or (problem.coefficient.is_whole and problem.coefficient.sigma):
         model = _with_named_inputs(model, parts, given)
     elif parts.own_terms is not None and ensemble.quantities is not None and ensemble.quantities.sides:
         outputs = quantities(parts, ensemble)
         model = replace(model, ensemble=replace(model.ensemble, quantities=outputs))
-    model = _with_nonlinear(problem, model)
-    del parts.stiffness  # it is large, and whatever assembles for each draw holds it by now
-    return model
+    return _with_nonlinear(model, parts)
 
 
 def _with_own_terms(model: Model, parts: Parts, given: Mapping[str, Basis]) -> Model:
@@ -211,10 +202,10 @@ def _with_named_inputs(model: Model, parts: Parts, given: Mapping[str, Basis]) -
     return replace(model, ensemble=ensemble, notes=notes, field_summary=summary, bases=model.bases | bases)
 
 
-def _with_nonlinear(problem: Problem, model: Model) -> Model:
+def _with_nonlinear(model: Model, parts: Parts) -> Model:
     """Add the terms that are not linear in the solution, if there are any."""
-    if not nonlinear_keys(problem):
+    if not nonlinear_keys(parts.problem):
         return model
-    assert model.parts is not None and model.supply is not None
-    terms = nonlinearity(model.parts, model.ensemble, model.supply)
+    assert model.supply is not None
+    terms = nonlinearity(parts, model.ensemble, model.supply)
     return replace(model, ensemble=replace(model.ensemble, nonlinear=terms))
