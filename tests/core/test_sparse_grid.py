@@ -183,5 +183,10 @@ def test_shards_give_the_whole_run(tmp_path):
 def test_what_has_no_grid_is_refused_or_sampled_plainly():
     with pytest.raises(InputError, match=r"sampling\.condition.*independent"):
         small(sampling={"method": "sparse-grid", "condition": "positive"})
+    whole = {"sigma": 0.1, "covariance": {"kernel": "gaussian", "length": 0.5}}
+    with pytest.raises(InputError, match=r"sampling\.method.*whole field"):
+        small(coefficient=whole, sampling={"method": "sparse-grid"})
+    conditioned = small(time=None, sampling={"method": "auto", "condition": "positive", "samples": 32})
+    assert not lrns.solve(conditioned).summary.get("grid_points")
     summary = lrns.solve(small(time=None, sampling={"method": "sparse-grid", "samples": 16})).summary
     assert summary["sampler"] == "sobol" and "Sobol draws alone" in summary["notes"][0]

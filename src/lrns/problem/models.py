@@ -169,6 +169,12 @@ class Problem(Section):
                     raise InputError(f"output.times[{index}]", f"{time:g} is after `time.end`; remove it")
         if self.coefficient.file is not None:
             self._refuse_in("sampling", ("method", "condition", "file"), "on the realisations of `coefficient.file`")
+        if self.sampling.method == "sparse-grid" and self.has_whole_field:
+            raise InputError(
+                "sampling.method",
+                "a sparse grid needs a finite number of inputs, and a whole field has no end of them; "
+                "give the field `terms` or `variance_share`, or use sobol, multilevel or auto",
+            )
         if not (names := self.output_names):
             self._refuse_in("output", ("quantiles", "thresholds"), "without probes, averages, fluxes or other outputs")
         require_named(self.output.thresholds, names)

@@ -67,8 +67,8 @@ class GridVariate:
         sampling = prepared.problem.sampling
         if sampling.method not in ("sparse-grid", "auto") or not isinstance(prepared.draws, Generated):
             return None
-        is_smooth = sampling.condition == "none"
-        return None if not is_smooth else cls(prepared, plan, evaluator, saved)
+        is_smooth = sampling.condition == "none" and not prepared.problem.has_whole_field
+        return cls(prepared, plan, evaluator, saved) if is_smooth else None
 
     def refine(self, tally: Tally, shortfall: Shortfall | None = None) -> float:
         """Grow the grid as far as suits the draws so far, and return the shortfall that is left, or 0 without one."""
