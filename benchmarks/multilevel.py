@@ -1,4 +1,4 @@
-"""Multilevel sampling on the lognormal aquifer: its time against its true error, its intervals, and a million unknowns."""
+"""Multilevel sampling on the aquifer: its time against its true error, its intervals, and a million unknowns."""
 
 import resource
 import warnings
@@ -50,7 +50,7 @@ def _draws_by_level(result: Result) -> str:
 
 
 def _one_sequence(seed: int, count: int, terms: int) -> FloatArray:
-    """Normal draws from a single scrambled Sobol sequence, which is more accurate than replicates and has no error bar."""
+    """Normal draws from one scrambled Sobol sequence, which is more accurate than replicates but has no error bar."""
     return ndtri(qmc.Sobol(terms, seed=seed).random(count) + 2.0**-32)
 
 

@@ -16,28 +16,27 @@ from lrns.assembly import Model
 from lrns.assembly.datum import centred
 from lrns.mesh.geometry import format_point
 from lrns.problem.models import Problem
-from lrns.solvers.full import exact_solver
+from lrns.solvers.interface import BlockSolver
 from lrns.solvers.nonlinear.stepper import NonlinearStepper
 from lrns.solvers.stepper import BlockStepper
-from lrns.solvers.system import System
 
 BEYOND = 0.02  # the share of the solution's range by which it may leave that of the data
 ROUNDING = 1e-13
 
 
 def diagnose(
-    problem: Problem, model: Model, system: System, levels: IndexArray, mean: FloatArray
+    problem: Problem, model: Model, exact: BlockSolver, levels: IndexArray, mean: FloatArray
 ) -> tuple[dict[str, Any], list[str]]:
     """Return entries for the summary, and warnings. ``mean`` has a row for each of the time ``levels``.
 
-    ``system`` is the full one, whose loads hold the control if there is one.
+    ``exact`` solves the full system, whose loads hold the control if there is one.
     """
-    control = None
+    system, control = exact.system, None
     if problem.control is not None:
         control = system.ensemble.loads - centred(model.ensemble).loads
         control[np.abs(control) <= ROUNDING * np.abs(system.ensemble.loads)] = 0
     balance, ringing = Balance(system.ensemble), Ringing(system.ensemble)
-    nominal = exact_solver(system).stepper(None)
+    nominal = exact.stepper(None)
     for first, states in _mean_coefficient_states(nominal):
         balance.add(first, states)
         ringing.add(first, states)

@@ -39,6 +39,7 @@ from lrns.results.input_files import input_hashes
 from lrns.results.result import QuantityStatistics, Result
 from lrns.solvers.accuracy.limits import has_tolerance, limits_of, solver_settings
 from lrns.solvers.choice import choose
+from lrns.solvers.full import exact_solver
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice, Request
 from lrns.solvers.nonlinear import costs as nonlinear_costs
@@ -142,11 +143,17 @@ class PreparedProblem:
         """The equations on the free nodes, from which every method starts."""
         return full_system(self.ensemble, self.workers)
 
+    @cached_property
+    def exact(self) -> BlockSolver:
+        """The exact solver of those equations, whose preconditioner may be dear to make."""
+        return exact_solver(self.system)
+
     def with_source(self, loads: FloatArray) -> "PreparedProblem":
         """The same problem with more loads (levels, N), such as those of a control."""
         other = copy(self)
         other.ensemble = self.ensemble.with_source(loads)
-        vars(other).pop("system", None)
+        for name in ("system", "exact"):
+            vars(other).pop(name, None)
         return other
 
     def request(self) -> Request:
@@ -190,7 +197,7 @@ class PreparedProblem:
         problem, space = self.problem, self.model.space
         fields, quantities, draws, too_few, remarks = statistics
         notes = [*plan.notes, *summary.pop("notes", ()), *remarks]
-        findings, doubts = diagnose(problem, self.model, self.system, self.levels, fields.mean)
+        findings, doubts = diagnose(problem, self.model, self.exact, self.levels, fields.mean)
         doubts = [*doubts, *too_few]
         for doubt in doubts:
             warnings.warn(doubt, AccuracyWarning, stacklevel=2)

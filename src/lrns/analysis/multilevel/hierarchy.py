@@ -17,7 +17,7 @@ from lrns.analysis.budget.resolution import Resolution
 from lrns.analysis.evaluator import Evaluator, accumulate
 from lrns.analysis.multilevel.aims import Aim, loads, matching, noise_of
 from lrns.analysis.multilevel.allocation import FEW, FEWEST_ON_COARSEST, Pair, allocate, decline, ladder_of_counts
-from lrns.analysis.multilevel.levels import Ladder, Level
+from lrns.analysis.multilevel.levels import STATED, Ladder, Level
 from lrns.analysis.multilevel.terms import Sample, Term, evaluator_for
 from lrns.analysis.pipeline import PreparedProblem, most_draws
 from lrns.analysis.record import Record
@@ -32,7 +32,7 @@ from lrns.results.checkpoint import Checkpoint
 from lrns.solvers.accuracy.limits import has_tolerance, limits_of
 from lrns.solvers.choice import likely_method
 from lrns.solvers.direct import Direct
-from lrns.solvers.full import EXACT, exact_solver
+from lrns.solvers.full import EXACT
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.method import Choice
 from lrns.solvers.plan import Plan
@@ -139,12 +139,13 @@ def plan_hierarchy(
     sampling, ladder = prepared.problem.sampling, Ladder(prepared)
     if most_draws(sampling, prepared.draws) < FEWEST_ON_COARSEST:
         return f"several levels need at least {FEWEST_ON_COARSEST} draws", []
-    levels = ladder.candidates()
-    if len(levels) == 1:
+    pilot = FEW // 2 if _is_dear(ladder.level(STATED)) else FEW
+    exact = [_exact(ladder.level(STATED))]
+    samples = [_piloted(ladder.level(STATED), exact[0], pilot, saved)]  # before the other levels take any memory
+    if len(levels := ladder.candidates()) == 1:
         return f"no coarser level is much cheaper{f' ({ladder.obstacle})' if ladder.obstacle else ''}", []
-    pilot = FEW // 2 if _is_dear(levels[0]) else FEW
-    exact = [_exact(level) for level in levels]
-    samples = [_piloted(level, choice, pilot, saved) for level, choice in zip(levels, exact, strict=True)]
+    exact += [_exact(level) for level in levels[1:]]
+    samples += [_piloted(level, choice, pilot, saved) for level, choice in zip(levels[1:], exact[1:], strict=True)]
 
     alone = Term(samples[0], None)
     if aim is None:
@@ -191,15 +192,14 @@ def _is_dear(level: Level) -> bool:
 def _exact(level: Level) -> Choice:
     """Plan exact solves. Those by iteration stop well within the solver's tolerance, unless `direct` is asked for."""
     settings, system = level.prepared.settings, level.prepared.system
-    solver, limit = exact_solver(system), limits_of(settings).mean
+    solver, limit = level.prepared.exact, limits_of(settings).mean
     accuracy = max(limit / (SOLVE_MARGIN * system.sizes.flux_gain * system.sizes.steps), EXACT)
     if settings.method == EXACT_METHOD.name or system.sizes.is_nonlinear or solver.loosened(accuracy) is solver:
         return Plan(EXACT_METHOD.name), solver
     plan = Plan(EXACT_METHOD.name, accuracy=accuracy, error_estimate=limit, output_error_estimate=limit)
-    solver = solver.loosened(accuracy)
     if _is_dear(level):  # narrow blocks share a few draws among the threads, and take half the memory
         solver.width = Direct.width
-    return plan, solver
+    return plan, solver.loosened(accuracy)
 
 
 def _solver(level: Level, plan: Plan) -> BlockSolver:

@@ -50,7 +50,7 @@ def result_of(prepared: PreparedProblem, hierarchy: Hierarchy, terms: list[Term]
     statistics, entries = statistics_of(prepared, hierarchy.plans[0], terms)
     for entry, plan, term in zip(entries["levels"], hierarchy.plans, terms, strict=True):
         seconds = sum(each.level.seconds(term.count) for each in (term.fine, term.coarse) if each)
-        entry |= {"solver": plan.method, "forecast_seconds": seconds}
+        entry |= {"solver": plan.method, "forecast_seconds": float(seconds)}
     return prepared.report(hierarchy.plans[0], statistics, **entries | summary)
 
 
