@@ -160,7 +160,9 @@ def _from_mesh(problem: Problem, space: Space, given: Mapping[str, Basis]) -> Mo
     elif parts.own_terms is not None and ensemble.quantities is not None and ensemble.quantities.sides:
         outputs = quantities(parts, ensemble)
         model = replace(model, ensemble=replace(model.ensemble, quantities=outputs))
-    return _with_nonlinear(model, parts)
+    model = _with_nonlinear(model, parts)
+    vars(space.interior).pop("x", None)  # it is large, and is computed again if need be
+    return model
 
 
 def _with_own_terms(model: Model, parts: Parts, given: Mapping[str, Basis]) -> Model:

@@ -39,7 +39,8 @@ from lrns.solvers.plan import Plan
 from lrns.solvers.registry import EXACT_METHOD
 
 DEAR_DRAW = 0.5  # seconds, from which the pilot has half as many draws
-SOLVE_MARGIN = 10  # by which an iteration is more accurate than its limit, as nothing checks it
+SOLVE_MARGIN = 10  # by which an iteration's bound is at least below the solver's tolerance
+HUGE = 2**19  # unknowns, from which an iteration takes only two draws at once
 LEAST_SECONDS = 0.5  # of a run for which `auto` considers coarser levels
 TRIAL_SHARE = 0.3  # of a single level's time, that `auto` may spend on a pilot
 WORTH = 0.7  # of a single level's time, below which `auto` takes several
@@ -193,12 +194,12 @@ def _exact(level: Level) -> Choice:
     """Plan exact solves. Those by iteration stop well within the solver's tolerance, unless `direct` is asked for."""
     settings, system = level.prepared.settings, level.prepared.system
     solver, limit = level.prepared.exact, limits_of(settings).mean
-    accuracy = max(limit / (SOLVE_MARGIN * system.sizes.flux_gain * system.sizes.steps), EXACT)
+    accuracy = max(limit / (max(SOLVE_MARGIN, system.sizes.flux_gain) * system.sizes.steps), EXACT)
     if settings.method == EXACT_METHOD.name or system.sizes.is_nonlinear or solver.loosened(accuracy) is solver:
         return Plan(EXACT_METHOD.name), solver
     plan = Plan(EXACT_METHOD.name, accuracy=accuracy, error_estimate=limit, output_error_estimate=limit)
-    if _is_dear(level):  # narrow blocks share a few draws among the threads, and take half the memory
-        solver.width = Direct.width
+    if _is_dear(level):  # narrow blocks share a few draws among the threads, and take less memory
+        solver.width = 2 if system.size >= HUGE else Direct.width
     return plan, solver.loosened(accuracy)
 
 
