@@ -12,6 +12,7 @@ from scipy.stats import lognorm
 import lrns
 from lrns.analysis import forward
 from lrns.analysis.multilevel.allocation import allocate, ladder_of_counts
+from lrns.solvers import full
 
 DATUM, CV = 1e5, 0.3
 RECIPROCAL = lognorm(np.sqrt(np.log1p(CV**2)), scale=np.sqrt(1 + CV**2))
@@ -133,3 +134,14 @@ def test_what_can_have_no_levels_is_refused():
         lrns.solve(AQUIFER, draws=np.zeros((100, 4)))
     with pytest.raises(lrns.InputError, match="one mesh"):
         lrns.optimise(AQUIFER.with_changes({"control": {"target": 0, "beta": 1}}))
+
+
+def test_iterative_solves_keep_the_error_that_they_report(monkeypatch):
+    kelvin = AQUIFER.with_changes(
+        {"boundary[0].dirichlet": 300.001, "boundary[1].dirichlet": 300, "sampling.samples": 64}
+    )
+    exact = lrns.solve(kelvin)
+    monkeypatch.setattr(full, "LARGEST_FACTOR", 0)
+    loose = lrns.solve(kelvin.with_changes({"solver": {"tolerance": 1e-3}}))
+    assert loose.summary["solver"] == "direct" and loose.summary["output_error_estimate"] == 1e-3
+    assert 1e-10 < np.abs(loose.draws["flux right"][:16] / exact.draws["flux right"][:16] - 1).max() < 1e-3
