@@ -4,6 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks.tables import MEAN, is_ours, recorded
 
@@ -37,6 +38,9 @@ def draw(page: str, path: Path) -> None:
                 errors, seconds = zip(*sorted(found[method], key=lambda point: point[1]), strict=True)
                 axes.loglog(errors, seconds, line, color=colour, marker=marker, label=label)
         axes.set(title=title, xlabel="True relative error of the mean", ylabel="Seconds on one core, with set-up")
+        for axis, form in ((axes.xaxis, "{x:.0e}"), (axes.yaxis, "{x:g}")):
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            axis.set_major_formatter(form)
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         low, high = axes.get_xlim()
         axes.set_xlim(1.8 * high, low / 1.8)  # more accurate to the right
