@@ -19,6 +19,8 @@ def time_profile(rows: FloatArray, weigh: Callable[[FloatArray], FloatArray] | N
 
     ``weigh`` applies the matrix of an inner product in space to each row; None gives the Euclidean one.
     """
+    if weigh is None and rows.shape[1] <= 2 * SKETCH < len(rows):  # with few nodes, the shapes are quicker to find
+        return np.linalg.svd(rows @ time_profile(rows.T, None, accuracy), full_matrices=False)[0]
     span = None
     if len(rows) > 2 * SKETCH:  # the Gram matrix would cost steps^2: try a random sketch of the range first
         span = _sketch(rows, accuracy / 10)

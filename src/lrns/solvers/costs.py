@@ -13,6 +13,7 @@ from lrns.assembly.ensemble import Ensemble
 ENTRY = 0.14e-9  # one multiply-add of a sparse kernel, per lane, with its data in cache
 DENSE = 0.06e-9  # one multiply-add in BLAS
 CALL = 0.5e-6  # one call from Python, per lane
+STEP = 0.1e-6  # the part of a time step and its outputs that does not grow with the unknowns, per lane
 PILOT = 1e-3  # a pilot's share of the fitting that does not depend on the mesh
 CACHED_ENTRIES = 1e6  # factors beyond this come from main memory, at half the speed
 CACHED_UPDATES = 4e6  # and beyond this, so do the panels that a factorisation reads again and again
@@ -116,7 +117,8 @@ def direct(sizes: Sizes) -> float:
 def tallied(sizes: Sizes) -> float:
     """The seconds for handling one draw of the full model: forming its matrix, and summing up its solution."""
     forming = sizes.free_entries * (30 + 2 * sizes.terms * sizes.is_linear)
-    return 100 * CALL + ENTRY * (forming + 15 * sizes.unknowns * sizes.steps)
+    step = (25 if sizes.has_random_data else 15) * sizes.unknowns + 4 * sizes.free_entries * sizes.has_random_mass
+    return (300 if sizes.has_random_data else 100) * CALL + ENTRY * forming + sizes.steps * (STEP + ENTRY * step)
 
 
 def assembled(sizes: Sizes) -> float:
@@ -128,11 +130,11 @@ def reduced(sizes: Sizes, rank: int) -> float:
     """The seconds for one draw on ``rank`` basis vectors: its small matrix, its steps and their covariance."""
     steps, entries = sizes.steps, rank * (rank + 1) / 2
     march = ENTRY * (sizes.factorisations * (rank**3 / 4 + 8 * entries) + steps * (2 * entries + 25 * rank))
-    march += DENSE * 2 * steps * entries
+    march += steps * (STEP + DENSE * 2 * entries)
     if sizes.has_random_mass:
         march += 4 * ENTRY * steps * entries
     if sizes.has_random_data:
-        march += 100 * CALL
+        march += 200 * CALL
     if sizes.is_linear:
         return march + ENTRY * entries * sizes.terms + 30 * CALL
     return march + 6 * ENTRY * sizes.entries * rank + DENSE * sizes.nodes * rank**2

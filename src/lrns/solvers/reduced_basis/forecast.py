@@ -15,6 +15,7 @@ from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, likely_
 
 LOOSE = 1e-3  # at looser tolerances of the mean, the limit on the variance sets the rank
 SHAPES_PER_PILOT = 8  # that a trajectory adds to the basis, at most
+PILOT_STEP = 3e-6  # the seconds that each step adds to a pilot, on any mesh
 RANKS_TRIED = 3  # for each of which the held-out draws are solved in the small space
 
 
@@ -41,13 +42,8 @@ def pilot_seconds(sizes: Sizes, limits: Errors) -> float:
     accuracy = pilot_accuracy(limits.accuracy() / sizes.flux_gain)
     stepped = exact_cost(sizes, accuracy) + costs.DENSE * sizes.nodes * sizes.steps * 3 * min(sizes.steps, 128)
     solving = min(stepped, krylov_costs.pilot_seconds(sizes, accuracy))
-    return (
-        solving
-        + costs.DENSE * sizes.nodes * sizes.steps * 100
-        + costs.assembled(sizes)
-        + costs.tallied(sizes)
-        + costs.PILOT
-    )
+    checking = costs.PILOT + sizes.steps * (PILOT_STEP + costs.DENSE * 100 * sizes.nodes)
+    return solving + costs.assembled(sizes) + costs.tallied(sizes) + checking
 
 
 def run_seconds(sizes: Sizes, count: int, limits: Errors, rank: int) -> float:
