@@ -117,13 +117,15 @@ def direct(sizes: Sizes) -> float:
 def tallied(sizes: Sizes) -> float:
     """The seconds for handling one draw of the full model: forming its matrix, and summing up its solution."""
     forming = sizes.free_entries * (30 + 2 * sizes.terms * sizes.is_linear)
-    step = (25 if sizes.has_random_data else 15) * sizes.unknowns + 4 * sizes.free_entries * sizes.has_random_mass
-    return (300 if sizes.has_random_data else 100) * CALL + ENTRY * forming + sizes.steps * (STEP + ENTRY * step)
+    step = (15 if sizes.has_random_data else 5) * sizes.unknowns + 4 * sizes.free_entries * sizes.has_random_mass
+    summing = 12 * sizes.unknowns * min(sizes.kept_levels or sizes.steps, sizes.steps)
+    calls = (300 if sizes.has_random_data else 100) * CALL
+    return calls + ENTRY * (forming + summing) + sizes.steps * (STEP + ENTRY * step)
 
 
 def assembled(sizes: Sizes) -> float:
     """The seconds for evaluating a draw's coefficient on the mesh, unless it is a sum of modes."""
-    return 0.0 if sizes.is_linear else ENTRY * sizes.entries * (100 + sizes.terms)
+    return 0.0 if sizes.is_linear else ENTRY * sizes.entries * (60 + sizes.terms / 4)
 
 
 def reduced(sizes: Sizes, rank: int) -> float:

@@ -58,7 +58,8 @@ def _active_terms(ensemble: Ensemble, draw: FloatArray, contrast: float) -> int 
     while (kept := kept // 2) >= FEW_TERMS:
         leading, tail = np.concatenate([each[:kept] for each in columns]), draw.copy()
         tail[0, leading] = nominal[leading]
-        if not np.log(contrasts(ensemble, tail)[0]) < NEGLIGIBLE * np.log(contrast):
+        with_tail, without = np.log(contrasts(ensemble, np.vstack([tail, nominal])))  # a lognormal's median is lower
+        if not abs(with_tail - without) < NEGLIGIBLE * np.log(contrast):
             break
         active = len(leading)
     return active

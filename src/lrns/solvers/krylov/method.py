@@ -21,7 +21,7 @@ from lrns.solvers.system import System
 
 REFERENCE = 1e-3  # the accuracy of the solutions against which the solver is checked, as a share of its own
 AIM = 0.5  # of the limits
-LEAST_GAIN = 1.5  # over stepping, for which auto gives up exact solutions
+LEAST_GAIN = 1.15  # over stepping, for which auto gives up exact solutions
 CHECK_SECONDS = 0.03  # the part of the check that does not grow with the problem,
 CHECK_WORK = 2000  # and its multiplications for each unknown and step
 

@@ -11,7 +11,7 @@ from lrns.solvers.accuracy.pilots import POOL, pilot_accuracy
 from lrns.solvers.costs import Sizes
 from lrns.solvers.full import exact_cost
 from lrns.solvers.krylov import costs as krylov_costs
-from lrns.solvers.reduced_basis.fitting import FIRST_TRAINING, HELD_OUT, likely_decay
+from lrns.solvers.reduced_basis.fitting import DEAR_PILOT, FIRST_TRAINING, HELD_OUT, likely_decay
 
 LOOSE = 1e-3  # at looser tolerances of the mean, the limit on the variance sets the rank
 SHAPES_PER_PILOT = 8  # that a trajectory adds to the basis, at most
@@ -42,16 +42,18 @@ def pilot_seconds(sizes: Sizes, limits: Errors) -> float:
     accuracy = pilot_accuracy(limits.accuracy() / sizes.flux_gain)
     stepped = exact_cost(sizes, accuracy) + costs.DENSE * sizes.nodes * sizes.steps * 3 * min(sizes.steps, 128)
     solving = min(stepped, krylov_costs.pilot_seconds(sizes, accuracy))
-    checking = costs.PILOT + sizes.steps * (PILOT_STEP + costs.DENSE * 100 * sizes.nodes)
+    checking = costs.PILOT + sizes.steps * (PILOT_STEP + costs.DENSE * 200 * sizes.nodes)
     return solving + costs.assembled(sizes) + costs.tallied(sizes) + checking
 
 
 def run_seconds(sizes: Sizes, count: int, limits: Errors, rank: int) -> float:
     """The seconds for fitting and checking a basis of this rank, and for ``count`` draws on it."""
-    pilots = likely_pilots(sizes, rank)
+    pilots, each = likely_pilots(sizes, rank), pilot_seconds(sizes, limits)
     rounds = 1 + math.log(pilots / (FIRST_TRAINING + HELD_OUT), 1.5)
+    if each >= DEAR_PILOT and rounds == 1:
+        pilots = 2 * HELD_OUT
     picking = rounds * POOL * HELD_OUT * costs.assembled(sizes) / 2  # the ranges of the draws that may be held out
-    modes = sizes.terms if sizes.is_linear else 0
-    projecting = costs.DENSE * sizes.nodes * (sizes.steps * rank**2 / 2 + (modes + 20) * rank * (rank + 60))
+    modes, levels = sizes.terms if sizes.is_linear else 0, sizes.kept_levels or sizes.steps
+    projecting = costs.DENSE * sizes.nodes * rank * (levels * rank + (modes + 20) * (rank + 60))
     draws = count + RANKS_TRIED * HELD_OUT
-    return pilots * pilot_seconds(sizes, limits) + picking + projecting + draws * costs.reduced(sizes, rank)
+    return pilots * each + picking + projecting + draws * costs.reduced(sizes, rank)
