@@ -9,6 +9,7 @@ from lrns.arrays import FloatArray
 from lrns.assembly.ensemble import Ensemble
 
 UNIFORM = 1e-9
+ROWS_AT_ONCE = 16
 
 
 def norm(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None) -> float:
@@ -20,7 +21,7 @@ def norm(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None
     default are the lengths of the steps if the field has them all, and equal if it has only some.
     """
     rows, shares = _stepped(ensemble, field, shares)
-    return float(np.sqrt(max(np.vdot(rows.T * shares, ensemble.gram @ rows.T), 0.0) / shares.sum()))
+    return _norm_about(ensemble, rows, shares, 0.0)
 
 
 def over_time(ensemble: Ensemble, squares: FloatArray) -> float:
@@ -38,7 +39,16 @@ def variation(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None =
     rows, shares = _stepped(ensemble, field, shares)
     weights = ensemble.gram.sum(axis=0)
     average = np.average(rows @ weights, weights=shares) / weights.sum()
-    return max(norm(ensemble, rows - average, shares), UNIFORM * norm(ensemble, rows, shares))
+    return max(_norm_about(ensemble, rows, shares, average), UNIFORM * abs(average) * float(np.sqrt(weights.sum())))
+
+
+def _norm_about(ensemble: Ensemble, rows: FloatArray, shares: FloatArray, value: float) -> float:
+    """The norm of the rows less a constant, a few rows at a time so that they stay in the cache."""
+    square = 0.0
+    for first in range(0, len(rows), ROWS_AT_ONCE):
+        part = np.subtract(rows[first : first + ROWS_AT_ONCE].T, value, order="C")
+        square += np.einsum("ns,ns->s", part, ensemble.gram @ part) @ shares[first : first + ROWS_AT_ONCE]
+    return float(np.sqrt(max(square, 0.0) / shares.sum()))
 
 
 def _stepped(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None) -> tuple[FloatArray, FloatArray]:

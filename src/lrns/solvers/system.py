@@ -233,19 +233,23 @@ def _mass(frame: Frame) -> FloatArray:
 
 def _system(frame: Frame, inertia: SparseMatrix, initial: FloatArray, compress: Compress, workers: Workers) -> System:
     ensemble, basis, offset, pattern = frame.ensemble, frame.basis, frame.offset, frame.pattern
-    grid, drift, seen = ensemble.grid, None, as_seen(frame, offset)
-    loads = as_seen(frame, ensemble.loads).T
+    grid, drift = ensemble.grid, None
+    # Data that are constant in time, as they mostly are, are worked on for one step only.
+    is_constant = ensemble.drift is None and all((each == each[0]).all() for each in (offset, ensemble.loads))
+    seen, loads = (each[:1] if is_constant else as_seen(frame, each) for each in (offset, ensemble.loads))
+    loads, repeats = loads.T, grid.steps + ensemble.starts_steady if is_constant else 1
     if offset.any():
         loads = loads - times_wide(ensemble.stiffness, seen.T)
-        rates = np.diff(offset, axis=0) * (grid.shifts * grid.theta)[:, None]
-        loads[:, : grid.steps] -= times_wide(ensemble.mass, rates.T)
+        if not is_constant:
+            rates = np.diff(offset, axis=0) * (grid.shifts * grid.theta)[:, None]
+            loads[:, : grid.steps] -= times_wide(ensemble.mass, rates.T)
         if ensemble.drift is not None:
             for weights, values in zip(as_seen(frame, ensemble.drift.profile).T, ensemble.drift.values, strict=True):
                 loads -= ensemble.pattern.matrix(values) @ seen.T * weights
     if ensemble.drift is not None:
         drift = np.array([frame.restrict(values) for values in ensemble.drift.values])
-    loads = np.ascontiguousarray((basis.T @ loads).T)
-    stiffness = RandomMatrix(ensemble.random_stiffness, *compress(seen, ensemble.stiffness), frame.reacting)
+    loads, (profile, shapes) = np.repeat((basis.T @ loads).T, repeats, axis=0), compress(seen, ensemble.stiffness)
+    stiffness = RandomMatrix(ensemble.random_stiffness, np.repeat(profile, repeats, axis=0), shapes, frame.reacting)
     return System(
         ensemble=ensemble,
         basis=basis,

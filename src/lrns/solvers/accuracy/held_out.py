@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lrns.arrays import FloatArray
+from lrns.arrays import FloatArray, IndexArray
 from lrns.assembly.norms import ratio
 from lrns.linalg.kernels.products import times_wide
+from lrns.solvers.accuracy.importance import by_importance
 from lrns.solvers.accuracy.limits import Errors
 from lrns.solvers.accuracy.output_errors import output_errors
 from lrns.solvers.accuracy.pilots import Pilots, Solutions
@@ -27,6 +28,7 @@ EVEN = 0.3  # with few terms, the rare large draws carry the error; their small 
 MOST_FOR_FEW_TERMS = 4
 MANY_DRAWS = 512  # runs with more draws are treated as if they had this many, so that they all share one plan
 NOISE = 1e-8  # a standard deviation below this share of the solution counts as none
+SAMPLED_LEVELS = 32  # at which the variance's error is measured, if there are many more
 NUMBERS_AT_ONCE = 2**19
 
 
@@ -81,14 +83,14 @@ class HeldOut:
     def variance_error(self, errors: list[Trajectory]) -> float:
         """Estimate the relative error of the variance from the draws' errors, which are exact less approximate.
 
-        The norm uses the diagonal of the L2 matrix, which changes a ratio of norms but little.
+        The norm uses the diagonal of the L2 matrix, and a sample of the levels. Both change a ratio of norms but little.
         """
-        pilots, draws = self.pilots, len(self.deviations)
-        (steps, size), shares = pilots.nominal.shape, self.weights / draws
-        root, length = np.sqrt(pilots.scale), max(NUMBERS_AT_ONCE // (draws * size), 4)
+        pilots, draws, all_weights = self.pilots, len(self.deviations), self._sampled_weights(errors)
+        steps, shares = np.flatnonzero(all_weights.any(axis=0)), self.weights / draws
+        root, length = np.sqrt(pilots.scale), max(NUMBERS_AT_ONCE // (draws * pilots.system.size), 4)
 
         def measure(first: int) -> tuple[FloatArray, FloatArray]:
-            piece = slice(first, first + length)
+            piece = steps[first : first + length]
             exact, change = _rows_of(self.deviations, piece), _rows_of(errors, piece)
             for part in (exact, change):
                 part -= np.tensordot(shares, part, 1)
@@ -98,14 +100,12 @@ class HeldOut:
             exact -= change
             change *= exact  # each draw's share of the variance's error
             by_step = change.transpose(1, 0, 2)
-            weights = pilots.weights[:, piece]
+            weights = all_weights[:, piece]
             return np.tensordot(weights, by_step @ by_step.transpose(0, 2, 1), 1), weights @ (variance**2).sum(axis=1)
 
-        grams, squares = map(sum, zip(*pilots.workers.map(measure, range(0, steps, length)), strict=True))
-        floors = NOISE**2 * np.sqrt(
-            pilots.weights @ (np.square(pilots.offset[-steps:]) ** 2 @ pilots.system.ensemble.gram.diagonal())
-        )
-        sizes = np.sqrt(squares) + floors
+        grams, squares = map(sum, zip(*pilots.workers.map(measure, range(0, len(steps), length)), strict=True))
+        powers = np.square(pilots.offset[pilots.system.first_level + steps]) ** 2 @ pilots.system.ensemble.gram.diagonal()
+        sizes = np.sqrt(squares) + NOISE**2 * np.sqrt(all_weights[:, steps] @ powers)
         return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))
 
     def output_errors(self, errors: FloatArray, mean_errors: FloatArray) -> tuple[float, float]:
@@ -115,6 +115,19 @@ class HeldOut:
         count = None if self.complete else self.count
         mean, deviation = output_errors(self.pilots, self.outputs, errors, mean_errors, self.weights, count)
         return self._safety() * mean, self._safety() * deviation
+
+    def _sampled_weights(self, errors: list[Trajectory]) -> FloatArray:
+        """The weights of the norms in time, moved onto a sample of the levels that favours those with large errors."""
+        weights, scale = self.pilots.weights.copy(), self.pilots.scale
+        if np.count_nonzero(weights, axis=1).max() <= 1.5 * SAMPLED_LEVELS:
+            return weights
+        scores = _squares(self.deviations, scale) * _squares(errors, scale)
+        for row in weights:
+            if len(levels := np.flatnonzero(row)) > 1.5 * SAMPLED_LEVELS:
+                chosen, factors = by_importance(row[levels] * scores[levels], SAMPLED_LEVELS)
+                kept, row[:] = row[levels[chosen]] * factors * len(levels) / SAMPLED_LEVELS, 0.0
+                row[levels[chosen]] = kept
+        return weights
 
     def _safety(self) -> float:
         caution = np.clip(np.sqrt(self.pilots.contrast / MILD_CONTRAST), 1, MOST_CAUTION)
@@ -145,9 +158,18 @@ def check_full_solver(pilots: Pilots, solver: BlockSolver, count: int) -> Errors
     return Errors(mean, variance, *held.output_errors(errors.outputs, errors.outputs))
 
 
-def _rows_of(fields: list[Trajectory], steps: slice) -> FloatArray:
+def _squares(fields: list[Trajectory], scale: FloatArray) -> FloatArray:
+    """The sum of the fields' squared norms at each step, after scaling the nodes."""
+    squares = np.zeros(len(fields[0].profile))
+    for profile, shapes in fields:
+        scaled = shapes * scale
+        squares += (profile @ (scaled @ scaled.T) * profile).sum(axis=1)
+    return np.maximum(squares, 0.0)
+
+
+def _rows_of(fields: list[Trajectory], steps: IndexArray) -> FloatArray:
     """Write the fields out at some steps, as an array (fields, steps, n)."""
-    rows = np.empty((len(fields), len(fields[0].profile[steps]), fields[0].shapes.shape[1]))
+    rows = np.empty((len(fields), len(steps), fields[0].shapes.shape[1]))
     for each, out in zip(fields, rows, strict=True):
         np.matmul(each.profile[steps], each.shapes, out=out)
     return rows
