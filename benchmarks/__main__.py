@@ -24,6 +24,7 @@ from benchmarks import (
     samplers,
     scale,
     speed,
+    steps,
 )
 from lrns.analysis.precompile import precompile
 from lrns.results.atomic import atomic_write
@@ -34,6 +35,7 @@ PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
     "fine": lambda: speed.table(48, 1000, [speed.AUTO], subset=8, checked=3),
     "many": lambda: speed.table(48, 10_000, [speed.AUTO], subset=8, checked=1),
     "pymor": reduced_peer.table,
+    "steps": steps.table,
     "peers": peers.table,
     "choice": choice.table,
     "threads": speed.threads_table,

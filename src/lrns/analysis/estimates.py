@@ -1,6 +1,7 @@
 """The statistics that the user sees, computed from a tally: fields on the mesh, and tables of the outputs."""
 
 from dataclasses import replace
+from functools import partial
 from math import hypot
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from lrns.analysis.moments import Moments
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly.norms import norm, over_time, ratio, variation
+from lrns.linalg.time_profiles import map_rows
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Output
 from lrns.results.result import QuantityStatistics
@@ -104,14 +106,17 @@ def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> F
     triangles = spread[:, rows, columns]
     triangles *= np.where(rows == columns, 1.0, 2.0)
 
-    def lift(first: int) -> FloatArray:
+    def lift(weights: FloatArray, first: int) -> FloatArray:
         part = np.ascontiguousarray(basis[first : first + NODES_AT_ONCE].T)
         products = np.empty((len(rows), part.shape[1]))
         for i in range(rank):
             np.multiply(part[: i + 1], part[i], out=products[i * (i + 1) // 2 : (i + 1) * (i + 2) // 2])
-        return triangles @ products
+        return weights @ products
 
-    return np.maximum(np.concatenate(list(workers.map(lift, range(0, len(basis), NODES_AT_ONCE))), axis=1), 0.0)
+    def lift_all(weights: FloatArray) -> FloatArray:
+        return np.hstack(list(workers.map(partial(lift, weights), range(0, len(basis), NODES_AT_ONCE))))
+
+    return np.maximum(map_rows(triangles, lift_all, len(basis)), 0.0)
 
 
 def output_offset(evaluator: Evaluator, fields: Fields) -> FloatArray:

@@ -8,6 +8,8 @@ from scipy.linalg.lapack import dpstrf
 from lrns.arrays import FloatArray
 
 SKETCH = 64  # columns of the first random sketch
+WORTH_COMPRESSING = 20  # multiplications for each entry and row
+ROUNDING = 1e-12
 
 
 def time_profile(rows: FloatArray, weigh: Callable[[FloatArray], FloatArray] | None, accuracy: float) -> FloatArray:
@@ -32,6 +34,20 @@ def time_profile(rows: FloatArray, weigh: Callable[[FloatArray], FloatArray] | N
     vectors, sizes, _ = np.linalg.svd(np.tril(triangle[:, :rank])[np.argsort(pivots)], full_matrices=False)
     kept = vectors[:, np.cumsum(sizes[::-1] ** 2)[::-1] > allowed]
     return kept if span is None else span @ kept
+
+
+def map_rows(rows: FloatArray, apply: Callable[[FloatArray], FloatArray], work: int) -> FloatArray:
+    """Apply a linear map, which takes ``work`` multiplications for each entry, to every row of a trajectory.
+
+    If that is dear, the map is applied only to a few shapes of which the rows are combinations but for rounding.
+    """
+    if work < WORTH_COMPRESSING * len(rows) or not rows.any():
+        return apply(rows)
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    units = rows / np.where(lengths > 0, lengths, 1.0)
+    vectors, sizes, _ = np.linalg.svd(np.linalg.qr(units.T, "r").T, full_matrices=False)
+    profile = vectors[:, sizes > ROUNDING * sizes[0]]
+    return (lengths * profile) @ apply(profile.T @ units)
 
 
 def _sketch(rows: FloatArray, accuracy: float) -> FloatArray | None:

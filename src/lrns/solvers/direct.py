@@ -100,6 +100,18 @@ class Direct(BlockSolver):
             return Factor.of_mean(system, shift)
         return super().invert_at(shift, values, draws)
 
+    def for_responses(self) -> BlockSolver:
+        return self if self.system.is_reduced else Nominal(self.system)
+
     def cost(self) -> float:
         system = self.system
         return costs.reduced(system.sizes, system.size) if system.is_reduced else costs.direct(system.sizes)
+
+
+class Nominal(Direct):
+    """The solver of the nominal draw under many loads. All lanes read one factor, so twice as many cost little more."""
+
+    width = 8
+
+    def invert_at(self, shift: float, values: FloatArray, draws: FloatArray) -> Inverse:
+        return super().invert_at(shift, values, draws) if values.any() else Factor.of_mean(self.system, shift)

@@ -62,6 +62,10 @@ class BlockSolver(ABC):
         """The stepper of up to ``width`` draws, or with None of the nominal draw."""
         return BlockStepper(self, draws)
 
+    def for_responses(self) -> "BlockSolver":
+        """The solver, of any width, whose nominal stepper is the quickest for ``response`` to many loads."""
+        return self
+
     def loosened(self, accuracy: float) -> "BlockSolver":
         """A solver that may save time by keeping each solve to this relative accuracy only."""
         return self

@@ -18,6 +18,7 @@ from lrns.solvers.accuracy.output_errors import output_errors
 from lrns.solvers.accuracy.pilots import Pilots, Solutions
 from lrns.solvers.accuracy.trajectories import Trajectory
 from lrns.solvers.interface import BlockSolver
+from lrns.solvers.stepper import blocks
 
 CHECKED_DRAWS = 8  # held out for a solver that fits nothing
 DEVIATIONS = 2.5
@@ -83,7 +84,7 @@ class HeldOut:
     def variance_error(self, errors: list[Trajectory]) -> float:
         """Estimate the relative error of the variance from the draws' errors, which are exact less approximate.
 
-        The norm uses the diagonal of the L2 matrix, and a sample of the levels. Both change a ratio of norms but little.
+        The norm uses the diagonal of the L2 matrix, and a sample of the levels, which changes its ratios but little.
         """
         pilots, draws, all_weights = self.pilots, len(self.deviations), self._sampled_weights(errors)
         steps, shares = np.flatnonzero(all_weights.any(axis=0)), self.weights / draws
@@ -104,7 +105,9 @@ class HeldOut:
             return np.tensordot(weights, by_step @ by_step.transpose(0, 2, 1), 1), weights @ (variance**2).sum(axis=1)
 
         grams, squares = map(sum, zip(*pilots.workers.map(measure, range(0, len(steps), length)), strict=True))
-        powers = np.square(pilots.offset[pilots.system.first_level + steps]) ** 2 @ pilots.system.ensemble.gram.diagonal()
+        powers = (
+            np.square(pilots.offset[pilots.system.first_level + steps]) ** 2 @ pilots.system.ensemble.gram.diagonal()
+        )
         sizes = np.sqrt(squares) + NOISE**2 * np.sqrt(all_weights[:, steps] @ powers)
         return max(ratio(self._bound(gram), size) for gram, size in zip(np.asarray(grams), sizes, strict=True))
 
@@ -156,6 +159,16 @@ def check_full_solver(pilots: Pilots, solver: BlockSolver, count: int) -> Errors
     held = HeldOut(pilots, exact, count, complete)
     mean, variance = held.mean_error(held.gram(errors.fields)), held.variance_error(errors.fields)
     return Errors(mean, variance, *held.output_errors(errors.outputs, errors.outputs))
+
+
+def check_outputs(pilots: Pilots, solver: BlockSolver, count: int) -> Errors:
+    """Estimate the errors of the outputs alone as ``check_full_solver`` does, without the work on the fields."""
+    if (reader := pilots.reader) is None:
+        return Errors(0.0, 0.0)
+    draws = pilots.source.take(0, CHECKED_DRAWS)
+    exact, other = (np.concatenate([*map(reader.read, blocks(each, draws))]) for each in (pilots.exact, solver))
+    held = HeldOut(pilots, Solutions([], exact), count, pilots.source.limit <= CHECKED_DRAWS, np.ones(len(draws)))
+    return Errors(0.0, 0.0, *held.output_errors(exact - other, exact - other))
 
 
 def _squares(fields: list[Trajectory], scale: FloatArray) -> FloatArray:

@@ -20,7 +20,9 @@ from lrns.solvers.stepper import BlockStepper, blocks
 
 POOL = 32  # draws looked at for each one that is held out
 EXPANDED = 0.3  # the error that a pilot's expansion may have, as a share of that which compressing it adds
-FOR_OUTPUTS = 1e-10  # or less, since an output may scatter far less than the field
+ROUGHLY_EXPANDED = 2.0  # the same for a pilot that judges nothing; the bound is for the worst step and mode
+FOR_OUTPUTS = 1e-10  # the most for one that judges outputs, which may scatter far less than the field
+NOMINAL_SHARE = 0.1  # of that error, for each term that is dropped from the nominal solution
 FIRST_LOOK = 1e-3  # the accuracy at which the draws' scatter is sought first
 
 
@@ -136,7 +138,7 @@ class Pilots:
         """
         solver, nominal = self.exact, self._nominal
         if solver.expands:
-            bound = EXPANDED * accuracy * self._scatter
+            bound = (ROUGHLY_EXPANDED if roughly else EXPANDED) * accuracy * self._scatter
             solver = solver.at_accuracy(bound if roughly or self.reader is None else min(bound, FOR_OUTPUTS))
             nominal = self._nominal_to(bound)
         elif roughly:
@@ -200,7 +202,7 @@ class Pilots:
         if not isinstance(self._nominal, Trajectory):
             return self._nominal
         (profile, shapes), sizes = self._sorted_nominal
-        kept = sizes > EXPANDED * bound * self._change(self._nominal) * len(profile) ** 0.5
+        kept = sizes > NOMINAL_SHARE * bound * self._change(self._nominal) * len(profile) ** 0.5
         return Trajectory(profile[:, kept], shapes[kept])
 
 

@@ -7,7 +7,7 @@ from lrns.inputs.draws import Draws
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Solver
 from lrns.problem.models import Problem
-from lrns.solvers.accuracy.held_out import CHECKED_DRAWS, MANY_DRAWS, check_full_solver
+from lrns.solvers.accuracy.held_out import CHECKED_DRAWS, MANY_DRAWS, check_full_solver, check_outputs
 from lrns.solvers.accuracy.limits import limits_of
 from lrns.solvers.costs import DENSE, Sizes, assembled, tallied
 from lrns.solvers.full import EXACT, LARGEST_FACTOR, exact_cost
@@ -40,15 +40,23 @@ class KrylovMethod(Method):
     def plan(self, request: Request) -> Choice | None:
         """Tighten the bound on each draw's error until the pilots show half of the limits at most."""
         limits = request.limits
-        solver = _tuned(request, _first_accuracy(request.settings))
-        while solver is not None and solver.accuracy > 10 * FINEST:
-            pilots = request.pilots(solver=solver.at_accuracy(REFERENCE * solver.accuracy))
-            errors = check_full_solver(pilots, solver, request.draws.count)
+        if (solver := _tuned(request, _first_accuracy(request.settings))) is None:
+            return None
+        reference = solver.at_accuracy(REFERENCE * solver.accuracy / request.system.sizes.flux_gain)
+        pilots = request.pilots(solver=reference)
+        while solver.accuracy > 10 * FINEST and solver.fit_size(pilots.source.take(0, solver.width)):
+            if request.expected * solver.cost() > request.rival_seconds:
+                break
+            if reference.accuracy > max(10 * REFERENCE * solver.accuracy, FINEST):
+                reference = pilots.exact = solver.at_accuracy(REFERENCE * solver.accuracy)
+            errors = check_outputs(pilots, solver, request.draws.count)  # which is quick, and most often decides
+            if errors.within(limits, AIM):
+                errors = check_full_solver(pilots, solver, request.draws.count)
             if errors.within(limits, AIM):
                 plan = Plan(self.name, solver.size, accuracy=solver.accuracy, shift=solver.shift)
                 return with_errors(plan, errors, pilots), solver
             excess = max(error / (AIM * limit) for error, limit in zip(errors, limits, strict=True))
-            solver = solver.at_accuracy(solver.accuracy / min(4 * excess, 1 / REFERENCE))
+            solver = solver.at_accuracy(solver.accuracy / min(max(excess, 3), 30))
         return None
 
     def require_support(self, sizes: Sizes, settings: Solver) -> None:

@@ -39,6 +39,7 @@ class Krylov(Direct):
         self.accuracy, self.shift, self.size = float(np.clip(accuracy, FINEST, COARSEST)), shift, size
         watched = np.isin(np.arange(1, grid.steps + 1), grid.reported)
         self.schedule = Schedule(system.load_profiles, grid.shifts, grid.theta, watched)
+        self._shared = system.load_profiles.T @ system.loads
         # The norm of G gives too little weight to a material of low capacity.
         capacity = (ensemble.mass.diagonal() / ensemble.gram.diagonal())[ensemble.free]
         contrast = capacity.max() / max(capacity.min(), capacity.max() / MOST_CONTRAST)
@@ -54,7 +55,7 @@ class Krylov(Direct):
         highest = max(4 / np.diff(grid.times).min(), 2 * grid.shift)
         shifts = np.geomspace(np.sqrt(highest / grid.levels[-1]) / 2, highest, cls.width)
         trial = cls(system, max(accuracy, TUNING_ACCURACY), highest, 0)
-        space = KrylovSpace(BlockStepper(trial, draw[None]), trial.schedule, shifts, 32)
+        space = trial.space(trial.stepper(draw[None]), shifts)
         for attempt, errors in trial.attempts(space):
             if errors.min() <= trial.accuracy:
                 trial.shift, trial.size = float(shifts[errors.argmin()]), attempt.modes.shape[1]
@@ -66,6 +67,21 @@ class Krylov(Direct):
         other.accuracy = float(np.clip(accuracy, FINEST, COARSEST))
         other.size = round(self.size * math.log(other.accuracy) / math.log(self.accuracy))
         return other
+
+    def fit_size(self, draws: FloatArray) -> bool:
+        """Let the spaces start from the size that is enough for half of these draws, and tell whether there is one."""
+        self.size //= 2
+        space = self.space(self.stepper(draws))
+        for attempt, errors in self.attempts(space):
+            if np.median(errors) <= self.accuracy:
+                self.size = attempt.modes.shape[1]
+                return True
+        return False
+
+    def space(self, block: BlockStepper, shifts: FloatArray | None = None) -> KrylovSpace:
+        """Start the space of a block, with the solver's shift unless each lane is given one."""
+        shifts = np.full(self.width, self.shift) if shifts is None else shifts
+        return KrylovSpace(block, self.schedule, self._shared, shifts, 3 * self.size // 2 + 4)
 
     def attempts(self, space: KrylovSpace) -> Iterator[tuple[Attempt, FloatArray]]:
         """Solve on ever more vectors, and give each attempt with the error of each lane."""
@@ -82,7 +98,7 @@ class Krylov(Direct):
         """Solve a block. Each lane keeps its first attempt that is accurate enough, whatever the others need."""
         kept: dict[int, Attempt] = {}
         try:
-            space = KrylovSpace(block, self.schedule, np.full(self.width, self.shift), 3 * self.size // 2 + 4)
+            space = self.space(block)
             for attempt, errors in self.attempts(space):
                 kept = dict.fromkeys(np.flatnonzero(errors <= self.accuracy).tolist(), attempt) | kept
                 if len(kept) == self.width:

@@ -37,9 +37,14 @@ class Attempt(NamedTuple):
 
 
 class KrylovSpace:
-    """Grows the vectors of a block of draws. ``shifts`` has the shift of each lane, and ``room`` is a guess at m."""
+    """Grows the vectors of a block of draws. ``shifts`` has the shift of each lane, and ``room`` is a guess at m.
 
-    def __init__(self, block: BlockStepper, schedule: Schedule, shifts: FloatArray, room: int) -> None:
+    ``shared`` (p, n) holds the shapes that go with the schedule's profiles in the load that all draws have in common.
+    """
+
+    def __init__(
+        self, block: BlockStepper, schedule: Schedule, shared: FloatArray, shifts: FloatArray, room: int
+    ) -> None:
         system, equations, grid = block.system, block.equations, block.system.ensemble.grid
         self.schedule, self.shifts, self.width = schedule, shifts, schedule.profiles.shape[1]
         own = equations.matrices_at(shifts)
@@ -56,7 +61,7 @@ class KrylovSpace:
         initial[system.driven] = 0.0
         profile, shapes = equations.separated_loads(Run.of(grid, 0, grid.steps))
         loads = np.tensordot(schedule.profiles.T @ profile, shapes, 1)
-        loads += np.einsum("sp,sn->pn", schedule.profiles, system.loads, optimize=True)[:, :, None]
+        loads += shared[:, :, None]
         pull = shifts * self.mass.times(initial) - self.matrix.times(initial)
         loads += schedule.profiles.sum(axis=0)[:, None, None] * pull
         loads[:, system.driven] = 0.0
@@ -111,7 +116,8 @@ class KrylovSpace:
             self.stack[: len(old)] = old
         vectors, (weights, work) = self.stack[known : known + count + 1], np.zeros((2, count + 1, load.shape[1]))
         vectors[-1] = load
-        vectors[-1] = self.inverse.solve(vectors[-1])
+        if (solved := self.inverse.solve(new := vectors[-1])) is not new:
+            new[:] = solved
         orthonormalise(self.matrix, vectors, near, load, weights, work, lanes_of(load))
         self.columns.append(weights)
 

@@ -17,8 +17,9 @@ from lrns.solvers.reduced_basis.solver import Reduced, can_correct, reduced_solv
 from lrns.solvers.system import System, reduced_system
 
 GROWTH = 1.06  # between the ranks that are considered
-RESERVE = 1.1  # projecting is dear and cutting down is free, so project on this many times the rank
+RESERVE = 1.15  # projecting is dear and cutting down is free, so project on this many times the rank
 FIRST_GAIN = 0.2  # a first guess at the factor by which correcting the mean lowers its error
+CORRECTED_ACCURACY = 0.03  # to which what the correction leaves of the errors is kept
 AIM = 0.85  # of the limit, as the next rank is chosen from a prediction
 
 
@@ -140,7 +141,7 @@ class RankSearch:
 
     def _after_correction(self, errors: list[Trajectory]) -> list[Trajectory]:
         """S(A_m e_m) for each held-out draw: what ``Reduced`` leaves of its error in the mean."""
-        pilots, exact, system = self.pilots, self.pilots.exact, self.pilots.system
+        pilots, exact, system = self.pilots, self.pilots.exact.for_responses(), self.pilots.system
         starts, columns, places = system.pattern.both_triangles
         profile = system.ensemble.grid.blend(np.pad(errors[0].profile, ((1, 0), (0, 0))))
 
@@ -151,7 +152,11 @@ class RankSearch:
             shapes = np.stack([errors[m].shapes for m in lanes], axis=2)
             for shape in shapes:
                 shape[:] = perturbation.times(shape)
-            left = by_draw(exact.stepper(None).response(own=np.tensordot(profile, shapes, 1)), len(members))
-            return [Trajectory.of(rows, pilots.scale, 0.05) for rows in left]
+            left = exact.stepper(None).response(own=np.tensordot(profile, shapes, 1))
+            rows = left.reshape(len(left), -1)  # the draws share their profiles in time
+            rows *= np.repeat(pilots.scale, exact.width)
+            own = time_profile(rows, None, CORRECTED_ACCURACY)
+            shapes = (own.T @ rows).reshape(-1, *left.shape[1:]) / pilots.scale[:, None]
+            return [Trajectory(own, each) for each in by_draw(shapes, len(members))]
 
         return [each for part in pilots.workers.map(correct, range(0, len(errors), exact.width)) for each in part]

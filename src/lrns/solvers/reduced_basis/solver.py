@@ -6,11 +6,14 @@ import numpy as np
 
 from lrns.arrays import FloatArray
 from lrns.linalg.kernels.products import times_wide
+from lrns.linalg.time_profiles import map_rows
 from lrns.linalg.workers import Workers
 from lrns.solvers.accuracy.trajectories import by_draw
 from lrns.solvers.direct import Direct
 from lrns.solvers.interface import BlockSolver
 from lrns.solvers.system import System
+
+WIDE, WIDE_RANK = 8, 128  # up to this rank, the inverses of so many draws stay in the cache together
 
 
 class Reduced(Direct):
@@ -28,20 +31,25 @@ class Reduced(Direct):
 
     def __init__(self, system: System, exact: BlockSolver) -> None:
         super().__init__(system)
-        self.exact = exact
+        self.exact = exact.for_responses()
+        self.width = WIDE if system.size <= WIDE_RANK else Direct.width
 
     def corrected_mean(self, draw_mean: FloatArray, weighted: FloatArray, workers: Workers) -> FloatArray:
         system, full = self.system, self.exact.system
-        ensemble, offset = system.ensemble, system.ensemble.grid.blend(system.offset).T
-        modes = ensemble.perturbation.modes
+        ensemble, modes = system.ensemble, system.ensemble.perturbation.modes
         assert modes is not None
 
-        def share(i: int) -> FloatArray:
-            return times_wide(ensemble.pattern.matrix(modes[i]), system.basis @ ensemble.grid.blend(weighted[:, i]).T)
+        def pull(rows: FloatArray) -> FloatArray:
+            """The sum of A_i basis x_i, for rows that hold an x_i for each mode."""
 
-        load = times_wide(ensemble.pattern.matrix(draw_mean @ modes), offset)
-        for part in workers.map(share, range(len(modes))):
-            load += part
+            def share(i: int) -> FloatArray:
+                part = system.basis @ rows[:, i * system.size : (i + 1) * system.size].T
+                return times_wide(ensemble.pattern.matrix(modes[i]), part)
+
+            return sum(workers.map(share, range(len(modes))), np.zeros((ensemble.size, len(rows)))).T
+
+        load = map_rows(ensemble.grid.blend(weighted.reshape(len(weighted), -1)), pull, ensemble.size).T
+        load += times_wide(ensemble.pattern.matrix(draw_mean @ modes), ensemble.grid.blend(system.offset).T)
         deviation = self.exact.stepper(None).response(-(full.basis.T @ load).T)[:, :, 0]
         return system.offset + np.vstack([np.zeros(ensemble.size), (full.basis @ deviation.T).T])
 
