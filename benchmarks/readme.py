@@ -50,7 +50,7 @@ def _line(page: str, headline: Headline) -> str:
     rows = [row for row in rows if row["Draws"] == rows[0]["Draws"]] if "Seed" in rows[0] else rows[:1]
     cells = [row[headline.ratio] for row in rows]
     times = cells[0] if " to " in cells[0] else f"{median(float(cell.replace(',', '')) for cell in cells):.0f}"
-    stated = [row[headline.error] for row in rows if row[headline.error] != "reference"]
+    stated = [row[headline.error] for row in rows if row[headline.error][:1].isdigit()]
     errors = [Context(1, ROUND_CEILING).create_decimal(cell) for cell in stated]
     return f"| {headline.label} | {times} | {f'at most {max(errors):e}' if errors else 'rounding'} |\n"
 

@@ -36,6 +36,7 @@ from lrns.solvers.system import System
 
 DEFAULT_ORDER = 5
 FINEST_STEP_ACCURACY = 1e-14
+MOST_CHECKED = 2**27  # numbers, which are a gigabyte
 
 
 class LrnsMethod(Method):
@@ -88,6 +89,10 @@ class LrnsMethod(Method):
             return checks + (count + CHECKED_DRAWS) * planning.draw_seconds(sizes, limits_of(settings))
         accuracy = _first_step_accuracy(limits_of(settings)) / sizes.flux_gain
         return checks + iteration_seconds(sizes, accuracy, count + CHECKED_DRAWS)
+
+    def is_worth_trying(self, sizes: Sizes, count: int, settings: Solver) -> bool:
+        """On a mesh too large for any factor memory is scarce, and the check must not take much of it."""
+        return sizes.factor_entries <= LARGEST_FACTOR or checking_numbers(sizes) <= MOST_CHECKED
 
     def forecast(self, sizes: Sizes, count: int, settings: Solver) -> float:
         if not uses_series(settings):
