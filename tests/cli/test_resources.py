@@ -61,7 +61,7 @@ def from_file(tmp_path):
 @pytest.mark.parametrize(
     ("case", "code", "printed", "complaint"),
     [
-        ("large-cube", 2, "1,030,301 nodes, 1,020,100 unknowns", "mesh.cells: the run needs"),
+        ("large-cube", 2, "1,030,301 nodes, 1,020,100 unknowns", "a coarser mesh (mesh.cells)"),
         ("year", 2, "8,760 steps", "output.times: the run needs"),
         ("truncated-basis", 2, "memory: roughly 20.", "solver.tau: the run needs"),
         ("refused-later", 2, "", "22,650 unknowns are more than its limit"),
