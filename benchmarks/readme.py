@@ -43,13 +43,16 @@ HEADLINES = [
 
 def _line(page: str, headline: Headline) -> str:
     """The median ratio, and the largest error rounded up to one digit; or nothing if the part is not recorded."""
-    rows = [row for row in recorded(page, headline.part) if is_ours(row["Method"]) and headline.ratio in row]
+    rows = [row for row in recorded(page, headline.part) if is_ours(row["Method"]) and row.get(headline.ratio)]
     rows = [row for row in rows if row["Method"].startswith(headline.method)][headline.start :]
     if not rows:
         return ""
     rows = [row for row in rows if row["Draws"] == rows[0]["Draws"]] if "Seed" in rows[0] else rows[:1]
     cells = [row[headline.ratio] for row in rows]
-    times = cells[0] if " to " in cells[0] else f"{median(float(cell.replace(',', '')) for cell in cells):.0f}"
+    times = cells[0]  # which may be a range
+    if " to " not in times:
+        ratio = median(float(cell.replace(",", "")) for cell in cells)
+        times = f"{ratio:.{1 if ratio < 10 else 0}f}"
     stated = [row[headline.error] for row in rows if row[headline.error][:1].isdigit()]
     errors = [Context(1, ROUND_CEILING).create_decimal(cell) for cell in stated]
     return f"| {headline.label} | {times} | {f'at most {max(errors):e}' if errors else 'rounding'} |\n"

@@ -45,11 +45,11 @@ def test_the_readmes_blocks_follow_their_sources(tmp_path):
     assert "[3 claims](docs/claims.md): 2 reproduced, 1 not run." in text
     lines = text.split("<!-- speed -->\n")[1].split("<!-- /speed -->")[0].splitlines()[2:]
     assert [line.split(" | ", 1)[1] for line in lines] == [
-        "8 | at most 2e-3 |",
-        "2 | rounding |",
+        "7.6 | at most 2e-3 |",
+        "2.2 | rounding |",
         "31 | at most 4e-4 |",
         "20 | at most 9e-5 |",
-        "5 | at most 1e-6 |",
+        "5.0 | at most 1e-6 |",
     ]
 
 
