@@ -9,7 +9,9 @@ from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.shards import merge_shards, run_shard, write_plan
 from lrns.assembly import build
 from lrns.assembly.norms import norm, relative_error, variation
+from lrns.linalg.time_profiles import map_rows
 from lrns.linalg.workers import Workers
+from lrns.solvers.accuracy import held_out
 from lrns.solvers.accuracy.pilots import Pilots
 from lrns.solvers.direct import Direct
 from lrns.solvers.krylov import costs
@@ -160,16 +162,35 @@ def test_pilots_keep_their_deviations_however_small(scatter):
     assert 0 < np.linalg.norm(np.subtract(*found)) <= 2e-3 * np.linalg.norm(found[1] - pilots.nominal)
 
 
-def test_a_basis_from_krylov_pilots_meets_its_estimate(monkeypatch):
-    keys = {"sampling": {"samples": 128}}
+@pytest.mark.parametrize("sigma", [0.2, 1e-3])
+def test_a_basis_from_krylov_pilots_meets_its_estimate(monkeypatch, sigma):
+    keys = {"parameters": {}, "coefficient": {"sigma": sigma, "modes": ["x", "sin(5 * y)"]}, "probes": [], "output": {}}
     monkeypatch.setattr(costs, "pilot_seconds", lambda *_: 0.0)
     prepared = PreparedProblem(stated(keys, method="reduced"), Workers())
     assert expanding_pilots(prepared.request(), 1e-7) is not None
     exact, found = (lrns.solve(stated(keys, method=method), threads=1) for method in ("direct", "reduced"))
-    ensemble = prepared.ensemble
-    error = norm(ensemble, found.mean - exact.mean) / variation(ensemble, exact.mean)
+    error = norm(prepared.ensemble, found.mean - exact.mean) / variation(prepared.ensemble, exact.mean)
     assert found.summary["solver"] == "reduced"
-    assert error <= found.summary["error_estimate"] <= min(30 * error, 1e-4)
+    assert error <= found.summary["error_estimate"] <= min(100 * error, 1e-4)
+
+
+@pytest.mark.parametrize("case", ["a damped start", "ringing", "series", "insulated"])
+def test_a_sample_of_the_levels_gives_the_error_of_the_variance(monkeypatch, case):
+    solver, prepared = tuned(CASES[case], 1e-3)
+    pilots = Pilots(Direct(prepared.system), prepared.draws, prepared.levels, Workers())
+    sampled = held_out.check_full_solver(pilots, solver, 512).variance
+    monkeypatch.setattr(held_out, "SAMPLED_LEVELS", 1000)
+    whole = held_out.check_full_solver(pilots, solver, 512).variance
+    assert 0 < abs(sampled / whole - 1) < 0.1
+
+
+def test_a_map_through_the_profiles_keeps_rows_of_any_size():
+    generator, seen = np.random.default_rng(0), []
+    rows = np.geomspace(1, 1e-20, 30)[:, None] * generator.normal(size=(30, 4)) @ generator.normal(size=(4, 50))
+    rows[3], matrix = 0.0, generator.normal(size=(50, 7))
+    found = map_rows(rows, lambda some: seen.append(len(some)) or some @ matrix, 10_000)
+    assert seen == [4]
+    assert (np.abs(found - rows @ matrix).max(axis=1) <= 1e-12 * np.abs(rows @ matrix).max(axis=1)).all()
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def map_rows(rows: FloatArray, apply: Callable[[FloatArray], FloatArray], work: 
         return apply(rows)
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     units = rows / np.where(lengths > 0, lengths, 1.0)
-    vectors, sizes, _ = np.linalg.svd(np.linalg.qr(units.T, "r").T, full_matrices=False)
+    vectors, sizes, _ = np.linalg.svd(np.asarray(np.linalg.qr(units.T, "r")).T, full_matrices=False)
     profile = vectors[:, sizes > ROUNDING * sizes[0]]
     return (lengths * profile) @ apply(profile.T @ units)
 

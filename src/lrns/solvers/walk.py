@@ -24,7 +24,7 @@ class Walk:
 
     def __iter__(self) -> Iterator[tuple[int, FloatArray]]:
         block, reader = self.block, self.reader
-        expansion, functionals = block.expansion(), reader and reader.from_expansion(block)
+        expansion, functionals = block.expansion(), None if reader is None else reader.from_expansion(block)
         if expansion is None or (reader is not None and functionals is None):
             for level, states in block.history():
                 if reader is not None:

@@ -30,7 +30,8 @@ class Trajectory(NamedTuple):
     def sorted(self, scale: FloatArray) -> tuple["Trajectory", FloatArray]:
         """The same field as its singular value decomposition after scaling the nodes, and the singular values."""
         span, weights = np.linalg.qr(self.profile)
-        directions, sizes, _ = np.linalg.svd(weights @ np.linalg.qr((self.shapes * scale).T, "r").T, False)
+        triangle = np.asarray(np.linalg.qr((self.shapes * scale).T, "r"))
+        directions, sizes, _ = np.linalg.svd(weights @ triangle.T, full_matrices=False)
         return Trajectory(span @ directions, directions.T @ weights @ self.shapes), sizes
 
 

@@ -97,9 +97,12 @@ class KrylovMethod(Method):
 
 
 def expanding_pilots(request: Request, accuracy: float) -> Krylov | None:
-    """The Krylov solver for the pilots of a reduced basis, or None if they are better stepped."""
+    """The Krylov solver for the pilots of a reduced basis, or None if they are better stepped.
+
+    It solves the nominal draw exactly, since no estimate would see an error there. Pilots ask for their own accuracy.
+    """
     sizes = request.system.sizes
-    return _tuned(request, accuracy) if costs.pilot_seconds(sizes, accuracy) < exact_cost(sizes, accuracy) else None
+    return _tuned(request, EXACT) if costs.pilot_seconds(sizes, accuracy) < exact_cost(sizes, accuracy) else None
 
 
 def _tuned(request: Request, accuracy: float) -> Krylov | None:
