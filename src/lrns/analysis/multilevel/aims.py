@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from lrns.analysis.accuracy.course import Course
-from lrns.analysis.budget.gauge import NO_FLUX, Gauge
+from lrns.analysis.budget.gauge import NO_FLUX
 from lrns.analysis.intervals import NORMAL_FACTOR, TAIL
 from lrns.analysis.multilevel.terms import Moment, Term
 from lrns.analysis.pipeline import PreparedProblem
@@ -42,21 +42,21 @@ def aim_of(prepared: PreparedProblem, course: Course | None) -> Aim:
     return bounds
 
 
-def matching(prepared: PreparedProblem, term: Term, gain: float) -> FloatArray:
+def matching(term: Term, gain: float) -> FloatArray:
     """The bounds that the stated level alone would meet, if it divided the squared errors of a ``term`` by ``gain``.
 
     Each output is bounded by its largest error in time.
     """
-    gauge, errors = Gauge(prepared), np.sqrt(term.output_noise / gain)
+    gauge, errors = term.fine.level.gauge, np.sqrt(term.output_noise / gain)
     if gauge.outputs:
         rounding = NO_FLUX * gauge.signals(*term.mean)["outputs"].rounding
         errors = np.where(gauge.counted(np.ones_like(errors)), gauge.counted(errors).max(axis=0) + rounding, np.inf)
-    return np.maximum(np.append([np.sqrt(term.norm_noise / gain), np.inf], USUAL_FACTOR * errors), 1e-100)
+    return np.maximum(np.append([np.sqrt(term.gauged_noise / gain), np.inf], USUAL_FACTOR * errors), 1e-100)
 
 
-def noise_of(term: Term, bounds: FloatArray) -> FloatArray:
-    """The squared standard errors of a term. That of the field is dear, and left out unless it is bounded."""
-    field = term.norm_noise if np.isfinite(bounds[:2]).any() else 0.0
+def noise_of(term: Term, bounds: FloatArray, exactly: bool = False) -> FloatArray:
+    """The squared standard errors of a term. That of the field is left out unless it is bounded."""
+    field = (term.norm_noise if exactly else term.gauged_noise) if np.isfinite(bounds[:2]).any() else 0.0
     return np.append([field, field], term.output_noise)
 
 

@@ -150,7 +150,7 @@ def plan_hierarchy(
 
     alone = Term(samples[0], None)
     if aim is None:
-        bounds = matching(prepared, alone, 1 / float(decline(False, prepared.draws.count / pilot)))
+        bounds = matching(alone, 1 / float(decline(False, prepared.draws.count / pilot)))
     else:
         bounds = aim(exact[0][0], alone.mean, np.sqrt(alone.variance.outputs))
     pairs: list[Pair] = [(fine, None) for fine in range(len(levels))]

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrns.analysis.budget.gauge import Gauge
 from lrns.analysis.budget.prices import Prices
 from lrns.analysis.budget.resolution import Resolution
 from lrns.analysis.budget.variants import quietly_prepared
 from lrns.analysis.pipeline import PreparedProblem
-from lrns.arrays import FloatArray, SparseMatrix
+from lrns.arrays import FloatArray, IndexArray, SparseMatrix
 from lrns.assembly import Space
 from lrns.assembly.coarsening.spaces import coarsened
 from lrns.errors import InputError
@@ -38,6 +39,7 @@ class Level:
     name: Name
     prepared: PreparedProblem
     stated: PreparedProblem
+    gauge: Gauge  # of the stated level
     to_nodes: tuple[SparseMatrix, ...] = ()  # applied in turn, they take nodal values to the stated nodes
 
     @cached_property
@@ -55,17 +57,27 @@ class Level:
         columns = values.T
         for matrix in self.to_nodes:
             columns = matrix @ columns
-        return self._to_outputs @ columns.T
+        return self.to_outputs @ columns.T
+
+    def weights_at(self, nodes: IndexArray) -> SparseMatrix:
+        """The matrix that gives the values at some of the stated nodes from those at this level's."""
+        shape = len(nodes), self.stated.ensemble.size
+        weights = sp.csr_array((np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)), shape=shape)
+        for matrix in self.to_nodes[::-1]:
+            weights = weights @ matrix
+        return weights
 
     def series(self, values: FloatArray) -> FloatArray:
         """Interpolate an array (..., steps, outputs) from this level's steps to the stated ones."""
         if self.prepared.ensemble.grid.reported.size == self.stated.ensemble.grid.reported.size:
             return values
         rows = np.moveaxis(values, -2, 0)
-        return np.moveaxis((self._to_steps @ rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:]), 0, -2)
+        found = self._to_steps @ rows.reshape(len(rows), rows[0].size)
+        return np.moveaxis(found.reshape(len(found), *rows.shape[1:]), 0, -2)
 
     @cached_property
-    def _to_outputs(self) -> SparseMatrix:
+    def to_outputs(self) -> SparseMatrix:
+        """The matrix that interpolates from this level's output times to the stated ones."""
         return _in_time(*(each.ensemble.grid.levels[each.levels] for each in (self.prepared, self.stated)))
 
     @cached_property
@@ -85,7 +97,7 @@ class Ladder:
     """All the levels of a prepared problem. Each is assembled when it is first asked for."""
 
     def __init__(self, stated: PreparedProblem) -> None:
-        self.stated = stated
+        self.stated, self.gauge = stated, Gauge(stated)
         self.level = cache(self._level)
         self._mesh = cache(self._coarsened)
         self.obstacle = ""  # why the next coarser level could not be made
@@ -147,10 +159,11 @@ class Ladder:
 
     def _level(self, name: Name) -> Level:
         if name == STATED:
-            return Level(name, self.stated, self.stated)
+            return Level(name, self.stated, self.stated, self.gauge)
         mesh = self._mesh(name[0])
         problem = mesh.problem.with_changes(self._longer_steps(name[1])) if name[1] else mesh.problem
-        return Level(name, quietly_prepared(problem, mesh.bases, mesh.space, self.stated), self.stated, mesh.to_nodes)
+        prepared = quietly_prepared(problem, mesh.bases, mesh.space, self.stated)
+        return Level(name, prepared, self.stated, self.gauge, mesh.to_nodes)
 
     def _longer_steps(self, halvings: int) -> dict[str, Any]:
         """The changes that undo ``time.refine`` and then join steps. Fields are kept around each output time."""

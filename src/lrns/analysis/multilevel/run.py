@@ -106,10 +106,13 @@ class _Run:
         while True:
             terms, plan = self.terms, self.hierarchy.plans[0]
             bounds = aim(plan, total(term.mean for term in terms), np.sqrt(variance_of(terms).outputs))
-            noises = [noise_of(term, bounds) for term in terms]
-            factor = confidence_factor(noises, terms)
-            shares = np.array([loads(self._judged(index, noise), bounds, factor) for index, noise in enumerate(noises)])
-            sums = np.maximum(shares.sum(axis=0), loads(np.sum(noises, axis=0), bounds, factor))
+            for exactly in (False, True):
+                noises = [noise_of(term, bounds, exactly) for term in terms]
+                factor = confidence_factor(noises, terms)
+                shares = np.array([loads(self._judged(*each), bounds, factor) for each in enumerate(noises)])
+                sums = np.maximum(shares.sum(axis=0), loads(np.sum(noises, axis=0), bounds, factor))
+                if sums.max() > 1:
+                    break
             if sums.max() > 1:
                 index = self._best_doubling(shares[:, sums.argmax()], float(sums.max()))
             else:
@@ -118,7 +121,8 @@ class _Run:
                 is_open = is_open and may_hide_heavy_tails(last.evaluator, last.tally, last.fields.mean, 0.0)
                 index = len(terms) - 1 if is_open and 2 * self.counts[-1] <= self.most else None
             if index is None or (course is not None and not self._has_time(course, index, float(sums.max()))):
-                return bool(loads(np.sum(noises, axis=0), bounds, factor).max() <= 1)
+                noise = np.sum([noise_of(term, bounds, True) for term in terms], axis=0)
+                return bool(loads(noise, bounds, factor).max() <= 1)
             self.earlier[str(index)] = noises[index]
             self.counts[index] *= 2
             self.saved.save("growth", {"of": self.header, "counts": self.counts}, self.earlier)

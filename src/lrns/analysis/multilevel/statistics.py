@@ -26,8 +26,7 @@ def statistics_of(prepared: PreparedProblem, plan: Plan, terms: Sequence[Term]) 
     """Compute the statistics from the terms, the stated level's first, and the summary's entries about the draws."""
     ensemble, problem, stated, coarsest = prepared.ensemble, prepared.problem, terms[0].fine, terms[-1].fine
     mean, variance = total(term.mean for term in terms), variance_of(terms)
-    noises = [term.field_noise() for term in terms]
-    error, norms = np.sqrt(np.sum(noises, axis=0)), [np.array(norm(ensemble, np.sqrt(each)) ** 2) for each in noises]
+    error, norms = np.sqrt(sum(term.field_noise for term in terms)), [np.array(term.norm_noise) for term in terms]
     size = variation(ensemble, mean.field - prepared.system.ensemble.datum)
     fields = Fields(mean.field, variance.field, error, ratio(norm(ensemble, error), size))
     kept = min(len(coarsest.tally.kept), stated.evaluator.kept_draws)
@@ -50,7 +49,7 @@ def statistics_of(prepared: PreparedProblem, plan: Plan, terms: Sequence[Term]) 
 def variance_of(terms: Sequence[Term]) -> Moment:
     """Add up the variances. Where chance takes the sum below zero, the stated level's own draws give the variance."""
     sums, own = total(term.variance for term in terms), Term(terms[0].fine, None).variance
-    return Moment(*(np.where((each > 0) & (alone > 0), each, alone) for each, alone in zip(sums, own, strict=True)))
+    return Moment(*(np.where(each > 0, each, alone) for each, alone in zip(sums, own, strict=True)))
 
 
 def _described(term: Term, error: float) -> dict[str, Any]:

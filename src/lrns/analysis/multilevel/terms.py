@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from lrns.analysis.estimates import Fields, estimate_fields, output_offset
 from lrns.analysis.evaluator import Evaluator
@@ -27,10 +26,7 @@ def evaluator_for(level: Level, solver: BlockSolver, term: int, count: int) -> E
     evaluator = Evaluator(solver, draws, level.prepared.levels, np.zeros(0))
     if level.name != STATED:
         spots = Spots(stated.system)
-        weights = sp.eye_array(stated.ensemble.size, format="csr")[spots.nodes]
-        for matrix in level.to_nodes[::-1]:
-            weights = weights @ matrix
-        evaluator.spots = spots.moved(solver.system, weights)
+        evaluator.spots = spots.moved(solver.system, level.weights_at(spots.nodes))
     return evaluator
 
 
@@ -55,6 +51,13 @@ class Sample:
         distance = (state.sums[replicate] - state.counts[replicate] * state.mean) / state.count
         distance *= np.sqrt(state.units / max(state.units - 1, 1))
         return self.level.field(distance if self.evaluator.lifts else (system.basis @ distance.T).T)
+
+    @cached_property
+    def gauged_deviations(self) -> FloatArray:
+        """The same for all replicates at the gauge's sample of the nodes, (replicates, output times, nodes)."""
+        level, weights = self.level, self.level.weights_at(self.level.gauge.nodes)
+        weights = weights if self.evaluator.lifts else weights @ self.evaluator.system.basis
+        return np.array([level.to_outputs @ (weights @ each.T).T for each in self.tally.state.replicate_deviations()])
 
     @cached_property
     def output_deviations(self) -> FloatArray:
@@ -97,14 +100,23 @@ class Term:
     def variance(self) -> Moment:
         return self._difference(_variance)
 
+    @cached_property
     def field_noise(self) -> FloatArray:
         """The squared standard error of its part in the mean field."""
-        return sum(np.square(each) for each in self._field_deviations())
+        return reduce(np.add, map(np.square, self._field_deviations()))
 
     @cached_property
     def norm_noise(self) -> float:
         """The squared norm of that standard error."""
-        return norm(self.fine.level.stated.ensemble, np.sqrt(self.field_noise())) ** 2
+        return norm(self.fine.level.stated.ensemble, np.sqrt(self.field_noise)) ** 2
+
+    @cached_property
+    def gauged_noise(self) -> float:
+        """An estimate of that from a sample of the nodes, which is far cheaper."""
+        gauge = self.fine.level.gauge
+        deviations = self.fine.gauged_deviations - (self.coarse.gauged_deviations if self.coarse else 0.0)
+        error = gauge.over_time(gauge.over_nodes(np.linalg.norm(deviations, axis=0)))
+        return error**2 * float(gauge.prepared.ensemble.gram.data.sum())
 
     @cached_property
     def output_noise(self) -> FloatArray:
