@@ -147,11 +147,11 @@ def test_iterative_solves_keep_the_error_that_they_report(monkeypatch):
     assert 1e-10 < np.abs(loose.draws["flux right"][:16] / exact.draws["flux right"][:16] - 1).max() < 1e-3
 
 
-@pytest.mark.parametrize("aim", [{"sampling.tolerance": 3e-3}, {"accuracy": {"relative": 5e-3, "refine": False}}])
+@pytest.mark.parametrize("aim", [{"sampling.tolerance": 2e-3}, {"accuracy": {"relative": 4e-3, "refine": False}}])
 def test_without_outputs_the_field_is_held(aim):
-    steps = {"time": {"steps": (0.002 * np.arange(1, 42) ** 1.2).tolist()}, "mesh": BOX | {"cells": [14, 14]}}
+    steps = {"time": {"steps": np.cumsum([0.002] * 20 + [0.004] * 21).tolist()}, "mesh": BOX | {"cells": [16, 16]}}
     problem = lrns.Problem(**COMMON | IN_TIME | steps).with_changes({"probes": None, "sampling.samples": 64})
     unit = lrns.solve(problem.with_changes({"parameters.k": 1, "sampling": None})).mean - DATUM
     result = lrns.solve(problem.with_changes(aim))
     assert result.summary["converged"] and len(result.summary["levels"]) > 1
-    assert np.linalg.norm(result.mean - DATUM - RECIPROCAL.mean() * unit) < 9e-3 * unit.std() * np.sqrt(unit.size)
+    assert np.linalg.norm(result.mean - DATUM - RECIPROCAL.mean() * unit) < 7e-3 * unit.std() * np.sqrt(unit.size)

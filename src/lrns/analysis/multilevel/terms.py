@@ -9,6 +9,7 @@ import numpy as np
 
 from lrns.analysis.estimates import Fields, estimate_fields, output_offset
 from lrns.analysis.evaluator import Evaluator
+from lrns.analysis.moments import Moments
 from lrns.analysis.multilevel.levels import STATED, Level
 from lrns.analysis.spots import Spots
 from lrns.analysis.tally import Tally
@@ -43,6 +44,11 @@ class Sample:
         """The statistics at the level's own nodes and times."""
         return estimate_fields(self.evaluator, self.tally, self.level.stated.workers)
 
+    @property
+    def outputs(self) -> Moments:
+        """The moments of the outputs. They count the draws even if there are no outputs."""
+        return replace(self.tally.quantities, counts=self.tally.state.counts)
+
     def field_deviation(self, replicate: int) -> FloatArray:
         """One replicate's distance from the mean field, at the stated nodes and times. The squares add up to the
         squared standard error.
@@ -62,7 +68,7 @@ class Sample:
     @cached_property
     def output_deviations(self) -> FloatArray:
         """The same for all replicates and the outputs, (replicates, steps, outputs)."""
-        return self.level.series(self.tally.quantities.replicate_deviations())
+        return self.level.series(self.outputs.replicate_deviations())
 
     def kept(self, count: int) -> FloatArray:
         """The outputs of the first draws at the stated steps, less a constant, as (draws, steps * outputs)."""
@@ -136,7 +142,7 @@ class Term:
 
 
 def _mean(sample: Sample) -> Moment:
-    outputs = sample.tally.quantities.mean
+    outputs = sample.outputs.mean
     if sample.evaluator.reader is not None:
         outputs = outputs + output_offset(sample.evaluator, sample.fields)
     return Moment(sample.level.field(sample.fields.mean), sample.level.series(outputs))
@@ -144,7 +150,7 @@ def _mean(sample: Sample) -> Moment:
 
 def _variance(sample: Sample) -> Moment:
     """The mean square about the sample's mean, plus the variance of that mean. This has no bias with any sampler."""
-    share, fields, moments = 1 - 1 / sample.tally.count, sample.fields, sample.tally.quantities
+    share, fields, moments = 1 - 1 / sample.tally.count, sample.fields, sample.outputs
     return Moment(
         sample.level.field(share * fields.variance + fields.standard_error**2),
         sample.level.series(share * moments.variance() + moments.standard_error() ** 2),
