@@ -183,3 +183,25 @@ def test_the_command_names_the_largest_source(tmp_path, capsys):
     assert main(["solve", str(path), "--out", str(tmp_path / "out")]) == 0
     shown = capsys.readouterr().out
     assert "probe 1: mean" in shown and "largest error: mesh" in shown and "mesh.refine to 1" in shown
+
+
+@pytest.mark.parametrize("layer", ["x > 0.3 and x < 0.31", "0.3 < x < 0.31"])
+def test_a_layer_that_is_thinner_than_every_cell(layer):
+    problem = lrns.Problem(
+        mesh={"box": [[0, 1]], "cells": [8]},
+        coefficient={"value": f"where({layer}, 0.01, 1)"},
+        boundary=[{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}],
+        output={"fluxes": ["left"]},
+    )
+    result = lrns.solve(problem)
+    true = abs(result.quantities.mean[0, 0] - 1 / (0.99 + 0.01 / 0.01))
+    assert true <= result.quantities.errors["total"][0, 0] and "inside some cells" in result.summary["budget"]["remedy"]
+
+
+def test_a_probe_on_a_point_source_between_the_nodes_does_not_converge():
+    well = [0.43, 0.57]
+    problem = lrns.Problem(
+        mesh=SQUARE, boundary=ENDS, point_sources=[{"at": well, "rate": 1}], probes=[well, [0.8, 0.2]]
+    )
+    with pytest.warns(lrns.AccuracyWarning, match="No convergence in probe 1:"):
+        lrns.solve(problem)

@@ -128,7 +128,7 @@ def test_shards_and_a_resumed_run_give_the_same_intervals(tmp_path):
             ours, theirs = getattr(result.quantities, each.name), getattr(whole.quantities, each.name)
             if isinstance(ours, dict):
                 ours, theirs = (np.ma.filled(np.ma.array(list(side.values())), -1) for side in (ours, theirs))
-            np.testing.assert_allclose(ours, theirs)
+            assert ours is theirs is None or np.allclose(ours, theirs, rtol=1e-7, atol=0)
 
 
 def test_the_error_of_the_deviation_counts_the_draws_that_are_not_kept(monkeypatch):

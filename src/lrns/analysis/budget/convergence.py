@@ -36,6 +36,7 @@ class Signal(NamedTuple):
     scale: FloatArray  # of each reported column
     rounding: FloatArray  # likewise: the size of its rounding errors
     has_start: bool  # whether the first row is at time 0, where the data and not the equation decide
+    is_infinite: Mask | bool = False  # for each reported column, whether its exact value is known to be so
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,8 @@ def errors_between(
     means = _remaining([(shift + noise) * quotient(size, sizes[main], 1.0) for size in sizes], ratio)
     stretch = deviation_change(coarse, fine, signal)
     stretches = _remaining([stretch * quotient(each, scatters[main], 1.0) for each in scatters], ratio)
+    if source == "mesh":
+        diverges = diverges | signal.is_infinite
     noise, fastest = means[main] * quotient(noise, shift + noise), np.broadcast_to(signal.fastest[source], ratio.shape)
     return Errors(first, means, stretches, ratio, fastest, noise, diverges, order)
 
@@ -124,10 +127,10 @@ def slowest_beside(field: Errors) -> float:
 def with_jumps(errors: Errors, moves: FloatArray, signal: Signal) -> Errors:
     """Add to the errors of the mesh what jumps inside its finest cells may hide.
 
-    ``moves`` (draws, times, columns) is what changes when they move by one cell of the first level. That halves with
-    each level, and it explains changes that do not fall.
+    ``moves`` (draws, times, columns) is what changes when they move by one such cell. That halves with each level,
+    and it explains changes that do not fall.
     """
-    hidden = signal.condense(np.sqrt(np.mean(moves**2, axis=0))) / 2 ** (errors.last - errors.first)
+    hidden = signal.condense(np.sqrt(np.mean(moves**2, axis=0)))
     share = quotient(hidden, errors.means[-1] + hidden)
     return replace(
         errors,

@@ -6,7 +6,7 @@ import numpy as np
 
 from lrns.analysis.budget.convergence import Signal
 from lrns.analysis.pipeline import PreparedProblem
-from lrns.arrays import FloatArray, IndexArray
+from lrns.arrays import FloatArray, IndexArray, Mask
 from lrns.assembly.datum import output_datum
 from lrns.assembly.norms import variation
 from lrns.solvers.outputs import OutputReader
@@ -96,8 +96,21 @@ class Gauge:
                 np.where(self.is_flux, magnitude, span),
                 np.where(self.is_flux, ROUNDING * (span * self._gains + magnitude), rounding),
                 is_timed,
+                self._on_point_sources(),
             )
         return found
+
+    def _on_point_sources(self) -> Mask:
+        """Mark the probes that lie on a point source in more than one dimension. The probes are the first outputs."""
+        problem, points, marks = self.prepared.problem, self.prepared.ensemble.points, np.zeros(self.outputs, bool)
+        dimension, reach = points.shape[1], 1e-9 * np.ptp(points, axis=0).max()
+        sources = [each.at[:dimension] for each in problem.point_sources if each.at and each.rate != 0]
+        if sources and dimension > 1:
+            probes = problem.probes.values() if isinstance(problem.probes, dict) else problem.probes
+            marks[: len(probes)] = [
+                np.abs(np.subtract(sources, at[:dimension])).max(axis=1).min() <= reach for at in probes
+            ]
+        return marks
 
     def _span(self, field: FloatArray, outputs: FloatArray | None) -> float:
         """The range of the mean solution, as far as the field at the output times and the outputs show it."""

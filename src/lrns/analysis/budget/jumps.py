@@ -46,25 +46,49 @@ def cutting_tests(problem: Problem, space: Space) -> set[str]:
     return found
 
 
-def moved_jumps(problem: Problem, tests: set[str], shift: FloatArray) -> dict[str, Any]:
-    """List the changes to a problem, by dotted key, that move the jumps of these comparisons by a vector."""
-    axes = {
-        name: ast.BinOp(ast.Name(name), ast.Sub(), ast.Constant(float(by)))
-        for name, by in zip(AXES, shift, strict=False)
-    }
+def moved_jumps(problem: Problem, tests: set[str], shift: FloatArray, alternately: bool) -> dict[str, Any]:
+    """List the changes to a problem, by dotted key, that move the jumps of these comparisons by a vector.
+
+    If they move ``alternately`` with and against it, in the order of their places, a thin layer widens or vanishes.
+    """
+    places = sorted({_place(node) for _, tree in _expressions(problem) for node in _cutting(tree, tests)})
     changes = {}
     for key, tree in _expressions(problem):
-        for node in [node for node in _comparisons(tree) if ast.unparse(node) in tests]:
-            node.left, *node.comparators = (_substituted(side, axes) for side in (node.left, *node.comparators))
+        for node in _cutting(tree, tests):
+            sign = (-1) ** (alternately * places.index(_place(node)))
+            axes = {
+                name: ast.BinOp(ast.Name(name), ast.Sub(), ast.Constant(sign * float(by)))
+                for name, by in zip(AXES, shift, strict=False)
+            }
+            node.left, node.comparators = _substituted(node.left, axes), [_substituted(node.comparators[0], axes)]
             changes[key] = ast.unparse(tree)
     return changes
+
+
+def _cutting(tree: ast.expr, tests: set[str]) -> list[ast.Compare]:
+    return [node for node in _comparisons(tree) if ast.unparse(node) in tests]
+
+
+def _place(node: ast.Compare) -> tuple[str, ...]:
+    """What two comparisons share if they meet at one jump, as x < 1 and x >= 1 do: their sides, with names first."""
+    return tuple(sorted((ast.unparse(side) for side in (node.left, *node.comparators)), reverse=True))
 
 
 def _expressions(problem: Problem) -> Iterator[tuple[str, ast.expr]]:
     for section in MATERIALS:
         for key, value in entries(getattr(problem, section), section):
             if isinstance(value, str) and any(sign in value for sign in "<>\u2264\u2265"):
-                yield key, syntax_tree(value)
+                yield key, _Unchained().visit(syntax_tree(value))
+
+
+class _Unchained(ast.NodeTransformer):
+    """Writes a < b < c as a < b and b < c, so that each comparison is one jump."""
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        sides = [self.visit(side) for side in (node.left, *node.comparators)]
+        pairs = zip(sides, node.ops, sides[1:], strict=False)
+        tests: list[ast.expr] = [ast.Compare(deepcopy(left), [operator], [right]) for left, operator, right in pairs]
+        return tests[0] if len(tests) == 1 else ast.BoolOp(ast.And(), tests)
 
 
 def _comparisons(tree: ast.expr) -> list[ast.Compare]:

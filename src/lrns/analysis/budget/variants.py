@@ -23,7 +23,7 @@ from lrns.assembly import Model, Space, build
 from lrns.assembly.domain import space_of
 from lrns.assembly.draws import draws_for
 from lrns.assembly.prolongation import coarse_nodes, prolongation
-from lrns.errors import AccuracyWarning, ComputationError
+from lrns.errors import AccuracyWarning, ComputationError, InputError
 from lrns.inputs.fields import Basis
 from lrns.problem.models import Problem
 from lrns.results.checkpoint import Checkpoint
@@ -35,6 +35,7 @@ Readings = dict[str, FloatArray]
 """The values of each signal, (draws, times, columns). Like the solution, they lack the stated problem's datum."""
 
 FEW_DRAWS = 4  # for what only shows an order of convergence or of magnitude
+CHEAP_SECONDS = 0.03
 SAVED_SECONDS = 0.2
 UNRELATED = ("sampling.max_samples", "output.quantiles", "accuracy.max_seconds", "accuracy.max_gigabytes")
 
@@ -148,23 +149,33 @@ class Variants:
         return {name: values[:count] for name, values in self._readings[resolution].items()}
 
     def moving_jumps(self, coarse: Resolution, fine: Resolution) -> Readings:
-        """What changes when the jumps that cut the cells of ``fine`` move by one cell of ``coarse``.
+        """By how much a few draws change at most when the jumps that cut the cells of ``fine`` move by one such cell.
 
-        The result is empty if no jump does.
+        The result is empty if no jump does. Unless ``fine`` is cheap, it is scaled down from the cells of ``coarse``.
         """
         if (coarse, fine) not in self._moves:
-            space = self.space(fine.mesh)
-            moves: Readings = {}
-            if tests := cutting_tests(self.stated.problem, space):
-                problem, own = self.problem(coarse), self.prepared(coarse).model
-                draws, width = self.draws(coarse, 0, FEW_DRAWS), node_spacing(self.space(coarse.mesh)) * space.order
-                variants = (problem.with_changes(moved_jumps(problem, tests, side * width)) for side in (-0.5, 0.5))
-                before, after = (
-                    self.read(self.assemble(each, own.bases, self._on_mesh(each)), draws) for each in variants
-                )
-                moves = {name: after[name] - before[name] for name in before}
-            self._moves[coarse, fine] = moves
+            tests, moves = cutting_tests(self.stated.problem, self.space(fine.mesh)), []
+            is_cheap = self.prices.building(fine) + self.prices.solving(fine, 1) < CHEAP_SECONDS
+            level = fine if is_cheap else coarse
+            for alternately in (False, True)[: len(tests)]:
+                before, after = (self._with_moved(level, tests, side, alternately) for side in (-0.5, 0.5))
+                moves.append({name: np.abs(after[name] - before[name]) for name in before})
+            scale = 2.0 ** (level.mesh - fine.mesh)
+            names = moves[0] if moves else ()
+            self._moves[coarse, fine] = {name: scale * np.max([each[name] for each in moves], axis=0) for name in names}
         return self._moves[coarse, fine]
+
+    def _with_moved(self, level: Resolution, tests: set[str], cells: float, alternately: bool) -> Readings:
+        """Solve a few draws with some jumps moved by so many cells. If a region vanishes, none is moved."""
+        problem, space = self.problem(level), self.space(level.mesh)
+        moved = problem.with_changes(
+            moved_jumps(problem, tests, cells * space.order * node_spacing(space), alternately)
+        )
+        try:
+            variant = self.assemble(moved, self.bases(level), self._on_mesh(moved))
+        except InputError:
+            return self.readings(level, FEW_DRAWS)
+        return self.read(variant, self.draws(level, 0, min(FEW_DRAWS, self.most_draws)))
 
     def remembered(self, what: tuple[object, ...], price: float, compute: Callable[[], Readings]) -> Readings:
         """Compute some readings at this price, unless the checkpoint has them. Dear ones are saved there."""
