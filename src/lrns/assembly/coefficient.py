@@ -23,7 +23,7 @@ from lrns.errors import InputError
 from lrns.inputs.covariance import Kernel
 from lrns.inputs.fields import Basis, field_basis
 from lrns.inputs.groups import DEVIATIONS
-from lrns.inputs.karhunen_loeve import KLBasis
+from lrns.inputs.karhunen_loeve import KLBasis, is_box
 from lrns.inputs.whole_field import WholeField
 from lrns.problem.models import Coefficient
 from lrns.problem.randomness import RandomField
@@ -85,7 +85,9 @@ def field_expansion(space: Space, name: str, field: RandomField) -> Basis:
 def _on_unrefined(space: Space, field: RandomField | Coefficient, key: str, quick: bool = False) -> Basis:
     """Set a field up on the unrefined space, so that a draw is the same field on every refinement."""
     plain = space.unrefined
-    points, weights = plain.interior.x.reshape(plain.geometry.dimension, -1).T, plain.interior.weights.ravel()
+    points, weights = plain.points[:0], plain.interior.weights.ravel()
+    if not (field.is_whole or is_box(plain.points, float(weights.sum()))):  # only then are the many points needed
+        points = plain.interior.x.reshape(plain.geometry.dimension, -1).T
     basis = field_basis(field, key, plain.points, points, weights, quick)
     return basis if plain is space else basis.at(space.points)
 

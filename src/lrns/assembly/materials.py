@@ -91,7 +91,9 @@ def conductivity_of(problem: Problem, space: Space, nominal: Nominal) -> Materia
         own = random_pieces(space, value, key)
         is_sure &= judged(own, nominal) if is_diagonal else False
         pieces += [piece._replace(index=(index, piece.index)) for piece in own]
-    material = Material(key, np.array(values), rule, pieces, is_sure, components=tuple(entries))
+    material = Material(
+        key, np.array(values) if len(values) > 1 else values[0][None], rule, pieces, is_sure, components=tuple(entries)
+    )
     if len(entries) > space.geometry.dimension:
         least = np.linalg.eigvalsh(as_matrices(material.nominal.reshape(len(entries), -1), tuple(entries)))[:, 0]
         if least.min() <= 0:

@@ -153,6 +153,8 @@ def _from_mesh(problem: Problem, space: Space, given: Mapping[str, Basis]) -> Mo
     parts = Parts(problem, space)
     ensemble, supply = parts.assemble()
     ensemble = replace(ensemble, quantities=quantities(parts, ensemble))
+    if problem.coefficient.cv:
+        vars(space.interior).pop("x", None)  # it is large, and is made again if anything else needs it
     model = _with_own_terms(Model(ensemble, space, parts.notes(), {"terms": 0}, supply), parts, given)
     # A linear coefficient without modes has each draw checked for its sign in the way that named inputs have.
     if problem.random_parameters or problem.fields or (problem.coefficient.is_whole and problem.coefficient.sigma):

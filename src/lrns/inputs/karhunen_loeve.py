@@ -58,9 +58,11 @@ class KLBasis:
 
     def covariances(self, first: IndexArray, second: IndexArray) -> FloatArray:
         """Compute the covariance of the field's values at each pair of nodes."""
-        modes, result = self.modes.T, np.empty(len(first))
-        for pairs in chunks(len(first), self.terms):
-            result[pairs] = np.einsum("pi,pi->p", modes[first[pairs]], modes[second[pairs]])
+        modes, result = np.ascontiguousarray(self.modes), np.zeros(len(first))
+        for pairs in chunks(len(first), 2):
+            one, other = first[pairs].astype(np.intp), second[pairs].astype(np.intp)
+            for mode in modes:
+                result[pairs] += mode.take(one, mode="wrap") * mode.take(other, mode="wrap")
         return result
 
 
@@ -82,11 +84,11 @@ def karhunen_loeve(
     if terms is not None and terms > MAX_TERMS:
         raise InputError("coefficient.terms", f"the limit is {MAX_TERMS}. Use fewer, or realisations from a file.")
     low, high, volume = nodes.min(axis=0), nodes.max(axis=0), float(weights.sum())
-    is_box = _is_box(nodes, volume)
-    if is_box and kernel.is_separable and len(low) > 1:
+    on_box = is_box(nodes, volume)
+    if on_box and kernel.is_separable and len(low) > 1:
         return _separable(kernel, nodes, terms, (share or 1) * volume)
-    rule = None if is_box else partial(binned_points, points, weights)
-    quick = quick and not is_box and (terms or MAX_TERMS) > QUICK_TERMS
+    rule = None if on_box else partial(binned_points, points, weights)
+    quick = quick and not on_box and (terms or MAX_TERMS) > QUICK_TERMS
     problem = partial(_Eigenproblem.sized, kernel, rule, low, high, volume, quick)
     if terms is not None:
         return problem(terms).solve(terms, nodes)
@@ -107,7 +109,7 @@ def is_resolved(kernel: Kernel, nodes: FloatArray, volume: float) -> bool:
     If it has not, the eigenvalues come out too large.
     """
     extent = np.ptp(nodes, axis=0)
-    if kernel.is_separable and _is_box(nodes, volume):
+    if kernel.is_separable and is_box(nodes, volume):
         return bool((extent / kernel.lengths).max() <= MAX_POINTS)
     return patches(kernel.reaches, extent, volume) <= MAX_POINTS
 
@@ -117,7 +119,8 @@ def patches(lengths: FloatArray, extent: FloatArray, volume: float) -> float:
     return float(volume / np.prod(extent) * np.prod((extent / lengths).clip(min=1)))
 
 
-def _is_box(nodes: FloatArray, volume: float) -> bool:
+def is_box(nodes: FloatArray, volume: float) -> bool:
+    """Tell whether a domain of this volume fills the bounding box of its nodes."""
     return bool(abs(np.prod(np.ptp(nodes, axis=0)) / volume - 1) < 1e-9)
 
 

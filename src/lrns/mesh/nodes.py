@@ -87,9 +87,11 @@ def place_nodes(geometry: Geometry, order: int) -> Nodes:
     """Place and number the nodes of elements of this order, without checking the cells."""
     shape = geometry.shape.of_order(order)
     given = min(geometry.cells.shape[1], len(shape.nodes))
-    origin, inverse = np.unique(geometry.cells[:, :given], return_inverse=True)
-    cells = np.zeros((len(geometry.cells), len(shape.nodes)), dtype=int)
-    cells[:, :given] = inverse.reshape(-1, given)
+    is_used = np.bincount(geometry.cells[:, :given].ravel()) > 0
+    origin, cells = np.flatnonzero(is_used), geometry.cells
+    if not is_used.all() or cells.shape[1] != len(shape.nodes) or cells.dtype != int:  # or else they are shared
+        cells = np.zeros((len(geometry.cells), len(shape.nodes)), dtype=int)
+        cells[:, :given] = (np.cumsum(is_used) - 1)[geometry.cells[:, :given]]
     points = geometry.points[origin]
     spans = np.count_nonzero(shape.blend, axis=1)
     placement = _placement(shape, given)
@@ -100,7 +102,7 @@ def place_nodes(geometry: Geometry, order: int) -> Nodes:
         cells[:, local] = len(points) + inverse.reshape(-1, len(local))
         owners, which = np.divmod(first, len(local))
         points = np.vstack([points, np.einsum("ng,ngd->nd", placement[local[which]], points[cells[owners, :given]])])
-    return Nodes(shape, points, cells, origin)
+    return Nodes(shape, points, np.ascontiguousarray(cells), origin)
 
 
 def _placement(shape: Shape, given: int) -> FloatArray:

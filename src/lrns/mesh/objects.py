@@ -94,7 +94,7 @@ def _converted(mesh: Any) -> Geometry:
     if len(mesh.doflocs) != shape.dimension or not np.isfinite(mesh.doflocs).all():
         raise InputError("mesh", f"its cells are {shape.dimension}D. Give each node that many finite coordinates.")
     nodes = mesh.t if shape.order == 1 else mesh.dofs.element_dofs
-    geometry = Geometry(np.array(mesh.doflocs.T, dtype=float), shape.name, nodes[shape.skfem_order].T.astype(int))
+    geometry = Geometry(np.array(mesh.doflocs.T, dtype=float), shape.name, nodes[shape.skfem_order].T.astype(int, "C"))
     regions = [
         Part(str(name), cells=np.arange(mesh.nelements)[np.asarray(cells)])
         for name, cells in (mesh.subdomains or {}).items()
