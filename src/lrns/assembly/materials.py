@@ -91,9 +91,8 @@ def conductivity_of(problem: Problem, space: Space, nominal: Nominal) -> Materia
         own = random_pieces(space, value, key)
         is_sure &= judged(own, nominal) if is_diagonal else False
         pieces += [piece._replace(index=(index, piece.index)) for piece in own]
-    material = Material(
-        key, np.array(values) if len(values) > 1 else values[0][None], rule, pieces, is_sure, components=tuple(entries)
-    )
+    stacked = np.array(values) if len(values) > 1 else _compact(values[0])[None]
+    material = Material(key, stacked, rule, pieces, is_sure, components=tuple(entries))
     if len(entries) > space.geometry.dimension:
         least = np.linalg.eigvalsh(as_matrices(material.nominal.reshape(len(entries), -1), tuple(entries)))[:, 0]
         if least.min() <= 0:
@@ -109,7 +108,7 @@ def capacity_of(problem: Problem, space: Space, nominal: Nominal) -> Material:
     """Evaluate a problem's capacity."""
     values = _nominal_field(space, problem.capacity, "capacity", nominal, True)
     pieces = random_pieces(space, problem.capacity, "capacity")
-    return Material("capacity", values, space.interior, pieces, judged(pieces, nominal))
+    return Material("capacity", _compact(values), space.interior, pieces, judged(pieces, nominal))
 
 
 def reaction_rate(space: Space, rate: Regional, nominal: Nominal) -> Material:
@@ -170,6 +169,11 @@ def _require_symmetric(space: Space, value: Any, nominal: Nominal) -> None:
                 )
                 if (np.abs(upper - lower) > SYMMETRY * np.sqrt(np.abs(first * second))).any():
                     raise InputError(key, f"the tensor is not symmetric. Give [{j}][{i}] the value of [{i}][{j}].")
+
+
+def _compact(values: FloatArray) -> FloatArray:
+    """Store values that are all the same as one number, since a large mesh has very many quadrature points."""
+    return np.broadcast_to(values.flat[0], values.shape) if values.min() == values.max() else values
 
 
 def _least(values: FloatArray, rule: Quadrature) -> str:

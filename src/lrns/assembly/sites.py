@@ -23,25 +23,31 @@ class Sites:
     """Sites are points at which data are taken, such as the quadrature points of some cells.
 
     Args:
-        x: Their coordinates, (dimension, ...).
+        coordinates: The function that gives ``x``, so that so large an array need not be held.
         of_nodal: The function that turns k fields at the nodes, (N, k), into their values here, (..., k).
         sampler: Where the plain values of narrow data would not do, a function of such data and their key that
             returns better values, as a function of time.
     """
 
-    x: FloatArray
+    coordinates: Callable[[], FloatArray]
     of_nodal: Callable[[FloatArray], FloatArray]
     sampler: Callable[[Scalar, str], Function] | None = None
 
     @classmethod
     def of_rule(cls, rule: Quadrature, sampler: Callable[[Scalar, str], Function] | None = None) -> "Sites":
         """The quadrature points of a rule."""
-        return cls(rule.x, lambda nodal: rule.basis @ nodal[rule.cells], sampler)
+        return cls(lambda: rule.x, lambda nodal: rule.basis @ nodal[rule.cells], sampler)
 
     @classmethod
     def of_nodes(cls, points: FloatArray, nodes: IndexArray) -> "Sites":
         """Some of the nodes, whose coordinates are ``points``. The array of their numbers may have any shape."""
-        return cls(points.T[:, nodes], lambda nodal: nodal[nodes])
+        x = points.T[:, nodes]
+        return cls(lambda: x, lambda nodal: nodal[nodes])
+
+    @property
+    def x(self) -> FloatArray:
+        """The coordinates of the sites, (dimension, ...)."""
+        return self.coordinates()
 
     def sampled(self, value: Scalar, key: str) -> Function:
         """Return the function of time that gives the values of deterministic data here."""
