@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -165,7 +166,7 @@ def point_load(space: Space, sources: list[PointSource], times: FloatArray, nomi
             matrix = _tagged_points(space, source, f"{key}.where")
         else:
             matrix = probe_matrix(space.numbering, {f"{key}.at": source.at})
-        sites = Sites(lambda: (matrix @ space.points).T, matrix.dot)
+        sites = Sites(partial(np.transpose, matrix @ space.points), matrix.dot)
         pieces.append(Piece(f"{key}.rate", source.rate, sites, slice(count, count := count + matrix.shape[0])))
         rows.append(matrix)
     return Load("point_sources", pieces, (count,), sp.csr_array(sp.vstack(rows)), times, nominal)
