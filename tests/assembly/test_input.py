@@ -77,7 +77,7 @@ def test_drift_restores_each_levels_robin_matrix_and_is_never_positive():
     ],
 )
 def test_bad_input_is_refused_before_the_expansion(keys, message, monkeypatch):
-    monkeypatch.delattr(coefficient, "karhunen_loeve")
+    monkeypatch.delattr(coefficient, "field_basis")
     keys = dict(keys)
     field = {"mean": keys.pop("mean", 1), "sigma": 0.1, "covariance": {"length": 1}, "terms": 2}
     with pytest.raises(InputError, match=message):

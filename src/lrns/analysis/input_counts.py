@@ -51,7 +51,7 @@ def as_coefficients(problem: Problem) -> Iterator[tuple[Problem, int]]:
 
 def whole_fields(problem: Problem) -> int:
     """Count the fields that are sampled whole, the coefficient's own included."""
-    return sum(section.is_whole for section in (problem.coefficient, *problem.fields.values()))
+    return problem.coefficient.is_whole + sum(field.is_whole for field in problem.fields.values())
 
 
 def tensor_components(problem: Problem, dimension: int) -> int:

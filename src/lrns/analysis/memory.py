@@ -54,7 +54,7 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     is_affine = mesh.shape is not None and mesh.shape.is_simplex and mesh.shape.order == 1
     in_time, own = mesh.nodes * (sizes.steps + 1), own_terms(problem, scale)
     assembling = 1.5 * components * mesh.pairs if is_affine else 2 * mesh.pairs + components * products
-    modes = mesh.nodes * (sizes.terms - own) + mode_sites(problem.coefficient, mesh.nodes, mesh.points) * own
+    modes: float = mesh.nodes * (sizes.terms - own) + mode_sites(problem.coefficient, mesh.nodes, mesh.points) * own
     if whole := whole_fields(problem):  # which have amplitudes in place of modes, and a few copies on each thread
         modes -= mesh.nodes * COLUMNS * (whole - problem.coefficient.is_whole)
         modes += wave_count(problem, mesh) * (1.3 * whole + 3 * threads)
@@ -62,7 +62,7 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     model += sizes.terms * sizes.entries if sizes.is_linear else assembling
     model += in_time * source_varies(problem)
     batch = min(sizes.terms * (2 * mesh.points + mesh.pairs), 2**25)
-    setup = max(3 * mesh.pairs, batch + sizes.terms * mesh.nodes * sizes.is_linear, scale.table)
+    setup: float = max(3 * mesh.pairs, batch + sizes.terms * mesh.nodes * sizes.is_linear, scale.table)
     setup += assembling * sizes.is_linear
     points = eigenproblem_points(problem, scale)
     setup = max(setup, points * (3 * points // (2 * eigenproblem_parts(problem)) + 4 * sizes.terms))

@@ -53,7 +53,7 @@ class BackgroundGrid:
         weights = reduce(
             np.multiply, (np.where(up, t[:, None], 1 - t[:, None]) for t, up in zip(within.T, corners, strict=True))
         )
-        variances, noise = ((weights @ kernel(corners.T, corners.T)) * weights).sum(axis=1), None
+        variances, noise = ((weights @ kernel(1.0 * corners.T, 1.0 * corners.T)) * weights).sum(axis=1), None
         if kernel.name == "gaussian" or (kernel.name == "matern" and kernel.nu >= 1):
             weights /= np.sqrt(variances)[:, None]
         else:

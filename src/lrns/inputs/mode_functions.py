@@ -113,7 +113,9 @@ class GridSums:
         repeats = len(corner) * (corner == corner[0]).sum(axis=0)  # a point on a mirror is its own image
         parts = np.tensordot(hadamard(len(corner), float), whole[corner], 1) / repeats[:, None]
         is_used = np.abs(parts).max(axis=1) > ROUNDING * np.abs(whole).max(axis=0)
-        listed = [(np.flatnonzero(own), part[:, own]) for own, part in zip(is_used, parts, strict=True)]
+        listed: list[tuple[IndexArray, FloatArray]] = [
+            (np.flatnonzero(own), part[:, own]) for own, part in zip(is_used, parts, strict=True)
+        ]
         return self.sums.points[corner.ravel()], listed
 
     def weights_in(self, frequencies: FloatArray, origin: FloatArray) -> NDArray[np.complex128]:

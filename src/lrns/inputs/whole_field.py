@@ -91,8 +91,9 @@ class WholeField:
     def values(self, draws: FloatArray) -> FloatArray:
         """Compute the field of each row of ``draws`` at the nodes, as (draws, N)."""
         box, values = self.functions, np.empty((len(draws), len(self.nodes)))
+        support: tuple[slice | IndexArray, ...] = (slice(None), *box.support)
         for some in chunks(len(draws), self._amplitudes.size, AMPLITUDES_AT_ONCE):
-            seeds, support = draws[some, -1], (slice(None), *box.support)
+            seeds = draws[some, -1]
             numbers = self._noise(seeds, self._wave_keys, self._amplitudes.shape[-1])
             own = numbers[support]
             numbers[support] = own + (draws[some, :-1] - own @ box.directions) @ box.directions.T
@@ -103,7 +104,7 @@ class WholeField:
 
     def of_numbers(self, numbers: FloatArray) -> FloatArray:
         """Sum the waves at the nodes for k arrays of the standard numbers xi. The result is (k, N)."""
-        values = numbers * self._amplitudes
+        values: FloatArray = numbers * self._amplitudes
         for waves, size in zip(self._waves[::-1], self._amplitudes.shape[::-1], strict=True):
             values = waves.summed(values.reshape(len(numbers), -1, size))
         return self._grid.read(values.reshape(len(numbers), -1))

@@ -183,7 +183,7 @@ class Problem(Section):
     @property
     def has_whole_field(self) -> bool:
         """Whether any field is sampled whole. A draw then has a seed, on which the solution depends erratically."""
-        return any(section.is_whole for section in (self.coefficient, *self.fields.values()))
+        return self.coefficient.is_whole or any(field.is_whole for field in self.fields.values())
 
     @property
     def output_names(self) -> list[str]:

@@ -80,7 +80,7 @@ class NodalMaps(NamedTuple):
             matrix.eliminate_zeros()
             return matrix
 
-        reactions = []
+        reactions: list[tuple[IndexArray, SparseMatrix, SparseMatrix]] = []
         for row in reacting:
             assert quantities is not None
             product = times(dense(sp.csr_array(quantities.reaction)[[row]])[0])

@@ -110,7 +110,7 @@ class DroppedScales(Comparison):
         changes = term_changes({name: len(basis.modes) for name, basis in longer.items()})
         if "coefficient" in longer:
             changes["coefficient.rescale"] = None  # the whole field has the stated variance by itself
-        variant = variants.assemble(base.problem.with_changes(changes), bases | longer, base.model.space)
+        variant = variants.assemble(base.problem.with_changes(changes), {**bases, **longer}, base.model.space)
 
         draws, kicks = np.zeros((2, count, variant.ensemble.perturbation.terms))
         own = variants.draws(self.centre, start, stop)
