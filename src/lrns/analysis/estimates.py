@@ -50,7 +50,7 @@ def estimate_fields(evaluator: Evaluator, tally: Tally, workers: Workers) -> Fie
     means = tally.weighted / tally.count
     corrected = evaluator.solver.corrected_mean(tally.draw_sum[1:] / tally.count, means[:, 1:], workers)
     correction = corrected - evaluator.system.lift(means[:, 0], slice(None))
-    return fields._replace(mean=corrected[evaluator.levels] + evaluator.system.ensemble.datum, correction=correction)
+    return fields._replace(mean=fields.mean + correction[evaluator.levels], correction=correction)
 
 
 def nodal_fields(evaluator: Evaluator, moments: Moments, workers: Workers) -> Fields:

@@ -32,6 +32,7 @@ class NestedRule:
 
     Node 0 is level 0, and nodes 2 l - 1 and 2 l are level l. The polynomial of a node is 1 there, and 0 at the other
     nodes up to its level. ``products`` has the mean of the product of any two, so its first row has their own means.
+    ``first_moments`` are the means of their products with the variable.
     """
 
     def __init__(self, variable: Callable[[FloatArray], FloatArray]) -> None:
@@ -51,6 +52,7 @@ class NestedRule:
         table = self.polynomials(_CHANCES, MOST_LEVELS)
         self.products = (table * _WEIGHTS / _WEIGHTS.sum()) @ table.T
         self.products /= self.products[0, 0]
+        self.first_moments = np.average(table * (self.centre + self.width * values), axis=1, weights=_WEIGHTS)
 
     def polynomials(self, chances: FloatArray, level: int) -> FloatArray:
         """Evaluate the polynomial of each node up to a level: an array (2 level + 1, ...)."""

@@ -101,7 +101,14 @@ class SmolyakGrid:
                 self._shifts[index[0][0]] = (means[own] @ surpluses[own]) ** 2 @ self._parts
             self._open_above(index)
 
-    def sums(self, points: FloatArray, groups: FloatArray, first: int = 0) -> FloatArray:
+    def first_moments(self) -> FloatArray:
+        """The mean of each axis's variable times each point's polynomial, as an array (axes, points)."""
+        axes = np.arange(len(self.rules))
+        means = np.pad(self._moments[axes, 0, self.nodes], ((0, 0), (1, 1)), constant_values=1.0)
+        before, after = np.cumprod(means, axis=1)[:, :-2], np.cumprod(means[:, ::-1], axis=1)[:, -3::-1]
+        return (before * after * np.array([rule.first_moments for rule in self.rules])[axes, self.nodes]).T
+
+    def sums(self, points: FloatArray, groups: FloatArray | sp.csr_array, first: int = 0) -> FloatArray:
         """Sum the polynomials from ``first`` on over some unit points, with the weights ``groups`` (groups, points)."""
         table = self._table(points.T[self.coordinates], NestedRule.polynomials)
         starts = range(first, len(self), ROWS_AT_ONCE)

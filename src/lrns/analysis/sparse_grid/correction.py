@@ -25,10 +25,11 @@ class Correction:
     """The means of a tally, corrected with ``weights`` (replicates, points) wherever that lowers their error.
 
     ``plain`` are the tally's own ``quick_fields``. ``tally`` and ``fields`` have the new means and their errors.
+    ``stepped`` is what a ``SeriesStep`` adds to each replicate's states, in place of what the weights would.
 
     A residual tends to live in tails and corners, so the scatter of a few draws can understate it. The errors are
-    therefore widened by the factors ``unseen``, for the field and then for each output, and where the replicates are
-    skewed. No gain is claimed below ``floors``, the relative errors that the solver leaves in the field and outputs.
+    therefore widened by the factors ``unseen``, for the field and then for each output, and an output's also where its
+    replicates are skewed. No gain is claimed below ``floors``, the solver's relative errors in the field and outputs.
     """
 
     def __init__(
@@ -39,8 +40,9 @@ class Correction:
         plain: Fields,
         unseen: FloatArray,
         floors: tuple[float, float],
+        stepped: FloatArray | None = None,
     ) -> None:
-        self.solutions, self.weights, self.plain = solutions, weights, tally
+        self.solutions, self.weights, self.plain, self.stepped = solutions, weights, tally, stepped
         state, self.fields = self._state(plain, unseen[0], floors[0])
         self.helps_state = state is not tally.state
         quantities, self.helps_outputs = self._outputs(float(np.ptp(plain.mean)), unseen[1:], floors[1])
@@ -70,12 +72,15 @@ class Correction:
             tally = replace(tally, quantities=replace(tally.quantities, spread=spread))
         return tally
 
+    def _interpolated(self, values: FloatArray) -> FloatArray:
+        return np.tensordot(self.weights, values[: self.weights.shape[1]], 1)
+
     def _state(self, plain: Fields, unseen: float, floor: float) -> tuple[Moments, Fields]:
         solutions, evaluator, before = self.solutions, self.solutions.evaluator, self.plain.state
-        changes = np.tensordot(self.weights, solutions.states[: self.weights.shape[1]], 1)
+        changes = self._interpolated(solutions.states) if self.stepped is None else self.stepped
         changes = changes[:, np.searchsorted(solutions.levels, evaluator.levels)]
         after = _shifted(before, changes @ evaluator.system.basis.T if evaluator.lifts else changes)
-        after = _widened(after, after, unseen * _caution(after, None) - 1)
+        after = _widened(after, after, unseen - 1)
         fields = quick_fields(evaluator, after)
         error, largest = fields.sampling_error or 0.0, plain.sampling_error or 0.0
         if not max(error, floor) < largest:
@@ -91,8 +96,12 @@ class Correction:
             return whole, np.zeros(0, bool)
         own = slice(len(reader.datum))  # the columns of the thresholds stay as they are
         before = Moments(whole.counts, whole.mean[:, own], whole.spread[:, own], whole.sums[:, :, own])
-        after = _shifted(before, np.tensordot(self.weights, self.solutions.outputs[: self.weights.shape[1]], 1))
-        after = _widened(after, after, unseen * _caution(after, 0) - 1)
+        changes = self._interpolated(self.solutions.outputs)
+        if self.stepped is not None:  # the part of an output that is linear in the solution gains from the step too
+            more = self.stepped - self._interpolated(self.solutions.states)
+            changes += [reader.change(each @ reader.system.basis.T) for each in more]
+        after = _shifted(before, changes)
+        after = _widened(after, after, unseen * _caution(after) - 1)
         largest, error = before.standard_error(), after.standard_error()
         sizes = np.maximum(np.abs(before.mean), np.sqrt(before.variance()) / 10).max(axis=0)
         least = np.maximum(floor * np.where(reader.quantities.is_flux, sizes, span), 10 * ROUNDING * sizes)
@@ -121,13 +130,13 @@ def _shifted(moments: Moments, changes: FloatArray) -> Moments:
     return replace(moments, mean=moments.mean + changes.sum(axis=0) / moments.count, sums=moments.sums + changes)
 
 
-def _caution(moments: Moments, axis: int | None) -> FloatArray:
-    """The factor on an error for the skewness of the replicates, pooled along an axis of the mean or over all."""
+def _caution(moments: Moments) -> FloatArray:
+    """The factor on each output's error for the skewness of its replicates, which is pooled over the steps."""
     deviations = moments.replicate_deviations()
-    deviations /= _nonzero(np.abs(deviations).max(axis=0).max(axis=axis))
+    deviations /= _nonzero(np.abs(deviations).max(axis=(0, 1)))
     squares = deviations * deviations
     variances, cubes = squares.mean(axis=0), (squares * deviations).mean(axis=0)
-    pooled = np.square(cubes / _nonzero(variances)).sum(axis=axis) / _nonzero(variances.sum(axis=axis))
+    pooled = np.square(cubes / _nonzero(variances)).sum(axis=0) / _nonzero(variances.sum(axis=0))
     return np.maximum(SKEW_CAUTION * np.sqrt(pooled), 1.0)
 
 

@@ -10,6 +10,8 @@ from lrns.analysis.estimates import Fields, quick_fields
 from lrns.analysis.evaluator import Evaluator
 from lrns.analysis.pipeline import PreparedProblem, most_draws
 from lrns.analysis.sparse_grid.correction import ROUNDING, Correction
+from lrns.analysis.sparse_grid.draw_sums import DrawSums
+from lrns.analysis.sparse_grid.series import SeriesStep
 from lrns.analysis.sparse_grid.solutions import Solutions
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
@@ -29,8 +31,7 @@ BALANCE = 0.75  # the most points for each draw that a tolerance is expected to 
 AHEAD = 2.0  # the most points for each draw that is solved already
 TRIAL = 0.15  # the share by which ``auto`` may lengthen a run to try a grid
 USEFUL = 2  # a grid that is not this many times its first level adds little to Sobol points
-JUDGING_DRAWS = 4096  # that show how much of the residual is seen, and whether the grid helps the variance
-BATCH = 1024
+STEP_ACCURACY = 30  # times the solver's error; what is lost enters the residual at second order in the draw
 
 Shortfall = Callable[[Tally, Fields], float]
 """Gives the factor by which the sampling error of a tally and its ``quick_fields`` is too large."""
@@ -56,8 +57,8 @@ class GridVariate:
         self._stages: list[int] = []  # the most points that each was allowed
         self._lanes = 0  # what the stages cost, in draws
         self._is_complete = False
-        self._first = np.zeros((0, self.draws.dimensions))  # the unit points of the first draws
-        self._summed, self._sums = 0, np.zeros((self.draws.replicates, 0))  # each polynomial's, over so many draws
+        self._sums: DrawSums | None = None
+        self._step: SeriesStep | None = None
 
     @classmethod
     def of(
@@ -85,8 +86,7 @@ class GridVariate:
         while True:
             gain = 1.0
             if size := len(self.grid):
-                weights, unseen = self._weights(tally), self.grid.unseen(self._first)
-                found = self.correction = Correction(self.solutions, weights, tally, plain, unseen, self.floors)
+                found = self.correction = self._correction(tally, plain)
                 lacking = 0.0 if shortfall is None else shortfall(found.tally, found.fields)
                 gain = (plain.sampling_error or 1.0) / (found.fields.sampling_error or 1.0)
             if is_settled or (shortfall is not None and lacking <= 1):
@@ -103,13 +103,10 @@ class GridVariate:
 
     def corrected(self, tally: Tally) -> Tally:
         """The tally that ``refine`` last saw, with its means, their errors and its variances corrected."""
-        if self.correction is None:
+        if self.correction is None or self._sums is None:
             return tally
-        count = min(JUDGING_DRAWS, tally.count, self.evaluator.kept_draws)
-        groups = self._groups(0, count)
-        sums = self._sums if count == self._summed else self._summed_over(0, count, 0)
-        weights = self.grid.weights(np.outer(groups.sum(axis=1), self.grid.means) - sums)
-        return self.correction.finished(weights, groups, self.workers)
+        count = min(len(self._sums.first_points), self.evaluator.kept_draws)
+        return self.correction.finished(*self._sums.for_first(count), self.workers)
 
     def reported(self, summary: dict[str, Any]) -> dict[str, Any]:
         """Add the grid's entries to those for a result's summary. The sampler is "sobol" if the grid helped nothing."""
@@ -189,28 +186,13 @@ class GridVariate:
     def _digest(self) -> str:
         return "" if self.saved is None or self.saved.folder is None else self.plan.digest()
 
-    def _weights(self, tally: Tally) -> FloatArray:
-        """The weights of the grid's points that correct each replicate's sum."""
-        if len(self._first) < (stop := min(tally.count, JUDGING_DRAWS)):
-            self._first = np.vstack([self._first, self.draws.unit_points(len(self._first), stop)])
-        if self._sums.shape[1] < len(self.grid):
-            self._sums = np.hstack([self._sums, self._summed_over(0, self._summed, self._sums.shape[1])])
-        self._sums += self._summed_over(self._summed, tally.count, 0)
-        self._summed = tally.count
-        return self.grid.weights(np.outer(tally.state.counts, self.grid.means) - self._sums)
-
-    def _summed_over(self, start: int, stop: int, first: int) -> FloatArray:
-        """Sum the polynomials from ``first`` on over each replicate's share of a range of draws."""
-
-        def part(begin: int) -> FloatArray:
-            end = min(begin + BATCH, stop)
-            return self.grid.sums(self._points(begin, end), self._groups(begin, end), first)
-
-        empty = np.zeros((self.draws.replicates, len(self.grid) - first))
-        return sum(self.workers.map(part, range(start, stop, BATCH)), empty)
-
-    def _points(self, start: int, stop: int) -> FloatArray:
-        return self._first[start:stop] if stop <= len(self._first) else self.draws.unit_points(start, stop)
-
-    def _groups(self, start: int, stop: int) -> FloatArray:
-        return np.equal.outer(np.arange(self.draws.replicates), self.draws.groups(start, stop)).astype(float)
+    def _correction(self, tally: Tally, plain: Fields) -> Correction:
+        """Correct a tally with the grid as it is."""
+        if self._sums is None:
+            self._sums = DrawSums(self.grid, self.draws, self.workers, SeriesStep.suits(self.evaluator))
+        weights, stepped = self._sums.weights(tally.count), None
+        if self._sums.has_products:
+            self._step = self._step or SeriesStep(self.evaluator, min(STEP_ACCURACY * self.floors[0], 1e-2))
+            stepped = self._step(self.solutions.states[: len(self.grid)], weights[:, 1:])
+        unseen = self.grid.unseen(self._sums.first_points)
+        return Correction(self.solutions, weights[:, 0], tally, plain, unseen, self.floors, stepped)
