@@ -63,10 +63,8 @@ def _hottest() -> Case:
 
 def _by_tensor_rule(problem: Problem, *rules: tuple[FloatArray, FloatArray]) -> Case:
     points, weights = _tensor(*rules)
-    table = evaluate(problem, points)
-    return problem, np.array(
-        [weights @ table[name].to_numpy()[:, -1] for name in (problem.output_names[-1], "probe 1")]
-    )
+    table, names = evaluate(problem, points), (problem.output_names[-1], "probe 1")
+    return problem, np.array([weights @ table[name].to_numpy()[:, -1] for name in names])
 
 
 def _aquifer() -> Case:

@@ -93,7 +93,9 @@ class GridVariate:
                 break
             allowed = self._allowance(tally.count, gain, None if shortfall is None else (lacking, without))
             if size or self.is_asked or allowed >= USEFUL * first_level:
-                self._grow(allowed, max(size * min(lacking or 2.0, 2.0), USEFUL * first_level))
+                # The error tends to fall at least as the root of the grid grows, and judging it takes time too.
+                enough = size * min(lacking or 2.0, 2.0) ** 2 if size else allowed / 6
+                self._grow(allowed, max(enough, USEFUL * first_level))
             if len(self.grid) == size:
                 break
         if self.saved is not None and not is_settled:
