@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 import lrns
 from lrns.analysis.shards import merge_shards, run_shard, write_plan
+from lrns.analysis.sparse_grid.series import SeriesStep
 from lrns.analysis.sparse_grid.solutions import Solutions
 from lrns.errors import InputError
 from lrns.inputs import samplers
@@ -146,6 +147,30 @@ def test_fields_and_outputs_in_time_against_a_tensor_rule(method):
         assert_close(found, mean, 1e-5)
     for found in (result.quantities.variance[:, 0], result.variance[:, node]):
         assert_close(found, variance, 2e-3)
+
+
+@pytest.mark.parametrize("changes", [{"time": None}, {"time__steps": 3, "time__damped_start": True}])
+def test_the_series_step_gains_without_bias(changes, monkeypatch):
+    field = {"sigma": 0.05, "modes": [f"cos({k} * x + {7 - k} * y)" for k in range(8)], "distribution": "uniform"}
+    outputs = {"probes": [[0.5, 1 / 3]], "output": {"fluxes": ["left"]}}
+    problem = small(**changes, **outputs, coefficient=field, sampling={"method": "sparse-grid", "samples": 32})
+    exact = lrns.solve(problem.with_changes({"sampling.samples": 256}))
+    problem = problem.with_changes({"solver": {"method": "reduced", "tolerance": 1e-7}})
+    stepped = lrns.solve(problem)
+    monkeypatch.setattr(SeriesStep, "suits", lambda evaluator: False)
+    assert stepped.summary["sampling_error"] < lrns.solve(problem).summary["sampling_error"] / 5
+    assert np.linalg.norm(stepped.mean - exact.mean) < 3 * np.linalg.norm(stepped.standard_error)
+    found, node = stepped.quantities, np.linalg.norm(stepped.points - [0.5, 1 / 3], axis=1).argmin()
+    assert (np.abs(found.mean - exact.quantities.mean)[-1] < 3 * found.standard_error[-1]).all()
+    assert_close(found.mean[:, 0], stepped.mean[:, node], 1e-10)
+
+
+def test_an_accuracy_is_met_with_few_solves():
+    problem = rod({"a": STANDARD, "b": STANDARD}, "exp(0.4 * a)", "1 + 0.2 * b")
+    result = lrns.solve(problem.with_changes({"sampling": {}, "accuracy": {"relative": 1e-5, "refine": False}}))
+    assert result.summary["accuracy"]["met"] and result.summary["samples"] <= 1024
+    assert result.summary["accuracy"]["chosen"]["sampling.method"] == "sparse-grid"
+    assert result.quantities.mean[0, 1] == pytest.approx(np.exp(0.08), rel=1e-5)
 
 
 def assert_same(result, expected):
