@@ -23,6 +23,8 @@ from benchmarks import (
     reduced_peer,
     samplers,
     scale,
+    smooth,
+    smooth_coverage,
     speed,
     steps,
 )
@@ -44,6 +46,8 @@ PARTS: dict[str, Callable[[], list[dict[str, str]]]] = {
     "aquifer": multilevel.aquifer_table,
     "multilevel-coverage": multilevel.coverage_table,
     "million": multilevel.million_table,
+    "smooth": smooth.table,
+    "smooth-coverage": smooth_coverage.table,
     "nonlinear": nonlinear.table,
     "control": control.table,
     "accuracy": accuracy.table,

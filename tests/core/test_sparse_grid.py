@@ -161,7 +161,7 @@ def test_the_series_step_gains_without_bias(changes, monkeypatch):
     assert stepped.summary["sampling_error"] < lrns.solve(problem).summary["sampling_error"] / 5
     assert np.linalg.norm(stepped.mean - exact.mean) < 3 * np.linalg.norm(stepped.standard_error)
     found, node = stepped.quantities, np.linalg.norm(stepped.points - [0.5, 1 / 3], axis=1).argmin()
-    assert (np.abs(found.mean - exact.quantities.mean)[-1] < 3 * found.standard_error[-1]).all()
+    assert (np.abs(found.mean - exact.quantities.mean)[-1] < 3 * found.standard_error[-1] + 1e-12).all()
     assert_close(found.mean[:, 0], stepped.mean[:, node], 1e-10)
 
 

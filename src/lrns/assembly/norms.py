@@ -27,7 +27,7 @@ def norm(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None
 def over_time(ensemble: Ensemble, squares: FloatArray) -> float:
     """Compute the same norm from the square of each row's norm in space."""
     rows, shares = _stepped(ensemble, squares, None)
-    return float(np.sqrt(max(np.average(rows, weights=shares), 0.0)))
+    return float(np.sqrt(max(float(np.average(rows, weights=shares)), 0.0)))
 
 
 def variation(ensemble: Ensemble, field: FloatArray, shares: FloatArray | None = None) -> float:

@@ -16,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from lrns.arrays import FloatArray, IndexArray
+from lrns.arrays import Array, FloatArray, IndexArray
 from lrns.inputs.nested_rules import MOST_LEVELS, NestedRule
 
 Index: TypeAlias = tuple[tuple[int, int], ...]
@@ -53,7 +53,7 @@ class SmolyakGrid:
         self._unranked: list[Index] = []
         self._proposed: list[Index] = []
         self._sizes: dict[Index, float] = {}
-        self._scale: FloatArray | None = None
+        self._scale: FloatArray = np.zeros(0)  # of each part, once the first level is complete
         self._sharing = [(rule, np.flatnonzero([each is rule for each in self.rules])) for rule in set(self.rules)]
 
     def __len__(self) -> int:
@@ -146,7 +146,7 @@ class SmolyakGrid:
         seen = (surpluses.T @ self._products(table, rows)).var(axis=1) @ self._parts
         return np.sqrt(np.maximum(np.divide(true @ self._parts, seen, out=factors, where=seen > 0), 1.0))
 
-    def _table(self, places: FloatArray, evaluate: Callable[..., FloatArray]) -> FloatArray:
+    def _table(self, places: Array, evaluate: Callable[..., FloatArray]) -> FloatArray:
         """The polynomials in one variable at places (axes, n), with the row node * axes + axis for each."""
         level = int(self.nodes.max() + 1) // 2
         table = np.empty((2 * level + 1, *places.shape))
@@ -193,7 +193,7 @@ class SmolyakGrid:
         """Queue the indices that have become possible, by their guessed surplus for each point."""
         if not self._unranked or (self._queue and self._queue[0][0] == -np.inf):
             return
-        if self._scale is None:
+        if not len(self._scale):
             self._calibrate()
         rate = cache(self._rate)
         for index in self._unranked:

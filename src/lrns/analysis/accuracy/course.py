@@ -18,7 +18,7 @@ from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly import Model
-from lrns.assembly.draws import BUILT_ON_SOBOL
+from lrns.assembly.draws import BUILT_ON_SOBOL, FIRST_BATCH
 from lrns.errors import AccuracyWarning
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import MAX_SAMPLES
@@ -62,7 +62,10 @@ class Course:
         sampling, goal = problem.sampling, finding.goal
         first = max(sampling.samples or 0, FEWEST_DRAWS)
         brief = GIVING_UP**2 * self.accuracy.max_seconds
-        while first * 16 <= finding.draws and variants.prices.running(finding.resolution, 2 * first) < brief:
+        # A sparse grid can make most of the forecast draws needless, which the first batch must leave it to find.
+        largest = FIRST_BATCH if sampler_of(variants) in ("auto", "sparse-grid") else np.inf
+        ample = min(finding.draws / 8, largest)
+        while 2 * first <= ample and variants.prices.running(finding.resolution, 2 * first) < brief:
             first *= 2
         most = sampling.max_samples if "max_samples" in sampling.model_fields_set else MAX_SAMPLES
         changes: dict[str, Any] = {

@@ -29,7 +29,8 @@ class SeriesStep:
         values = np.hstack([block.terms.values[:, : block.count] for block in units])
         self.matrices = np.vstack([self.system.pattern.matrix(mode).toarray() for mode in values.T])  # (terms k, k)
         self.coupling = np.concatenate([block.terms.coupling[..., : block.count] for block in units], axis=2)
-        self._profile, self._shapes = np.zeros((0, 0)), np.zeros((0, 0, 0))
+        self._profile: FloatArray = np.zeros((0, 0))
+        self._shapes: FloatArray = np.zeros((0, 0, 0))
 
     @staticmethod
     def suits(evaluator: Evaluator) -> bool:
