@@ -66,7 +66,7 @@ def loads(noise: FloatArray, bounds: FloatArray, factor: FloatArray | float = US
     return noise * (factors / bounds) ** 2
 
 
-def combined_freedom(noises: Sequence[FloatArray], freedoms: Sequence[FloatArray | int]) -> FloatArray:
+def combined_freedom(noises: Sequence[FloatArray], freedoms: Sequence[FloatArray | float]) -> FloatArray:
     """Satterthwaite's degrees of freedom for a sum of independent squared errors, each with its own."""
     whole = np.sum(noises, axis=0)
     shares = (np.divide(noise, whole, out=np.ones_like(whole), where=whole > 0) for noise in noises)

@@ -18,6 +18,8 @@ from lrns.assembly.norms import norm
 from lrns.inputs.draws import STREAM_SPACING, Generated
 from lrns.solvers.interface import BlockSolver
 
+KURTOSIS = 6.0  # the excess of a product of two normal variables, as a solution times its relative change may be
+
 
 def evaluator_for(level: Level, solver: BlockSolver, term: int, count: int) -> Evaluator:
     """Make the evaluator of one level of a term. Term 0, which holds the stated level, has the run's own draws."""
@@ -94,9 +96,9 @@ class Term:
         return self.fine.tally.count
 
     @property
-    def freedom(self) -> int:
-        """The degrees of freedom of its standard errors."""
-        return max(self.fine.tally.state.units - 1, 1)
+    def freedom(self) -> float:
+        """The degrees of freedom of its squared errors. Heavy tails make them fewer than the replicates suggest."""
+        return max(2 / (2 / max(self.fine.tally.state.units - 1, 1) + KURTOSIS / self.count), 1.0)
 
     @cached_property
     def mean(self) -> Moment:
