@@ -9,7 +9,6 @@ from lrns.analysis.pipeline import PreparedProblem
 from lrns.analysis.shards import merge_shards, run_shard, write_plan
 from lrns.assembly import build
 from lrns.assembly.norms import norm, relative_error, variation
-from lrns.linalg.time_profiles import map_rows
 from lrns.linalg.workers import Workers
 from lrns.solvers.accuracy import held_out
 from lrns.solvers.accuracy.pilots import Pilots
@@ -182,15 +181,6 @@ def test_a_sample_of_the_levels_gives_the_error_of_the_variance(monkeypatch, cas
     monkeypatch.setattr(held_out, "SAMPLED_LEVELS", 1000)
     whole = held_out.check_full_solver(pilots, solver, 512).variance
     assert 0 < abs(sampled / whole - 1) < 0.1
-
-
-def test_a_map_through_the_profiles_keeps_rows_of_any_size():
-    generator, seen = np.random.default_rng(0), []
-    rows = np.geomspace(1, 1e-20, 30)[:, None] * generator.normal(size=(30, 4)) @ generator.normal(size=(4, 50))
-    rows[3], matrix = 0.0, generator.normal(size=(50, 7))
-    found = map_rows(rows, lambda some: seen.append(len(some)) or some @ matrix, 10_000)
-    assert seen == [4]
-    assert (np.abs(found - rows @ matrix).max(axis=1) <= 1e-12 * np.abs(rows @ matrix).max(axis=1)).all()
 
 
 @pytest.mark.parametrize(

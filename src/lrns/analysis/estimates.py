@@ -21,6 +21,8 @@ from lrns.analysis.moments import Moments
 from lrns.analysis.tally import Tally
 from lrns.arrays import FloatArray
 from lrns.assembly.norms import norm, over_time, ratio, variation
+from lrns.linalg.covariances import quadratic_forms
+from lrns.linalg.kernels.products import Strips
 from lrns.linalg.time_profiles import map_rows
 from lrns.linalg.workers import Workers
 from lrns.problem.methods import Output
@@ -106,17 +108,11 @@ def _lift_products(basis: FloatArray, spread: FloatArray, workers: Workers) -> F
     triangles = spread[:, rows, columns]
     triangles *= np.where(rows == columns, 1.0, 2.0)
 
-    def lift(weights: FloatArray, first: int) -> FloatArray:
-        part = np.ascontiguousarray(basis[first : first + NODES_AT_ONCE].T)
-        products = np.empty((len(rows), part.shape[1]))
-        for i in range(rank):
-            np.multiply(part[: i + 1], part[i], out=products[i * (i + 1) // 2 : (i + 1) * (i + 2) // 2])
-        return weights @ products
+    def lift(weights: FloatArray) -> FloatArray:
+        parts = [basis[first : first + NODES_AT_ONCE] for first in range(0, len(basis), NODES_AT_ONCE)]
+        return np.hstack(list(workers.map(partial(quadratic_forms, Strips.of(weights)), parts)))
 
-    def lift_all(weights: FloatArray) -> FloatArray:
-        return np.hstack(list(workers.map(partial(lift, weights), range(0, len(basis), NODES_AT_ONCE))))
-
-    return np.maximum(map_rows(triangles, lift_all, len(basis)), 0.0)
+    return np.maximum(map_rows(triangles, lift, len(basis)), 0.0)
 
 
 def output_offset(evaluator: Evaluator, fields: Fields) -> FloatArray:

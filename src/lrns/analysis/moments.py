@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from lrns.arrays import FloatArray, IndexArray
+from lrns.linalg.covariances import centred_products
 from lrns.linalg.kernels.lanes import lanes_of
 from lrns.linalg.kernels.moments import absorb, merge_products
 
@@ -37,10 +38,10 @@ class Moments:
         for t, table in enumerate(values):  # one at a time, which stays in the cache
             totals = weights @ table
             self.mean[t], self.sums[:, t] = totals[0], totals[1:]
-            centred = table - totals[0]
             if self.spread.ndim == 3:
-                np.matmul(centred.T, centred, out=self.spread[t])
+                centred_products(table, totals[0], self.spread[t])
             else:
+                centred = table - totals[0]
                 np.einsum("mn,mn->n", centred, centred, out=self.spread[t])
 
     @property
