@@ -58,6 +58,8 @@ def test_refinement_converges_to_the_shapes_that_the_tests_describe():
         ({"regions": {"moving": "x > t"}}, "cannot move"),
         ({"regions": {"half": "x - 0.5"}}, "neither true nor false"),
         ({"regions": ["x > 0"]}, "for each name"),
+        ({"regions": {"a": "x > 0"}, "coefficient": {"a": 2}}, r"coefficient\.a: .*\{value: \{a: "),
+        ({"coefficient": "1 + x"}, r"coefficient: .*\{value: "),
         ({"mesh": SQUARE | {"scale": 0}}, r"mesh\.scale"),
         ({"mesh": {"box": [[-1, 1]], "cells": [2]}} | ROUND, r"negative at \(-1\)"),
         ({"mesh": {"box": [[0, 1]] * 3, "cells": [2] * 3}} | ROUND, "3D"),
@@ -177,3 +179,46 @@ def test_check_assembles_all_the_physics_on_a_sample_of_the_cells(monkeypatch):
     for message, changes in faults.items():
         with pytest.raises(InputError, match=message):
             estimate_resources(problem.with_changes(changes))
+
+
+def test_a_boundary_by_expression_holds_the_axis_only_if_it_lies_there_alone():
+    tags = {"inlet": "x < 1e-9 and y > 0.5", "upper": "y > 0.5"}
+    geometry = space_of(lrns.Problem(mesh=SQUARE, boundaries=tags, **ROUND)).geometry
+    assert [len(geometry.boundary(name, "").facets) for name in tags] == [2, 6]
+    with pytest.warns(AccuracyWarning, match="no area"):
+        model(SQUARE, boundaries=tags, boundary=[*HELD, {"where": "inlet", "flux": 1}], **ROUND)
+
+
+def contact_notes(test, dimension, shape, cells, origin=0.0):
+    mesh = {"box": [[origin, origin + 1]] * dimension, "cells": [cells] * dimension, "shape": shape}
+    contacts = [{"between": ["a", "b"], "resistance": 1}]
+    problem = lrns.Problem(mesh=mesh, regions={"a": test, "b": f"not ({test})"}, contacts=contacts, boundary=HELD)
+    return lrns.assembly.build(problem).notes
+
+
+@pytest.mark.parametrize(
+    ("test", "dimension", "shape", "excess"),
+    [
+        ("x + y < 1.01", 2, "tensor", 2**0.5),
+        ("hypot(x - 0.5, y - 0.5) < 0.3", 2, "tensor", 4 / np.pi),
+        ("x < 0.31", 2, "simplex", 1 + 2**0.5),
+        ("x + y + z < 1.51", 3, "tensor", 3**0.5),
+    ],
+)
+def test_a_contact_on_a_staircase_is_given_its_excess_of_area(test, dimension, shape, excess):
+    with pytest.warns(AccuracyWarning, match="staircase"):
+        (note,) = contact_notes(test, dimension, shape, 40 if dimension == 2 else 12)
+    assert float(note.split("about ")[1].split()[0]) == pytest.approx(excess, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("test", "dimension", "shape", "origin"),
+    [
+        ("x < 0.5 and y > 0.75", 2, "simplex", 0),
+        ("x < 0.3", 2, "tensor", 0),
+        ("x < y", 2, "simplex", 0),
+        ("x < 5000000.25 and z > 5000000.5", 3, "simplex", 5e6),
+    ],
+)
+def test_a_contact_with_the_area_of_its_outline_is_no_staircase(test, dimension, shape, origin):
+    assert not contact_notes(test, dimension, shape, 4, origin)

@@ -31,10 +31,11 @@ CHECKED_POOL = 512  # the pilot draws among which those for a check are picked
 def evaluate(
     problem: Problem, draws: "ArrayLike | pandas.DataFrame", *, threads: int | None = None
 ) -> "pandas.DataFrame":
-    """Solve the problem for each of the given draws, and return its probes, averages and fluxes at every step.
+    """Solve the problem for each of the given draws, and return its outputs at every step.
 
-    The problem's ``sampling`` section is left aside, and ``solver.tolerance`` holds for every draw, as a share of each
-    output's scale. For many calls on one problem, use ``prepare``.
+    The problem's ``sampling`` and ``accuracy`` sections are left aside, so the mesh and the steps are those that it
+    states. ``solver.tolerance`` holds for every draw, as a share of each output's scale. For many calls on one problem,
+    use ``prepare``.
 
     Args:
         problem: It must have at least one output.

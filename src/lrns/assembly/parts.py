@@ -26,6 +26,7 @@ from lrns.assembly.realisations import Realisations, read_realisations
 from lrns.assembly.sharp_changes import Changes
 from lrns.assembly.sites import by_part
 from lrns.assembly.space import Space
+from lrns.assembly.staircases import staircase_notes
 from lrns.assembly.stiffness import StiffnessMap
 from lrns.assembly.supply import Supply, allowed_range
 from lrns.inputs.groups import RandomInputs
@@ -131,7 +132,7 @@ class Parts:
         """Collect the warnings about the data. To be asked once they have been assembled."""
         space, problem = self.space, self.problem
         notes = (*self.conditions.notes, *mesh_notes(space), *self.source.notes(), *self.schedule.notes)
-        notes += tuple(self.nominal.notes)
+        notes += (*self.nominal.notes, *staircase_notes(problem, space))
         if self.points is not None and np.delete(abs(self.points.form).sum(axis=0), self.conditions.fixed).max() < 1e-9:
             notes += ("point_sources lie on a Dirichlet boundary, so they change only its flux. Move them inside.",)
         if problem.time is not None:

@@ -18,7 +18,8 @@ ON_AXIS = 1e-9  # a radius below this share of the largest is rounding error
 def with_selections(geometry: Geometry, regions: Mapping[str, Scalar], boundaries: Mapping[str, Scalar]) -> Geometry:
     """Add the regions and boundaries whose tests hold at the centres of cells and of outer facets.
 
-    A test that selects nothing, or whose name the mesh already uses, raises an InputError.
+    A boundary leaves out the axis of a body of revolution, unless it lies there alone. A test that selects nothing, or
+    whose name the mesh already uses, raises an InputError.
     """
     if not (regions or boundaries):
         return geometry
@@ -33,11 +34,13 @@ def with_selections(geometry: Geometry, regions: Mapping[str, Scalar], boundarie
             chosen = _selected(test, centres, f"regions.{name}", "cell", find_part(name, geometry.regions))
             new_regions.append(Part(name, cells=chosen))
     if boundaries:
-        owners, sides = np.divmod(geometry.surface, len(shape.facet_nodes))
+        owners, sides = np.divmod(geometry.outer, len(shape.facet_nodes))
         centres = _centres(shape.facet, points, cells[owners[:, None], shape.facet_nodes[sides]])
         for name, test in boundaries.items():
             chosen = _selected(test, centres, f"boundaries.{name}", "outer facet", find_part(name, geometry.boundaries))
-            new_boundaries.append(Part(name, facets=geometry.surface[chosen]))
+            facets = geometry.outer[chosen]
+            off_axis = np.setdiff1d(facets, geometry.axis)
+            new_boundaries.append(Part(name, facets=off_axis if len(off_axis) else facets))
     return geometry.with_tags(
         regions=(*geometry.regions, *new_regions), boundaries=(*geometry.boundaries, *new_boundaries)
     )

@@ -32,6 +32,7 @@ from lrns.problem.physics import (
 from lrns.problem.processes import Contact, Initial, PointSource, Reaction
 from lrns.problem.randomness import Covariance, RandomField
 from lrns.problem.series import Series
+from lrns.problem.text import nearest, quoted
 from lrns.problem.time import Time
 
 __all__ = [
@@ -144,6 +145,18 @@ class Problem(Section):
     @classmethod
     def _wrap_mesh(cls, value: Any) -> Any:
         return Mesh(object=value) if hasattr(value, "doflocs") and hasattr(value, "t") else value
+
+    @field_validator("coefficient", mode="before")
+    @classmethod
+    def _point_to_value(cls, value: Any) -> Any:
+        """Tell a user who writes the coefficient as they would a capacity that it goes under ``value``."""
+        if isinstance(value, str | int | float | list):
+            raise InputError("", f"{quoted(value)} cannot stand here; write it as {{value: ...}}")
+        keys = list(map(str, value)) if isinstance(value, Mapping) else []
+        if keys and not any(key in Coefficient.model_fields or nearest(key, Coefficient.model_fields) for key in keys):
+            name, known = quoted(keys[0]).strip("'"), ", ".join(Coefficient.model_fields)
+            raise InputError(name, f"unknown key; write a region as {{value: {{{name}: ...}}}}, or use one of {known}")
+        return value
 
     @property
     def random_parameters(self) -> dict[str, Any]:
