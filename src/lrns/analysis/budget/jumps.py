@@ -21,7 +21,7 @@ from lrns.problem.models import Problem
 from lrns.problem.provenance import entries
 from lrns.problem.syntax import syntax_tree
 
-MATERIALS = ("parameters", "coefficient", "capacity", "reaction", "regions", "boundaries")
+MATERIALS = ("parameters", "fields", "coefficient", "capacity", "reaction", "regions", "boundaries")
 INSET = 1e-3  # of a cell's size: a jump that is nearer to its side lies on it
 
 

@@ -85,7 +85,9 @@ def survey(
     for source in (source for source in SHARES if source in reserved):
         variants.stated.workers.report("error budget", len(made), len(reserved))
         spare, left = reserved[source] + SHARES[source] * left, left + reserved[source]
-        for comparison in (each for each in options[source] if each.price(FIRST_DRAWS) <= spare * (1 + 1e-9)):
+        affordable = _in_turn(options[source], spare, allowance)
+        advice = "; set output.error_budget to true to try dearer ones" * (len(affordable) < len(options[source]))
+        for comparison in affordable:
             price = comparison.price(FIRST_DRAWS)
             if not allowance.is_in_time(price):
                 found.reasons[source] = _reason([comparison], [comparison])
@@ -93,7 +95,8 @@ def survey(
             try:
                 found.errors[source] = comparison.errors(FIRST_DRAWS, signals)
             except (InputError, ComputationError, MemoryError) as error:
-                found.reasons[source] = f"the problem cannot be solved at another resolution ({error or 'no memory'})"
+                cause = str(error) or "no memory"
+                found.reasons[source] = f"the problem cannot be solved at another resolution ({cause}){advice}"
                 continue
             found.reasons.pop(source, None)
             made[source], found.draws[source], left = comparison, min(FIRST_DRAWS, variants.most_draws), left - price
@@ -147,6 +150,17 @@ def _options(variants: Variants, resolution: Resolution, source: Source) -> list
         if getattr(resolution, source) + moves.start >= getattr(lowest, source)
         for centre in (meshes if source == "time_step" else meshes[:1])
     ]
+
+
+def _in_turn(options: list[Comparison], spare: float, allowance: Allowance) -> list[Comparison]:
+    """List the comparisons to try: the best that the spare seconds buy, and should those fail, the cheapest others.
+
+    A coarser mesh can fail where a finer one does not, as when it leaves a thin region without cells.
+    """
+    bought = [each for each in options if each.price(FIRST_DRAWS) <= spare * (1 + 1e-9)]
+    others = [each for each in options if spare * (1 + 1e-9) < each.price(FIRST_DRAWS) <= allowance.for_any]
+    others.sort(key=lambda each: each.price(FIRST_DRAWS))
+    return sorted(bought + others, key=lambda each: allowance.for_order > 0 and len(each.resolutions) == 2)
 
 
 def _meshes_for_dropped(variants: Variants, resolution: Resolution, lowest: int) -> Iterator[Resolution]:
