@@ -58,7 +58,9 @@ def peak_bytes(problem: Problem, scale: Scale, threads: int, holding: Holding, l
     if whole := whole_fields(problem):  # which have amplitudes in place of modes, and a few copies on each thread
         modes -= mesh.nodes * COLUMNS * (whole - problem.coefficient.is_whole)
         modes += wave_count(problem, mesh) * (1.3 * whole + 3 * threads)
-    model = modes + mesh.points * (sizes.dimension + 3) + 12 * sizes.entries + scale.table
+    model = (
+        modes + mesh.points * (3 if problem.coefficient.cv else sizes.dimension + 3) + 12 * sizes.entries + scale.table
+    )
     model += sizes.terms * sizes.entries if sizes.is_linear else assembling
     model += in_time * source_varies(problem)
     batch = min(sizes.terms * (2 * mesh.points + mesh.pairs), 2**25)
