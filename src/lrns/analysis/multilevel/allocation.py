@@ -56,7 +56,7 @@ def allocate(
     counts, prices = ladder_of_counts(pilot), seconds[0, 0] * 1.25 ** np.arange(-40, 140)
     options = {}  # at each price: the draws, the load and the seconds of a term
     for (fine, coarse), load in loads.items():
-        errors = load * decline(coarse is not None, counts / pilot) * caution(counts)
+        errors = np.multiply(load * decline(coarse is not None, counts / pilot), caution(counts))
         times = seconds[fine] + (0.0 if coarse is None else seconds[coarse])
         fewest = FEWEST_ON_COARSEST if coarse is None else pilot if fine == 0 else FEW
         allowed = np.flatnonzero((counts >= fewest) & (counts <= max(most, 2 * fewest - 1)))

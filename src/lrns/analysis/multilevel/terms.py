@@ -133,7 +133,7 @@ class Term:
         return np.square(deviations).sum(axis=0)
 
     def _field_deviations(self) -> Iterator[FloatArray]:
-        for replicate in np.flatnonzero(self.fine.tally.state.counts):
+        for replicate in np.flatnonzero(self.fine.tally.state.counts).tolist():
             yield self.fine.field_deviation(replicate) - (
                 self.coarse.field_deviation(replicate) if self.coarse else 0.0
             )
