@@ -108,6 +108,18 @@ def test_the_budget_finds_a_jump_inside_a_cell_in_the_mean_of_a_field():
     assert abs(flux.mean[0, 0] - 1 / (0.251 * np.exp(4) + 0.749)) < flux.errors["total"][0, 0]
 
 
+def test_the_budget_finds_a_jump_inside_a_facet_in_a_contact():
+    problem = lrns.Problem(
+        mesh={"box": [[0, 1], [0, 1]], "cells": [8, 8]},
+        regions={"a": "x < 0.5", "b": "x > 0.5"},
+        contacts=[{"between": ["a", "b"], "resistance": "where(y < 0.251, 1e6, 1e15)"}],
+        boundary=HELD,
+        output={"fluxes": ["right"], "error_budget": True},
+    )
+    flux = lrns.solve(problem, threads=1).quantities
+    assert abs(flux.mean[0, 0] - 0.251e-6) < flux.errors["total"][0, 0] < 0.251e-6
+
+
 @pytest.mark.parametrize("changes", [{}, {"output": {"error_budget": False}}])
 def test_the_workflow_expects_the_files_that_a_run_writes_and_knows_its_series(sleeve, tmp_path, changes):
     (variant,) = Listed(name="sleeve", changes=changes | {"sampling.samples": 16}).variants(sleeve).values()

@@ -22,6 +22,7 @@ from lrns.problem.provenance import entries
 from lrns.problem.syntax import syntax_tree
 
 MATERIALS = ("parameters", "fields", "coefficient", "capacity", "reaction", "regions", "boundaries")
+SURFACES = (".resistance", ".robin.h", ".emissivity")  # the ends of the keys of contacts and boundaries that count
 INSET = 1e-3  # of a cell's size: a jump that is nearer to its side lies on it
 
 
@@ -75,9 +76,10 @@ def _place(node: ast.Compare) -> tuple[str, ...]:
 
 
 def _expressions(problem: Problem) -> Iterator[tuple[str, ast.expr]]:
-    for section in MATERIALS:
+    for section in (*MATERIALS, "contacts", "boundary"):
         for key, value in entries(getattr(problem, section), section):
-            if isinstance(value, str) and any(sign in value for sign in "<>\u2264\u2265"):
+            is_material = section in MATERIALS or key.endswith(SURFACES)
+            if is_material and isinstance(value, str) and any(sign in value for sign in "<>\u2264\u2265"):
                 yield key, _Unchained().visit(syntax_tree(value))
 
 
