@@ -84,7 +84,7 @@ class Gauge:
         order, is_timed, span = problem.element.order, not ensemble.grid.is_steady, self._span(field, outputs)
         by_euler = problem.time is not None and problem.time.scheme == "backward-euler"
         pointwise: dict[str, FloatArray | float] = {"mesh": 0.5 ** (order + 1), "time_step": 0.5 if by_euler else 0.25}
-        rounding = ROUNDING * span + np.spacing(abs(ensemble.datum))
+        rounding = ROUNDING * span + np.finfo(float).eps * abs(ensemble.datum)
         starts = is_timed and self.steps["field"][0] == 0
         found = {"field": Signal(self.over_nodes, pointwise, np.array([span]), np.array([rounding]), starts)}
         if outputs is not None and ensemble.quantities is not None:
