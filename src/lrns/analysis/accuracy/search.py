@@ -5,6 +5,7 @@ each time the one that lowers the error most for its cost, and leaves the rest o
 ends among the levels that the survey solved, it stands. Otherwise the next survey is made where the plan points.
 """
 
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from functools import cache
 from time import perf_counter
@@ -14,7 +15,7 @@ import numpy as np
 from lrns.analysis.accuracy.goal import Goal
 from lrns.analysis.budget.resolution import SOURCES, Resolution, coarsest, terms_at
 from lrns.analysis.budget.survey import FEWEST_NODES, FIRST_DRAWS, Allowance, Survey, survey
-from lrns.analysis.budget.variants import Variants
+from lrns.analysis.budget.variants import Readings, Variants
 from lrns.analysis.memory import result_numbers
 from lrns.arrays import FloatArray
 from lrns.assembly.draws import BUILT_ON_SOBOL
@@ -206,7 +207,7 @@ def _measure(
     variants: Variants, centre: Resolution, seconds: float, memory: float, refines: bool
 ) -> tuple[Planner, FloatArray]:
     """Solve a few draws at a resolution, which give the scales, and survey the errors about it."""
-    readings = variants.readings(centre if refines else _for_scales(variants), FIRST_DRAWS)
+    readings = variants.readings(centre, FIRST_DRAWS) if refines else _for_scales(variants)
     means = {name: values.mean(axis=0) for name, values in readings.items()}
     goal = Goal.of(variants, means["field"], means.get("outputs"), variants.gauge.variation(means["field"]))
     deviation = goal.signals[goal.name].condense(readings[goal.name].std(axis=0))
@@ -222,10 +223,16 @@ def _measure(
     return planner, readings[goal.name]
 
 
-def _for_scales(variants: Variants) -> Resolution:
-    """The resolution at which only the scales are read: a coarser one, if the draws of the stated mesh are dear."""
-    stated, coarse = Resolution(), Resolution(max(coarsest(variants.stated.problem).mesh, -2))
-    if not variants.is_random or variants.stated.problem.regions or variants.stated.problem.boundaries:
-        return stated
-    is_fine = variants.prices.scale(coarse).mesh.nodes >= FEWEST_NODES
-    return coarse if is_fine and variants.prices.solving(stated, FIRST_DRAWS) > DEAR / 2 else stated
+def _for_scales(variants: Variants) -> Readings:
+    """Solve a few draws that only give the scales: on a coarser mesh, if those of the stated one are dear."""
+    problem, prices = variants.stated.problem, variants.prices
+    stated, coarse = Resolution(), Resolution(max(coarsest(problem).mesh, -2))
+    can_coarsen = variants.is_random and not (problem.regions or problem.boundaries)
+    if (
+        can_coarsen
+        and prices.solving(stated, FIRST_DRAWS) > DEAR / 2
+        and prices.scale(coarse).mesh.nodes >= FEWEST_NODES
+    ):
+        with suppress(InputError, ComputationError):
+            return variants.readings(coarse, FIRST_DRAWS)
+    return variants.readings(stated, FIRST_DRAWS)
