@@ -70,7 +70,7 @@ def test_without_refinement_only_the_draws_and_the_solver_are_held():
     nominal = lrns.solve(problem.with_changes({"coefficient": None})).quantities.mean - 300
     assert abs(result.quantities.mean - 300 - RISE * nominal) <= 1e-4 * RISE * nominal
     assert result.summary["converged"] and result.summary["nodes"] == 25
-    assert result.summary["accuracy"]["chosen"]["sampling.method"] == "sobol"
+    assert result.summary["accuracy"]["chosen"]["sampling.method"] == result.summary["sampler"] == "sparse-grid"
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,8 @@ def test_control_and_shards_refuse_it(tmp_path):
         ("accuracy: {relative: 1.0e-9, max_seconds: 2}", "from the mesh"),
         ("accuracy: {relative: 1.0e-9, max_gigabytes: 0.26}", "from the mesh"),
         (
-            "accuracy: {relative: 1.0e-9, max_seconds: 1, refine: false}\ncoefficient: {sigma: 0.2, modes: [x]}",
+            "accuracy: {relative: 1.0e-9, max_seconds: 1, refine: false}\ncoefficient: {sigma: 0.2, modes: [x]}\n"
+            "sampling: {method: sobol}",
             "from the sampling",
         ),
     ],
@@ -135,7 +136,7 @@ def test_a_killed_run_goes_on_to_the_same_answer(stage, tmp_path, monkeypatch):
     monkeypatch.setattr(forward, "CHECKPOINT_SECONDS", 0.0)
     read, reads, seen = variants.Variants.read, [], []
     monkeypatch.setattr(variants.Variants, "read", lambda *arguments: reads.append(1) or read(*arguments))
-    problem = with_accuracy(PLATE, {"probes": [[0.5, 0.5]]}, relative=1e-3)
+    problem = with_accuracy(PLATE, {"probes": [[0.5, 0.5]], "sampling.method": "sobol"}, relative=1e-3)
     whole, needed = lrns.solve(problem, threads=1), len(reads)
 
     def kill(name, done, total):
