@@ -113,7 +113,6 @@ class Course:
         variation = variants.gauge.variation(mean)
         goal = Goal.of(variants, mean, outputs, variation)
         is_held: FloatArray
-        is_held: FloatArray
         if outputs is None or deviation is None:
             solver, is_held = np.full((len(mean), 1), plan.error_estimate * variation), np.ones((1, 1))
         else:
