@@ -127,6 +127,7 @@ def _rank(sizes: Sizes, settings: Solver) -> int:
 def _numbers(sizes: Sizes, rank: int, threads: int) -> float:
     """The floats in the pilots' factors and trajectories, the snapshots, the projected modes and the covariances."""
     snapshots = (FIRST_TRAINING + HELD_OUT) * min(sizes.steps, 2 + rank / 8) + 2 * rank
-    on_mesh = sizes.nodes * (3 * snapshots + (4 + 12 * threads) * sizes.steps)
+    held = 24 if sizes.is_linear else 12  # trajectories in a thread; the check of the corrected mean takes wider blocks
+    on_mesh = sizes.nodes * (3 * snapshots + (4 + held * threads) * sizes.steps)
     small = 1.5 * sizes.terms * rank**2 + (threads + 2) * min(sizes.steps * rank**2, MAX_COVARIANCE)
     return threads * exact_numbers(sizes) + on_mesh + small
