@@ -13,7 +13,8 @@ from lrns.control.descent import Descent
 from lrns.control.objective import Objective
 from lrns.control.preparation import PreparedControl
 from lrns.linalg.workers import working
-from lrns.solvers.interface import Inverse
+from lrns.solvers import costs
+from lrns.solvers.interface import BlockSolver, Inverse
 from lrns.solvers.system import System
 
 SAMPLES = 1000
@@ -35,7 +36,7 @@ class CachedFactor(Inverse):
             x = states[step, :, 0] = self.factor.solve(self.inertia @ x + load)
 
 
-class CachedSplu:
+class CachedSplu(BlockSolver):
     """A factor for each draw, computed once and kept."""
 
     width = 1
@@ -48,6 +49,9 @@ class CachedSplu:
         if (key := draws.tobytes()) not in self.factors:
             self.factors[key] = CachedFactor(self.system, values)
         return self.factors[key]
+
+    def cost(self) -> float:
+        return costs.direct(self.system.sizes)
 
 
 def baseline(cells: int, count: int) -> float:

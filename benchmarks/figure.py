@@ -35,7 +35,7 @@ def draw(page: str, path: Path) -> None:
         for ours, styles, line in ((True, OUR_STYLES, "-"), (False, PEER_STYLES, "--")):
             for index, method in enumerate(each for each in found if is_ours(each) == ours):
                 (colour, marker), label = styles[index % len(styles)], "lrns: " * ours + method.replace("`", "")
-                errors, seconds = zip(*sorted(found[method], key=lambda point: point[1]), strict=True)
+                errors, seconds = zip(*sorted(found[method]), strict=True)
                 axes.loglog(errors, seconds, line, color=colour, marker=marker, label=label)
         axes.set(title=title, xlabel="True relative error of the mean", ylabel="Seconds on one core, with set-up")
         for axis, form in ((axes.xaxis, "{x:.0e}"), (axes.yaxis, "{x:g}")):

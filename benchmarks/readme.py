@@ -25,6 +25,7 @@ class Headline(NamedTuple):
     ratio: str = FASTEST
     error: str = MEAN
     start: int = 0  # how many such rows are passed over
+    peer: str = ""  # how the row starts that ours is compared with, if that is not the table's own choice
 
 
 HEADLINES = [
@@ -33,7 +34,8 @@ HEADLINES = [
     Headline("The same by `direct`, with no solver error", "fine", "`direct`"),
     Headline("The paper's, 48 x 48 cells, 10,000 draws", "many", "`auto`"),
     Headline("The paper's, at equal total error", "smooth"),
-    Headline("A steady rough aquifer, at equal total error", "aquifer"),
+    Headline("A steady rough aquifer, against 2,048 draws, which are more accurate", "aquifer"),
+    Headline("The same at about equal error", "aquifer", peer="CHOLMOD under Sobol, 512"),
     Headline("A rough aquifer, 1,000 steps", "steps"),
     Headline("A 3D part with ten uncertain scalars", "part", "`auto`"),
     Headline("A nonlinear furnace, against a Newton loop", "nonlinear", "`auto`", "Times the Newton loop"),
@@ -52,6 +54,9 @@ def _line(page: str, headline: Headline) -> str:
     times = cells[0]  # which may be a range
     if " to " not in times:
         ratio = median(float(cell.replace(",", "")) for cell in cells)
+        if headline.peer:
+            [peer] = [row for row in recorded(page, headline.part) if row["Method"].startswith(headline.peer)]
+            ratio /= float(peer[headline.ratio])
         times = f"{ratio:.{1 if ratio < 10 else 0}f}"
     stated = [row[headline.error] for row in rows if row[headline.error][:1].isdigit()]
     errors = [Context(1, ROUND_CEILING).create_decimal(cell) for cell in stated]
